@@ -1,0 +1,1 @@
+"""The command line, runner, referee, analysis, run folder and public API."""

@@ -1,0 +1,1 @@
+"""Figures, HTML and PDF, drawn from what a run folder holds."""

@@ -1,0 +1,1 @@
+"""The common problem: case files, networks, designs, objectives and EPANET simulation."""

@@ -1,0 +1,127 @@
+"""What a case file holds (format 1). docs/case-files.md describes each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Identifier = Annotated[str, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+NonNegative = Annotated[float, Field(ge=0, strict=True)]
+Count = Annotated[int, Field(ge=0, strict=True)]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class NetworkSource(Entry):
+    file: Identifier
+    url: str | None = None
+    sha256: Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$")] | None = None
+    library: Literal["wntr"] | None = None  # the file is one that WNTR ships
+    credit: str = ""
+
+    @model_validator(mode="after")
+    def _download_is_checked(self) -> Self:
+        if self.url and not self.sha256:
+            raise ValueError("a url needs a sha256, to check the download; add the file's hash")
+        return self
+
+
+class Time(Entry):
+    hours: Annotated[tuple[Count, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _hours_are_distinct(self) -> Self:
+        if len(set(self.hours)) < len(self.hours):
+            raise ValueError("hours lists an hour twice; remove the repeat")
+        return self
+
+
+class Limits(Entry):
+    min_pressure_m: NonNegative
+    min_pressure_no_demand_m: Annotated[float, Field(strict=True)]
+    max_velocity_m_s: Positive
+    junction_min_pressure_m: dict[str, Annotated[float, Field(strict=True)]] = {}
+    pipe_max_velocity_m_s: dict[str, Positive] = {}
+    excluded_junctions: tuple[Identifier, ...] = ()
+    max_new_pipes: Count | None = None
+    max_new_valves: Count | None = None
+
+
+class NewPipe(Entry):
+    id: Identifier
+    start: Identifier = Field(alias="from")
+    end: Identifier = Field(alias="to")
+    length_m: Positive
+    roughness: Positive
+    diameters_mm: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    cost_per_m: tuple[NonNegative, ...] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.start == self.end:
+            raise ValueError("from and to are the same node; name two different nodes")
+        if len(set(self.diameters_mm)) < len(self.diameters_mm):
+            raise ValueError("diameters_mm lists a diameter twice; remove the repeat")
+        if self.cost_per_m is not None and len(self.cost_per_m) != len(self.diameters_mm):
+            raise ValueError("cost_per_m must give one cost for each entry of diameters_mm")
+        return self
+
+
+class Prv(Entry):
+    """A new PRV on `pipe`, or the file's own PRV `valve`."""
+
+    id: Identifier
+    pipe: Identifier | None = None
+    into: Identifier | None = None
+    valve: Identifier | None = None
+    optional: Annotated[bool, Field(strict=True)] = False
+    setting_m: tuple[NonNegative, NonNegative]
+    cost: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        low, high = self.setting_m
+        if low > high:
+            raise ValueError(f"setting_m is reversed; write [{high:g}, {low:g}]")
+        if self.valve is None and (self.pipe is None or self.into is None):
+            raise ValueError("give pipe and into for a new PRV, or valve for one in the network")
+        if self.valve is not None and (self.pipe or self.into or self.optional or self.cost):
+            raise ValueError("valve names a PRV that exists; remove pipe, into, optional and cost")
+        return self
+
+
+class BoundaryValve(Entry):
+    id: Identifier
+    pipe: Identifier
+
+
+class OpenLimit(Entry):
+    valves: Annotated[tuple[Identifier, ...], Field(min_length=1)]
+    at_most: Count
+
+
+class Leakage(Entry):
+    exponent: Positive = 1.0
+
+
+class RunDefaults(Entry):
+    time_limit_s: Positive | None = None
+
+
+class Case(Entry):
+    format: Literal[1]
+    name: Identifier
+    description: str = ""
+    network: NetworkSource
+    time: Time
+    limits: Limits
+    new_pipes: tuple[NewPipe, ...] = ()
+    prvs: tuple[Prv, ...] = ()
+    boundary_valves: tuple[BoundaryValve, ...] = ()
+    open_limits: tuple[OpenLimit, ...] = ()
+    leakage: Leakage = Leakage()
+    run: RunDefaults = RunDefaults()

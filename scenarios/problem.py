@@ -1,0 +1,97 @@
+"""The problem that every solver is given: a case joined to its network."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats
+from scenarios.case import Case
+from scenarios.network import Network
+
+# How far a feasible design may miss a limit.
+PRESSURE_TOLERANCE_M = 0.001
+VELOCITY_TOLERANCE_M_S = 0.001
+
+
+@dataclass(frozen=True)
+class PipeChoice:
+    id: str
+    link: int
+    diameters_mm: tuple[float, ...]  # ascending
+
+
+@dataclass(frozen=True)
+class BoundaryChoice:
+    id: str
+    link: int
+
+
+@dataclass(frozen=True)
+class PrvChoice:
+    """`link` is the valve itself. Left out, it stays in the network, fixed open."""
+
+    id: str
+    link: int
+    optional: bool
+    setting_m: tuple[float, float]
+    is_new: bool
+
+
+@dataclass(frozen=True)
+class OpenGroup:
+    valves: tuple[int, ...]  # positions in Problem.boundary_valves
+    at_most: int
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Plain data that holds its own files' contents, so it can be sent to any worker.
+
+    `network` is the file's network with every candidate built in. Added nodes and links follow
+    the file's own, so an index into `original` means the same in `network`. Where a design decides
+    a link's diameter, status or setting, it overrides what `network` says.
+    """
+
+    case: Case
+    case_bytes: bytes
+    network_bytes: bytes
+    original: Network
+    network: Network
+    new_pipes: tuple[PipeChoice, ...]
+    boundary_valves: tuple[BoundaryChoice, ...]
+    prvs: tuple[PrvChoice, ...]
+    open_groups: tuple[OpenGroup, ...]
+    weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
+    min_pressure_m: Floats  # [node]; -inf where the node does not count
+    max_velocity_m_s: Floats  # [link]; inf for pumps and valves
+    notes: tuple[str, ...]  # what the user must be told about how the files were read
+
+    @property
+    def hours(self) -> tuple[int, ...]:
+        return self.network.hours
+
+    @property
+    def step_count(self) -> int:
+        return len(self.network.hours)
+
+    @cached_property
+    def counted(self) -> Bools:
+        """[node]: the junctions that count in the objectives and must keep their limits."""
+        return np.isfinite(self.min_pressure_m)
+
+    @cached_property
+    def consumption_m3_s(self) -> Floats:
+        """[step, node]: d in Todini's index."""
+        return np.maximum(self.network.demand_m3_s, 0.0) * self.counted
+
+    @cached_property
+    def inflow_m3_s(self) -> Floats:
+        """[step, node]: negative demands, which Todini's index counts as sources."""
+        return np.maximum(-self.network.demand_m3_s, 0.0)
+
+    @cached_property
+    def required_power(self) -> Floats:
+        """[step]: the sum of d Hmin, in m4/s."""
+        min_head = np.where(self.counted, self.network.elevation_m + self.min_pressure_m, 0.0)
+        return self.consumption_m3_s @ min_head

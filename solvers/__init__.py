@@ -1,0 +1,1 @@
+"""The solver plugin contract, the built-in solvers, and what they share."""
