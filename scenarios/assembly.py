@@ -1,0 +1,251 @@
+"""Joins a case to its network: checks every reference, and builds every candidate in."""
+
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.case import Case, NewPipe, Prv
+from scenarios.case_file import suggestion
+from scenarios.errors import InputError
+from scenarios.network import Link, LinkKind, Network, Node, NodeKind
+from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
+
+_MAX_ID_BYTES = 31
+# EPANET forbids two regulating valves at one node, so a short, wide pipe keeps them apart.
+# It loses about 0.01 mm of head at 3 m/s in a 100 mm main.
+_STUB_LENGTH_M, _STUB_WIDENING = 0.1, 4.0
+_REGULATORS = (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)
+
+
+def assemble(
+    case: Case,
+    original: Network,
+    case_bytes: bytes = b"",
+    network_bytes: bytes = b"",
+    label: str = "case.toml",
+    notes: Sequence[str] = (),
+) -> Problem:
+    builder = _Builder(case, original, label)
+    builder.refuse_repeats()
+    new_pipes = tuple(builder.add_pipe(pipe) for pipe in case.new_pipes)
+    boundary_valves = tuple(
+        BoundaryChoice(valve.id, builder.boundary_pipe(valve.id, valve.pipe))
+        for valve in case.boundary_valves
+    )
+    prvs = tuple(builder.add_prv(prv) for prv in case.prvs)
+    network = builder.finish()
+    min_pressure = builder.min_pressures()
+    return Problem(
+        case=case,
+        case_bytes=case_bytes,
+        network_bytes=network_bytes,
+        original=original,
+        network=network,
+        new_pipes=new_pipes,
+        boundary_valves=boundary_valves,
+        prvs=prvs,
+        open_groups=builder.open_groups(),
+        weight=builder.weights(min_pressure),
+        min_pressure_m=min_pressure,
+        max_velocity_m_s=builder.max_velocities(new_pipes),
+        notes=(*notes, *builder.notes),
+    )
+
+
+def as_it_is(problem: Problem) -> Problem:
+    """Today's network under the case's limits: a problem whose one design is the blank one."""
+    links = problem.original.link_index
+    own = {k: v for k, v in problem.case.limits.pipe_max_velocity_m_s.items() if k in links}
+    limits = problem.case.limits.model_copy(update={"pipe_max_velocity_m_s": own})
+    nothing = dict.fromkeys(("new_pipes", "prvs", "boundary_valves", "open_limits"), ())
+    case = problem.case.model_copy(update={**nothing, "limits": limits})
+    return assemble(case, problem.original, problem.case_bytes, problem.network_bytes)
+
+
+def fresh_id(wanted: str, taken: Container[str]) -> str:
+    """A legal EPANET ID, as close to `wanted` as the IDs in use allow."""
+    stem = "".join(c if c.isascii() and (c.isalnum() or c in "_-.") else "_" for c in wanted)
+    name, attempt = stem[:_MAX_ID_BYTES], 1
+    while name in taken:
+        attempt += 1
+        name = f"{stem[: _MAX_ID_BYTES - 1 - len(str(attempt))]}_{attempt}"
+    return name
+
+
+class _Builder:
+    def __init__(self, case: Case, original: Network, label: str) -> None:
+        self.case, self.original, self.label = case, original, label
+        self.nodes, self.links = list(original.nodes), list(original.links)
+        self.node_ids, self.link_ids = set(original.node_index), set(original.link_index)
+        self.optimised: list[int] = []
+        self.notes: list[str] = []
+
+    def fault(self, entry: str, message: str) -> InputError:
+        return InputError(f"{self.label}: {entry}: {message}.")
+
+    def find(self, entry: str, what: str, name: str, index: dict[str, int]) -> int:
+        if name not in index:
+            raise self.fault(
+                entry,
+                f"{self.case.network.file} has no {what} {name!r}{suggestion(name, index)}; "
+                "use an ID from that file",
+            )
+        return index[name]
+
+    def junction(self, entry: str, name: str) -> int:
+        node = self.find(entry, "node", name, self.original.node_index)
+        if self.original.is_source[node]:
+            raise self.fault(entry, f"{name!r} is a reservoir or tank; name a junction")
+        return node
+
+    def pipe(self, entry: str, name: str) -> int:
+        link = self.find(entry, "pipe", name, self.original.link_index)
+        if not self.links[link].is_pipe:
+            raise self.fault(entry, f"{name!r} is a {self.links[link].kind.name}; name a pipe")
+        return link
+
+    def refuse_repeats(self) -> None:
+        case = self.case
+        for section, key, names in (
+            ("new_pipes", "id", [pipe.id for pipe in case.new_pipes]),
+            ("prvs", "id", [prv.id for prv in case.prvs]),
+            ("prvs", "pipe or valve", [str(prv.pipe or prv.valve) for prv in case.prvs]),
+            ("boundary_valves", "id", [valve.id for valve in case.boundary_valves]),
+            ("boundary_valves", "pipe", [valve.pipe for valve in case.boundary_valves]),
+            *(("open_limits", "valve", list(limit.valves)) for limit in case.open_limits),
+        ):
+            for name, count in Counter(names).items():
+                if count > 1:
+                    raise self.fault(section, f"{key} {name!r} is used twice; change or remove one")
+
+    def take_over(self, link: int, by: str) -> None:
+        """The design decides this link's state, whatever the file says."""
+        self.optimised.append(link)
+        name = self.links[link].id
+        fixed_open = not self.links[link].is_pipe and np.isnan(self.original.setting[:, link]).any()
+        if link in self.original.controlled_links:
+            self.notes.append(f"{by} overrides the file's controls on link {name}.")
+        elif self.original.closed[:, link].any() or fixed_open:
+            self.notes.append(f"{by} overrides the file's status of link {name}.")
+
+    def add_link(self, link: Link) -> int:
+        self.links.append(replace(link, id=fresh_id(link.id, self.link_ids)))
+        self.link_ids.add(self.links[-1].id)
+        return len(self.links) - 1
+
+    def add_junction(self, wanted: str, beside: Node) -> int:
+        name = fresh_id(wanted, self.node_ids)
+        self.nodes.append(Node(name, NodeKind.JUNCTION, beside.elevation_m, beside.position))
+        self.node_ids.add(name)
+        return len(self.nodes) - 1
+
+    def add_pipe(self, pipe: NewPipe) -> PipeChoice:
+        start, end = (
+            self.find(f"new_pipes {pipe.id!r}", "node", name, self.original.node_index)
+            for name in (pipe.start, pipe.end)
+        )
+        diameters = tuple(sorted(pipe.diameters_mm))
+        widest_m = diameters[-1] / 1000
+        link = Link(pipe.id, LinkKind.PIPE, start, end, pipe.length_m, widest_m, pipe.roughness)
+        return PipeChoice(pipe.id, self.add_link(link), diameters)
+
+    def boundary_pipe(self, valve: str, pipe: str) -> int:
+        entry = f"boundary_valves {valve!r}"
+        link = self.pipe(entry, pipe)
+        if self.links[link].kind == LinkKind.CHECK_VALVE:
+            raise self.fault(entry, f"EPANET cannot close check valve {pipe!r}; name another pipe")
+        self.take_over(link, f"Boundary valve {valve}")
+        return link
+
+    def add_prv(self, prv: Prv) -> PrvChoice:
+        entry = f"prvs {prv.id!r}"
+        if prv.valve is None:
+            link = self.insert_valve(entry, prv)
+        else:
+            link = self.find(entry, "valve", prv.valve, self.original.link_index)
+            if self.links[link].kind != LinkKind.PRV:
+                raise self.fault(entry, f"{prv.valve!r} is not a PRV; name one of the file's PRVs")
+            self.take_over(link, f"PRV {prv.id}")
+        return PrvChoice(prv.id, link, prv.optional, prv.setting_m, is_new=prv.valve is None)
+
+    def insert_valve(self, entry: str, prv: Prv) -> int:
+        index = self.pipe(entry, str(prv.pipe))
+        pipe, into = self.links[index], self.junction(entry, str(prv.into))
+        if into not in (pipe.start, pipe.end):
+            ends = " or ".join(repr(self.nodes[node].id) for node in (pipe.start, pipe.end))
+            raise self.fault(entry, f"node {prv.into!r} is not on pipe {prv.pipe!r}; use {ends}")
+        self.take_over(index, f"PRV {prv.id}")
+        inlet, outlet = self.add_junction(f"{prv.id}-in", self.nodes[into]), into
+        self.links[index] = (
+            replace(pipe, end=inlet) if pipe.end == into else replace(pipe, start=inlet)
+        )
+        if any(link.kind in _REGULATORS and into in (link.start, link.end) for link in self.links):
+            outlet = self.add_junction(f"{prv.id}-out", self.nodes[into])
+            size = (_STUB_LENGTH_M, _STUB_WIDENING * pipe.diameter_m, pipe.roughness)
+            self.add_link(Link(f"{prv.id}-stub", LinkKind.PIPE, outlet, into, *size))
+        return self.add_link(Link(prv.id, LinkKind.PRV, inlet, outlet, diameter_m=pipe.diameter_m))
+
+    def finish(self) -> Network:
+        original = self.original
+        more_nodes = ((0, 0), (0, len(self.nodes) - len(original.nodes)))
+        more_links = ((0, 0), (0, len(self.links) - len(original.links)))
+        closed = np.pad(original.closed, more_links)
+        closed[:, self.optimised] = False
+        return replace(
+            original,
+            nodes=tuple(self.nodes),
+            links=tuple(self.links),
+            demand_m3_s=np.pad(original.demand_m3_s, more_nodes),
+            source_head_m=np.pad(original.source_head_m, more_nodes, constant_values=np.nan),
+            closed=closed,
+            setting=np.pad(original.setting, more_links, constant_values=np.nan),
+        )
+
+    def open_groups(self) -> tuple[OpenGroup, ...]:
+        known = {valve.id: index for index, valve in enumerate(self.case.boundary_valves)}
+        for number, limit in enumerate(self.case.open_limits, start=1):
+            for name in limit.valves:
+                if name not in known:
+                    raise self.fault(
+                        f"open_limits entry {number}",
+                        f"there is no boundary valve {name!r}{suggestion(name, known)}; "
+                        "use an id from boundary_valves",
+                    )
+        return tuple(
+            OpenGroup(tuple(known[name] for name in limit.valves), limit.at_most)
+            for limit in self.case.open_limits
+        )
+
+    def min_pressures(self) -> Floats:
+        limits, original = self.case.limits, self.original
+        has_demand = (original.demand_m3_s > 0).any(axis=0)
+        usual = np.where(has_demand, limits.min_pressure_m, limits.min_pressure_no_demand_m)
+        minimum = np.full(len(self.nodes), -np.inf)
+        minimum[: len(usual)] = np.where(original.is_source, -np.inf, usual)
+        for name, pressure in limits.junction_min_pressure_m.items():
+            minimum[self.junction("limits, junction_min_pressure_m", name)] = pressure
+        for name in limits.excluded_junctions:
+            minimum[self.junction("limits, excluded_junctions", name)] = -np.inf
+        if not has_demand[np.isfinite(minimum[: len(usual)])].any():
+            raise self.fault("time, hours", "no junction has demand then; choose other hours")
+        return minimum
+
+    def weights(self, min_pressure_m: Floats) -> Floats:
+        weight = np.zeros(len(self.nodes))
+        for link in self.original.links:
+            weight[[link.start, link.end]] += link.length_m / 2
+        weight[np.isinf(min_pressure_m)] = 0.0
+        if not weight.any():
+            raise self.fault("network", "no pipe meets a junction, so AZP is undefined; add pipes")
+        return weight / weight.sum()
+
+    def max_velocities(self, new_pipes: Sequence[PipeChoice]) -> Floats:
+        pipes = {link.id: index for index, link in enumerate(self.original.links) if link.is_pipe}
+        maximum = np.full(len(self.links), np.inf)
+        maximum[[*pipes.values(), *(p.link for p in new_pipes)]] = self.case.limits.max_velocity_m_s
+        for name, velocity in self.case.limits.pipe_max_velocity_m_s.items():
+            maximum[self.pipe("limits, pipe_max_velocity_m_s", name)] = velocity
+        return maximum

@@ -1,0 +1,57 @@
+"""Which junctions water can reach. EPANET gives a cut-off junction a head all the same."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from scenarios.arrays import Bools, Ints
+from scenarios.designs import Designs
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+
+
+def allowed_directions(problem: Problem, design: Designs, step: int) -> tuple[Bools, Bools]:
+    """[link], twice: whether one design lets water flow forwards, and backwards."""
+    network = problem.network
+    is_open = ~network.closed[step]
+    is_open[[pipe.link for pipe in problem.new_pipes]] = design.diameter_mm[0] > 0
+    is_open[[valve.link for valve in problem.boundary_valves]] = design.is_open[0]
+    kind = network.link_kind
+    regulates = ((kind == LinkKind.PRV) | (kind == LinkKind.PSV)) & ~np.isnan(network.setting[step])
+    regulates[[prv.link for prv in problem.prvs]] = design.installed[0]
+    one_way = regulates | (kind == LinkKind.CHECK_VALVE) | (kind == LinkKind.PUMP)
+    tank = network.tank_direction[step]
+    return is_open & (tank >= 0), is_open & (tank <= 0) & ~one_way
+
+
+def cut_off_junctions(problem: Problem, designs: Designs, step: int) -> Bools:
+    """[design, node]: counted junctions that no water can reach, or with no path to a source."""
+    layouts = np.hstack([designs.diameter_mm > 0, designs.is_open, designs.installed])
+    known: dict[bytes, Bools] = {}
+    cut_off = np.zeros((len(designs), len(problem.network.nodes)), dtype=bool)
+    for row, layout in enumerate(map(bytes, layouts)):
+        if layout not in known:
+            known[layout] = _cut_off(problem, designs[row], step)
+        cut_off[row] = known[layout]
+    return cut_off
+
+
+def _cut_off(problem: Problem, design: Designs, step: int) -> Bools:
+    network = problem.network
+    forwards, backwards = allowed_directions(problem, design, step)
+    tails = np.concatenate([network.start[forwards], network.end[backwards]])
+    heads = np.concatenate([network.end[forwards], network.start[backwards]])
+    inflows = problem.inflow_m3_s[step] > 0
+    connected = _reached(tails, heads, network.is_source | inflows)
+    if inflows.any():  # an inflow supplies water, but only a source fixes the head
+        connected &= _reached(np.append(tails, heads), np.append(heads, tails), network.is_source)
+    return problem.counted & ~connected
+
+
+def _reached(tails: Ints, heads: Ints, seeds: Bools) -> Bools:
+    root = len(seeds)
+    arcs = (np.append(tails, np.full(seeds.sum(), root)), np.append(heads, np.flatnonzero(seeds)))
+    graph = csr_array((np.ones(len(arcs[0])), arcs), shape=(root + 1, root + 1))
+    reached = np.zeros(root + 1, dtype=bool)
+    reached[breadth_first_order(graph, root, return_predecessors=False)] = True
+    return reached[:root]

@@ -1,0 +1,31 @@
+"""From a case's name or files to its Problem."""
+
+from pathlib import Path
+
+from scenarios.assembly import assemble
+from scenarios.capacity import read_bytes
+from scenarios.case_file import parse_case
+from scenarios.inp import parse_inp
+from scenarios.locate import find_case, find_network
+from scenarios.problem import Problem
+from scenarios.reader import read_network
+
+
+def load_problem(name_or_path: str | Path, data_dir: Path | None = None) -> Problem:
+    case_path = find_case(name_or_path)
+    case_bytes = read_bytes(case_path)
+    source = parse_case(case_bytes, str(case_path)).network
+    network_bytes = read_bytes(find_network(source, case_path, data_dir))
+    return problem_from_bytes(case_bytes, network_bytes, case_label=str(case_path))
+
+
+def problem_from_bytes(
+    case_bytes: bytes,
+    network_bytes: bytes,
+    case_label: str = "case.toml",
+    network_label: str | None = None,
+) -> Problem:
+    case = parse_case(case_bytes, case_label)
+    inp = parse_inp(network_bytes, network_label or Path(case.network.file).name)
+    network, notes = read_network(inp, case.time.hours)
+    return assemble(case, network, case_bytes, network_bytes, case_label, notes)

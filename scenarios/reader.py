@@ -1,0 +1,260 @@
+"""Reads a network through EPANET's own parser, and freezes its run at the given hours."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.capacity import MAX_JUNCTIONS, check_size
+from scenarios.errors import InputError
+from scenarios.inp import InpFile, remarks
+from scenarios.network import HeadLossLaw, Link, LinkKind, Network, Node, NodeKind
+from scenarios.toolkit import (
+    Count,
+    EpanetError,
+    LinkState,
+    LinkValue,
+    NodeValue,
+    Option,
+    Project,
+    TimeValue,
+)
+from scenarios.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
+
+_LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
+_SMALLEST_REAL_DIAMETER_M = 0.001
+_LEAST_TRIALS = 200
+
+
+@dataclass(frozen=True)
+class _Moment:
+    """One time of the file's own run, in the file's units."""
+
+    head: Floats
+    state: Floats
+    setting: Floats
+    converged: bool
+
+
+def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]]:
+    """The network, and notes for the user on how it was read."""
+    junctions = sum(1 for _ in inp.entries("JUNCTIONS"))
+    check_size(inp.label, "junctions", junctions, MAX_JUNCTIONS, "optimise one zone at a time")
+    with inp.open() as project:
+        units = read_units(inp, project)
+        law = _LAWS[int(project.option(Option.HEAD_LOSS_LAW))]
+        nodes, links = _nodes(inp, project, units), _links(inp, project, units, law)
+        _refuse_unsized(inp, links)
+        duration_s = project.time(TimeValue.DURATION)
+        moments = _run(inp, project, hours)
+        heads = np.array([moment.head for moment in moments]) * units.length_m
+        states = [_held_states(links, moment, units) for moment in moments]
+        network = Network(
+            nodes=nodes,
+            links=links,
+            hours=tuple(hours),
+            demand_m3_s=read_demands(project, [hour * 3600 for hour in hours]) * units.flow_m3_s,
+            source_head_m=np.where([n.kind != NodeKind.JUNCTION for n in nodes], heads, np.nan),
+            closed=np.array([[closed for closed, _ in step] for step in states]),
+            setting=np.array([[setting for _, setting in step] for step in states]),
+            head_loss=law,
+            viscosity_m2_s=project.option(Option.VISCOSITY) * WATER_VISCOSITY_M2_S,
+            emitter_exponent=project.option(Option.EMITTER_EXPONENT),
+            units=units,
+            controlled_links=_controlled_links(project),
+            duration_s=duration_s,
+        )
+    notes = remarks(inp)
+    if max(hours) * 3600 > duration_s:
+        notes.append(
+            f"{inp.label} runs for {duration_s / 3600:g} h; we run it to hour {max(hours)}."
+        )
+    if failed := [h for h, moment in zip(hours, moments, strict=True) if not moment.converged]:
+        notes.append(f"{inp.label}: its own run does not converge at hours {failed}.")
+    return network, notes
+
+
+def read_units(inp: InpFile, project: Project) -> Units:
+    named = [
+        line
+        for line in inp.entries("OPTIONS")
+        if line.starts_with("PRES") and not line.starts_with("PRES", "EXP")
+    ]
+    units = Units(
+        flow=list(FLOW_UNITS_PER_CFS)[project.integer("getflowunits")],
+        kilopascals=bool(named) and named[-1].starts_with("PRES", "KPA"),
+        specific_gravity=project.option(Option.SPECIFIC_GRAVITY),
+    )
+    if named and named[-1].starts_with("PRES", "PSI") == units.metric:
+        # EPANET 2.2 overrides such a line and 2.3 obeys it, so valve settings would be ambiguous.
+        raise inp.fault(named[-1], f"this unit does not go with flows in {units.flow}; remove it")
+    return units
+
+
+def read_demands(project: Project, times_s: Sequence[int]) -> Floats:
+    """[time, node]: full demands in the file's units, summed over categories."""
+    start, step = project.time(TimeValue.PATTERN_START), project.time(TimeValue.PATTERN_STEP)
+    periods = [(seconds + start) // step for seconds in times_s]
+    factors = [np.ones(len(periods))]
+    for pattern in range(1, project.integer("getcount", Count.PATTERNS) + 1):
+        length = project.integer("getpatternlen", pattern)
+        values = [project.number("getpatternvalue", pattern, p % length + 1) for p in periods]
+        factors.append(np.array(values))
+    demands = np.zeros((len(periods), project.node_count))
+    for node in range(1, project.node_count + 1):
+        for category in range(1, project.integer("getnumdemands", node) + 1):
+            pattern = project.integer("getdemandpattern", node, category)
+            base = project.number("getbasedemand", node, category)
+            demands[:, node - 1] += base * factors[pattern]
+    return demands * project.option(Option.DEMAND_MULTIPLIER)
+
+
+def _nodes(inp: InpFile, project: Project, units: Units) -> tuple[Node, ...]:
+    positions = _positions(inp)
+    elevation, lowest, highest = (
+        (project.node_values(what) * units.length_m).tolist()
+        for what in (NodeValue.ELEVATION, NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL)
+    )
+    emitter_unit = units.flow_m3_s / units.pressure_m ** project.option(Option.EMITTER_EXPONENT)
+    emitter = (project.node_values(NodeValue.EMITTER) * emitter_unit).tolist()
+    overflows = project.node_values(NodeValue.CAN_OVERFLOW)
+    nodes = []
+    for index in range(project.node_count):
+        name = project.name("getnodeid", index).decode(inp.toolkit_encoding, "replace")
+        nodes.append(
+            Node(
+                id=name,
+                kind=NodeKind(project.integer("getnodetype", index + 1)),
+                elevation_m=elevation[index],
+                position=positions.get(name),
+                emitter=emitter[index],
+                level_range_m=(lowest[index], highest[index]),
+                overflows=bool(overflows[index]),
+            )
+        )
+    return tuple(nodes)
+
+
+def _positions(inp: InpFile) -> dict[str, tuple[float, float]]:
+    positions = {}
+    for line in inp.entries("COORDINATES"):
+        try:
+            positions[line.tokens[0]] = (float(line.tokens[1]), float(line.tokens[2]))
+        except (IndexError, ValueError):
+            raise inp.fault(line, "a coordinate line needs a node, x and y; correct it") from None
+    return positions
+
+
+def _links(inp: InpFile, project: Project, units: Units, law: HeadLossLaw) -> tuple[Link, ...]:
+    length, diameter, roughness, minor_loss, power = (
+        (project.link_values(what) * unit).tolist()
+        for what, unit in (
+            (LinkValue.LENGTH, units.length_m),
+            (LinkValue.DIAMETER, units.diameter_m),
+            (LinkValue.ROUGHNESS, units.wall_roughness_mm if law == "D-W" else 1.0),
+            (LinkValue.MINOR_LOSS, 1.0),
+            (LinkValue.PUMP_POWER, units.power_kw),
+        )
+    )
+    curves = {
+        LinkKind.PUMP: project.link_values(LinkValue.PUMP_CURVE),
+        LinkKind.GPV: project.link_values(LinkValue.INITIAL_SETTING),
+    }
+    links = []
+    for index in range(project.link_count):
+        kind = LinkKind(project.integer("getlinktype", index + 1))
+        start, end = project.fetch("getlinknodes", (index + 1,), "ii")
+        has_curve = kind in curves and not power[index]
+        links.append(
+            Link(
+                id=project.name("getlinkid", index).decode(inp.toolkit_encoding, "replace"),
+                kind=kind,
+                start=start - 1,
+                end=end - 1,
+                length_m=length[index] if kind <= LinkKind.PIPE else 0.0,
+                diameter_m=diameter[index],
+                roughness=roughness[index],
+                minor_loss=minor_loss[index],
+                curve=_curve(project, int(curves[kind][index]), units) if has_curve else (),
+                power_kw=power[index],
+            )
+        )
+    return tuple(links)
+
+
+def _curve(project: Project, curve: int, units: Units) -> tuple[tuple[float, float], ...]:
+    count = project.integer("getcurvelen", curve)
+    points = (project.fetch("getcurvevalue", (curve, point + 1), "dd") for point in range(count))
+    return tuple((flow * units.flow_m3_s, head * units.length_m) for flow, head in points)
+
+
+def _refuse_unsized(inp: InpFile, links: tuple[Link, ...]) -> None:
+    unsized = [x.id for x in links if x.is_pipe and x.diameter_m < _SMALLEST_REAL_DIAMETER_M]
+    if unsized:
+        listed = ", ".join(unsized[:40]) + (", ..." if len(unsized) > 40 else "")
+        raise InputError(
+            f"{inp.label}: {len(unsized)} pipes are unsized, with diameters under 1 mm: {listed}; "
+            "give them their real diameters."
+        )
+
+
+def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
+    """The file's own extended-period run, made to stop at each of the hours."""
+    times = [hour * 3600 for hour in hours]
+    project.set_time(TimeValue.DURATION, max(times))
+    project.set_time(TimeValue.REPORT_STEP, math.gcd(project.time(TimeValue.REPORT_STEP), *times))
+    project.set_option(Option.TRIALS, max(project.option(Option.TRIALS), _LEAST_TRIALS))
+    project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), 10))
+    moments = {}
+    try:
+        project.restart()
+        while True:
+            seconds, converged = project.solve()
+            if seconds in times:
+                moments[seconds] = _Moment(
+                    project.node_values(NodeValue.HEAD),
+                    project.link_values(LinkValue.STATE),
+                    project.link_values(LinkValue.SETTING),
+                    converged,
+                )
+            if not project.advance():
+                return [moments[seconds] for seconds in times]
+    except EpanetError as error:
+        raise InputError(f"{inp.label}: {error}; mend the network in EPANET.") from None
+
+
+def _held_states(
+    links: tuple[Link, ...], moment: _Moment, units: Units
+) -> list[tuple[bool, float]]:
+    """Each link's (closed, setting), leaving out closures that heads alone bring about."""
+    setting_unit = {LinkKind.FCV: units.flow_m3_s, LinkKind.TCV: 1.0, LinkKind.PUMP: 1.0}
+    held = []
+    for link, state, setting in zip(links, moment.state, moment.setting, strict=True):
+        closed = state == LinkState.CLOSED
+        # The toolkit gives a setting of 0 for a valve that is fixed open or closed.
+        is_fixed = setting == 0 and state != LinkState.ACTIVE
+        if link.kind == LinkKind.CHECK_VALVE:
+            held.append((False, math.nan))
+        elif link.kind == LinkKind.PUMP:
+            held.append((closed or setting == 0, setting))
+        elif link.kind in (LinkKind.PIPE, LinkKind.GPV) or is_fixed:
+            held.append((closed, math.nan))
+        else:
+            closes_itself = link.kind in (LinkKind.PRV, LinkKind.PSV)
+            unit = setting_unit.get(link.kind, units.pressure_m)
+            held.append((closed and not closes_itself, setting * unit))
+    return held
+
+
+def _controlled_links(project: Project) -> frozenset[int]:
+    links = {
+        project.fetch("getcontrol", (control + 1,), "iidid")[1]
+        for control in range(project.integer("getcount", Count.CONTROLS))
+    }
+    for rule in range(1, project.integer("getcount", Count.RULES) + 1):
+        _, then_count, else_count, _ = project.fetch("getrule", (rule,), "iiid")
+        for getter, count in (("getthenaction", then_count), ("getelseaction", else_count)):
+            links |= {project.fetch(getter, (rule, act + 1), "iid")[0] for act in range(count)}
+    return frozenset(link - 1 for link in links)

@@ -1,0 +1,147 @@
+"""Steady states of designs, solved by EPANET on a handle that stays open."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.designs import Designs
+from scenarios.network import LinkKind, NodeKind
+from scenarios.problem import Problem
+from scenarios.snapshot import LITRE_M3, node_order, snapshot_inp
+from scenarios.toolkit import LinkState, LinkValue, NodeValue, Option, Project, TimeValue
+
+# Rounding in pipes that carry no flow can keep the relative flow change above 1e-7 for ever. The
+# second attempt damps the steps, and asks instead that every link's head loss is right to 0.01 mm.
+_ATTEMPTS = (
+    {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0},
+    {Option.ACCURACY: 1e-5, Option.TRIALS: 300, Option.HEAD_ERROR: 1e-5, Option.DAMPING_LIMIT: 0.1},
+)
+
+
+class ValveState(IntEnum):
+    CLOSED = 0
+    OPEN = 1  # also a PRV that is not installed
+    ACTIVE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """One step's steady state, for each design."""
+
+    head_m: Floats  # [design, node]
+    flow_m3_s: Floats  # [design, link]
+    delivered_m3_s: Floats  # [design, node]: Problem.consumption_m3_s, less any shortfall
+    prv_state: Ints  # [design, PRV]: ValveState
+    converged: Bools  # [design]
+
+
+class Simulator:
+    """Use in a `with` block. Unless `warm`, no result depends on what was solved before it."""
+
+    def __init__(self, problem: Problem, *, pressure_driven: bool = False, warm: bool = False):
+        self.problem = problem
+        self._pressure_driven, self._warm = pressure_driven, warm
+        full_outflow = problem.case.limits.min_pressure_m if pressure_driven else None
+        self._project = Project(snapshot_inp(problem.network, full_outflow))
+        self._position = np.argsort(node_order(problem.network))  # of our nodes, in EPANET's order
+        network = problem.network
+        held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
+        self._held_links = np.flatnonzero(held).tolist()
+        self._step: int | None = None
+        self._set_options(_ATTEMPTS[0])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._project.close()
+
+    def simulate(self, designs: Designs, step: int) -> States:
+        problem, project, count = self.problem, self._project, len(designs)
+        if step != self._step:
+            self._set_step(step)
+        head = np.empty((count, project.node_count))
+        flow = np.empty((count, project.link_count))
+        shortfall = np.zeros_like(head)
+        state = np.empty((count, len(problem.prvs)))
+        converged = np.empty(count, dtype=bool)
+        for row in range(count):
+            self._set_design(designs, row, step)
+            converged[row] = self._solve()
+            head[row] = project.node_values(NodeValue.HEAD)
+            flow[row] = project.link_values(LinkValue.FLOW)
+            state[row] = [
+                project.number("getlinkvalue", prv.link + 1, LinkValue.STATE)
+                for prv in problem.prvs
+            ]
+            if self._pressure_driven:
+                shortfall[row] = project.node_values(NodeValue.DEMAND_DEFICIT)
+        undelivered = shortfall[:, self._position] * LITRE_M3 * problem.counted
+        return States(
+            head_m=head[:, self._position],
+            flow_m3_s=flow * LITRE_M3,
+            delivered_m3_s=problem.consumption_m3_s[step] - undelivered,
+            prv_state=np.select(
+                [state <= LinkState.CLOSED, state == LinkState.ACTIVE],
+                [ValveState.CLOSED, ValveState.ACTIVE],
+                ValveState.OPEN,
+            ),
+            converged=converged,
+        )
+
+    def _solve(self) -> bool:
+        project = self._project
+        project.restart(keep_flows=self._warm)
+        if project.solve()[1]:
+            return True
+        self._set_options(_ATTEMPTS[1])
+        project.restart()
+        converged = project.solve()[1]
+        self._set_options(_ATTEMPTS[0])
+        return converged
+
+    def _set_options(self, options: dict[Option, float]) -> None:
+        for option, value in options.items():
+            self._project.set_option(option, value)
+
+    def _set_step(self, step: int) -> None:
+        network, project = self.problem.network, self._project
+        project.set_time(TimeValue.PATTERN_START, step * 3600)
+        for index in np.flatnonzero(network.is_source):
+            node = network.nodes[index]
+            if node.kind == NodeKind.TANK:
+                # The toolkit refuses a level that rounding puts outside the tank's range.
+                lowest, highest = node.level_range_m
+                level = network.source_head_m[step, index] - node.elevation_m
+                if lowest + 1e-9 < highest:
+                    level = min(max(level, lowest + 1e-10), highest - 1e-10)
+                    project.set_node(self._position[index], NodeValue.TANK_LEVEL, level)
+        for link in self._held_links:
+            unit = LITRE_M3 if network.link_kind[link] == LinkKind.FCV else 1.0
+            self._set_state(
+                link, not network.closed[step, link], network.setting[step, link] / unit
+            )
+        self._step = step
+
+    def _set_design(self, designs: Designs, row: int, step: int) -> None:
+        problem = self.problem
+        for pipe, diameter in zip(problem.new_pipes, designs.diameter_mm[row], strict=True):
+            self._set_state(pipe.link, diameter > 0)
+            if diameter > 0:
+                self._project.set_link(pipe.link, LinkValue.DIAMETER, diameter)
+        for valve, is_open in zip(problem.boundary_valves, designs.is_open[row], strict=True):
+            self._set_state(valve.link, is_open)
+        for prv, setting in zip(problem.prvs, designs.setting_m[row, :, step], strict=True):
+            self._set_state(prv.link, True, setting)
+
+    def _set_state(self, link: int, is_open: bool, setting: float = math.nan) -> None:
+        self._project.set_link(link, LinkValue.INITIAL_STATUS, float(is_open))
+        if is_open and not math.isnan(setting):
+            self._project.set_link(link, LinkValue.INITIAL_SETTING, setting)
