@@ -221,7 +221,7 @@ class _Builder:
 
     def min_pressures(self) -> Floats:
         limits, original = self.case.limits, self.original
-        has_demand = (original.demand_m3_s > 0).any(axis=0)
+        has_demand = np.any(original.demand_m3_s > 0, axis=0)
         usual = np.where(has_demand, limits.min_pressure_m, limits.min_pressure_no_demand_m)
         minimum = np.full(len(self.nodes), -np.inf)
         minimum[: len(usual)] = np.where(original.is_source, -np.inf, usual)

@@ -80,8 +80,8 @@ def broken_rules(problem: Problem, designs: Designs) -> list[str]:
         rules.append((~listed, f"new pipe {pipe.id} has a diameter outside diameters_mm"))
     for index, prv in enumerate(problem.prvs):
         settings = designs.setting_m[:, index]
-        within = ((settings >= prv.setting_m[0]) & (settings <= prv.setting_m[1])).all(axis=1)
-        left_out = np.isnan(settings).all(axis=1)
+        within = np.all((settings >= prv.setting_m[0]) & (settings <= prv.setting_m[1]), axis=1)
+        left_out = np.all(np.isnan(settings), axis=1)
         rules.append((left_out & (not prv.optional), f"PRV {prv.id} is not optional"))
         rules.append((~within & ~left_out, f"PRV {prv.id} has a setting outside setting_m"))
     for group in problem.open_groups:

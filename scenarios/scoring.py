@@ -78,7 +78,7 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
         pressure_deficit_m=pressure_deficits_m(problem, states).max(axis=1),
         velocity_excess_m_s=too_fast.max(axis=1, initial=0.0),
         converged=states.converged,
-        connected=~cut_off_junctions(problem, designs, step).any(axis=1),
+        connected=~np.any(cut_off_junctions(problem, designs, step), axis=1),
     )
 
 

@@ -1,0 +1,68 @@
+"""Writes our own files whole or not at all, and CSV that no spreadsheet takes for a formula."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+# Text that starts like a formula gets a leading apostrophe. So does text that starts with an
+# apostrophe before such a start, which makes the escaping reversible.
+_LIKE_A_FORMULA = re.compile(r"['\s]*[=+\-@]")
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    """Replace a file in one step, so that neither a reader nor a crash sees half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data.encode() if isinstance(data, str) else data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def escape_cell(text: str) -> str:
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) else text
+
+
+def unescape_cell(text: str) -> str:
+    return text[1:] if text.startswith("'") and _LIKE_A_FORMULA.match(text) else text
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Numbers in full precision, truth as true/false, missing values empty, and text escaped."""
+    cells = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        cells[name] = table[name].astype(object).map(_cell)
+    return cells.rename(columns=_cell).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, csv_text(table))
+
+
+def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
+    """What `write_csv` wrote. `text_columns` stay text even where they look like numbers."""
+    table = pd.read_csv(
+        path,
+        converters=dict.fromkeys(text_columns, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(lambda v: unescape_cell(v) if isinstance(v, str) else v)
+    return table.rename(columns=unescape_cell)
+
+
+def _cell(value: object) -> object:
+    if pd.api.types.is_bool(value):
+        return "true" if value else "false"
+    return escape_cell(value) if isinstance(value, str) else value
