@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -63,6 +63,7 @@ def chart(
     *painters: Painter,
     height_in: float = 3.2,
     columns: int = 2,
+    widths: Sequence[float] | None = None,
     label: str = "",
     png: bool = False,
 ) -> Chart:
@@ -73,12 +74,21 @@ def chart(
         # Text stays text in the SVG, so the viewer's fonts supply the letters that ours lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
-        for place, paint in enumerate(painters, 1):
-            paint(figure.add_subplot(rows, columns, place))
+        grid = figure.add_gridspec(rows, columns, width_ratios=widths)
+        for place, paint in enumerate(painters):
+            paint(figure.add_subplot(grid[place]))
         svg, picture = io.StringIO(), io.BytesIO()
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         if png:
             figure.savefig(picture, format="png", dpi=220)
     return Chart(
         name, caption, _NOT_IN_XML.sub("", svg.getvalue()), picture.getvalue() or None, label
+    )
+
+
+def shortened(name: str, length: int = 22) -> str:
+    """A name cut in the middle, so that it cannot crowd a figure out."""
+    half = length // 2
+    return (
+        name if len(name) <= length else f"{name[: half - 1]}\N{HORIZONTAL ELLIPSIS}{name[-half:]}"
     )

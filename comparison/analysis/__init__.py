@@ -1,0 +1,1 @@
+"""Computes what the reports show."""

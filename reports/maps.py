@@ -1,0 +1,161 @@
+"""Maps of a network: its candidates, a design, and a value at each junction."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+
+from reports.charts import ALERT, INK, PALETTE, shortened
+from reports.layout import node_positions
+from scenarios.arrays import Floats
+from scenarios.designs import Designs
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+
+PIPE_GREY = "#aab4be"
+MAX_LABELS = 24
+
+
+class NetworkMap:
+    """Lays the network out once. Each `draw_` method is a painter for `reports.charts.chart`."""
+
+    def __init__(self, problem: Problem):
+        self.problem, network = problem, problem.network
+        self.positions = node_positions(network)
+        self._ends = self.positions[np.column_stack([network.start, network.end])]
+        candidates = {pipe.link for pipe in problem.new_pipes}
+        candidates |= {valve.link for valve in problem.boundary_valves}
+        self.fixed_links = [link for link in range(len(network.links)) if link not in candidates]
+        self.node_size = float(np.clip(2600 / len(network.nodes), 2.5, 36))
+
+    def valve_position(self, link: int) -> Floats:
+        """The middle of a link; for a PRV, which has no length, a little way up its pipe."""
+        network = self.problem.network
+        inlet = network.start[link]
+        if inlet < len(self.problem.original.nodes) or network.link_kind[link] != LinkKind.PRV:
+            return self._ends[link].mean(axis=0)
+        touching = (network.start == inlet) | (network.end == inlet)
+        pipe = next(each for each in np.flatnonzero(touching) if each != link)
+        return self._ends[pipe].mean(axis=0)
+
+    def draw_candidates(self, axes: Axes) -> None:
+        """The network, with every candidate pipe and valve."""
+        problem = self.problem
+        self._draw_network(axes)
+        junctions = self.positions[problem.counted]
+        _dots(axes, junctions, self.node_size / 3, color="#7d8894", linewidths=0, zorder=3)
+        pipes = [pipe.link for pipe in problem.new_pipes]
+        valves = [valve.link for valve in problem.boundary_valves]
+        self._draw_links(axes, pipes, PALETTE[0], 1.6, "--", "Candidate pipe")
+        self._draw_links(axes, valves, PIPE_GREY, 0.9)
+        self._draw_valves(axes, valves, "D", PALETTE[2], "Boundary valve")
+        self._draw_valves(axes, [prv.link for prv in problem.prvs], "v", PALETTE[1], "PRV")
+        choices: tuple[Any, ...] = (*problem.prvs, *problem.boundary_valves, *problem.new_pipes)
+        self._label(axes, [(choice.link, choice.id) for choice in choices])
+        _legend(axes)
+
+    def draw_pressure(
+        self, axes: Axes, pressure_m: Floats, design: Designs | None = None, title: str = ""
+    ) -> None:
+        """`pressure_m` is indexed by node."""
+        shown = np.where(self.problem.counted, pressure_m, np.nan)
+        self._draw_values(axes, shown, design, title, "viridis", "Pressure (m)")
+
+    def draw_deficits(
+        self, axes: Axes, deficit_m: Floats, design: Designs | None = None, title: str = ""
+    ) -> None:
+        """Colours the junctions that are short of pressure. `deficit_m` is indexed by node."""
+        kept = self.positions[self.problem.counted & ~(deficit_m > 0)]
+        _dots(axes, kept, self.node_size / 3, color=PIPE_GREY, linewidths=0, zorder=3)
+        shown = np.where(deficit_m > 0, deficit_m, np.nan)
+        self._draw_values(axes, shown, design, title, "YlOrRd", "Pressure deficit (m)", lowest=0)
+
+    def _draw_values(
+        self,
+        axes: Axes,
+        values: Floats,
+        design: Designs | None,
+        title: str,
+        colours: str,
+        label: str,
+        lowest: float | None = None,
+    ) -> None:
+        self._draw_network(axes)
+        self._draw_design(axes, design)
+        axes.set_title(title)
+        shown = np.isfinite(values)
+        if shown.any():
+            dots = _dots(axes, self.positions[shown], self.node_size, c=values[shown], zorder=4)
+            dots.set(cmap=colours, edgecolor=INK, linewidth=0.3 * (self.node_size > 10))
+            dots.set_clim(lowest, None)
+            bar = axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.7, aspect=28)
+            bar.outline.set_linewidth(0)
+            if bar.solids:
+                bar.solids.set(rasterized=False, edgecolor="face")
+        _legend(axes)
+
+    def _draw_network(self, axes: Axes) -> None:
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.set_axis_off()
+        self._draw_links(axes, self.fixed_links, PIPE_GREY, 0.9)
+        sources = self.positions[self.problem.network.is_source]
+        _dots(axes, sources, 34, color=INK, marker="s", zorder=5, label="Reservoir or tank")
+
+    def _draw_design(self, axes: Axes, design: Designs | None) -> None:
+        problem = self.problem
+        valves = np.array([valve.link for valve in problem.boundary_valves], dtype=int)
+        self._draw_links(axes, valves.tolist(), PIPE_GREY, 0.9)
+        if design is None:
+            return
+        sizes = zip(problem.new_pipes, design.diameter_mm[0], strict=True)
+        built = [(pipe.link, pipe.id) for pipe, size in sizes if size]
+        fitted = zip(problem.prvs, design.installed[0], strict=True)
+        prvs = [(prv.link, prv.id) for prv, installed in fitted if installed]
+        self._draw_links(axes, [link for link, _ in built], PALETTE[0], 2.4, "-", "New pipe")
+        self._draw_valves(axes, valves[~design.is_open[0]].tolist(), "X", ALERT, "Closed valve")
+        self._draw_valves(axes, [link for link, _ in prvs], "v", PALETTE[1], "PRV")
+        self._label(axes, prvs + built)
+
+    def _draw_links(
+        self,
+        axes: Axes,
+        links: list[int],
+        colour: str,
+        width: float,
+        dash: str = "-",
+        label: str = "",
+    ) -> None:
+        if links:
+            breaks = np.full((len(links), 1, 2), np.nan)
+            path = np.concatenate([self._ends[links], breaks], axis=1).reshape(-1, 2)
+            axes.plot(*path.T, dash, color=colour, linewidth=width, label=label or None)
+
+    def _draw_valves(
+        self, axes: Axes, links: list[int], mark: str, colour: str, label: str
+    ) -> None:
+        if links:
+            places = np.array([self.valve_position(link) for link in links])
+            marks = _dots(axes, places, 46, color=colour, marker=mark, zorder=6, label=label)
+            marks.set(edgecolor="white", linewidth=0.5)
+
+    def _label(self, axes: Axes, names: Sequence[tuple[int, str]]) -> None:
+        """Name the links, leaving out a name that would cover an earlier one."""
+        taken: list[Floats] = []
+        for link, name in names[:MAX_LABELS]:
+            x, y = place = self.valve_position(link)
+            if all((np.abs(place - other) > (0.07, 0.028)).any() for other in taken):
+                taken.append(place)
+                text = axes.annotate(shortened(name), (x, y), (4, 4), textcoords="offset points")
+                text.set(fontsize=7, zorder=7, in_layout=False)
+                text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6})
+
+
+def _dots(axes: Axes, points: Floats, size: float, **style: Any) -> PathCollection:
+    return axes.scatter(points[:, 0], points[:, 1], size, **style)
+
+
+def _legend(axes: Axes) -> None:
+    alone = axes.get_subplotspec().get_gridspec().ncols == 1  # type: ignore[union-attr]
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4 if alone else 2)
