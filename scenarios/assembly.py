@@ -10,10 +10,10 @@ from scenarios.arrays import Floats
 from scenarios.case import Case, NewPipe, Prv
 from scenarios.case_file import suggestion
 from scenarios.errors import InputError
+from scenarios.inp import MAX_ID_BYTES
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
 from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
 
-_MAX_ID_BYTES = 31
 # EPANET forbids two regulating valves at one node, so a short, wide pipe keeps them apart.
 # It loses about 0.01 mm of head at 3 m/s in a 100 mm main.
 _STUB_LENGTH_M, _STUB_WIDENING = 0.1, 4.0
@@ -68,10 +68,10 @@ def as_it_is(problem: Problem) -> Problem:
 def fresh_id(wanted: str, taken: Container[str]) -> str:
     """A legal EPANET ID, as close to `wanted` as the IDs in use allow."""
     stem = "".join(c if c.isascii() and (c.isalnum() or c in "_-.") else "_" for c in wanted)
-    name, attempt = stem[:_MAX_ID_BYTES], 1
+    name, attempt = stem[:MAX_ID_BYTES], 1
     while name in taken:
         attempt += 1
-        name = f"{stem[: _MAX_ID_BYTES - 1 - len(str(attempt))]}_{attempt}"
+        name = f"{stem[: MAX_ID_BYTES - 1 - len(str(attempt))]}_{attempt}"
     return name
 
 

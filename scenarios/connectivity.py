@@ -43,6 +43,11 @@ def _cut_off(problem: Problem, design: Designs, step: int) -> Bools:
     heads = np.concatenate([network.end[forwards], network.start[backwards]])
     inflows = problem.inflow_m3_s[step] > 0
     connected = _reached(tails, heads, network.is_source | inflows)
+    # Behind a check valve, a junction that draws nothing stands at the head in front of it.
+    checks = forwards & (network.link_kind == LinkKind.CHECK_VALVE)
+    if checks.any():
+        arcs = np.append(tails, network.end[checks]), np.append(heads, network.start[checks])
+        connected |= _reached(*arcs, connected) & (network.demand_m3_s[step] == 0)
     if inflows.any():  # an inflow supplies water, but only a source fixes the head
         connected &= _reached(np.append(tails, heads), np.append(heads, tails), network.is_source)
     return problem.counted & ~connected

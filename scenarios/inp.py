@@ -1,7 +1,7 @@
 """An `.inp` file as lines of text, and the copy of it that EPANET 2.2's own parser is given."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,16 +9,30 @@ from scenarios.errors import InputError
 from scenarios.text import Text, decode
 from scenarios.toolkit import EpanetError, Project
 
-_HYDRAULIC = (
-    "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES CONTROLS RULES DEMANDS EMITTERS PATTERNS CURVES "
-    "STATUS TIMES OPTIONS"
-)
+_HYDRAULIC = {
+    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS", "RULES"),
+    *("DEMANDS", "EMITTERS", "PATTERNS", "CURVES", "STATUS", "TIMES", "OPTIONS"),
+}
 # These cannot change a head or a flow. Export keeps them.
-_OTHER = (
-    "TITLE SOURCES QUALITY ROUGHNESS ENERGY REACTIONS MIXING REPORT COORDINATES VERTICES LABELS "
-    "BACKDROP TAGS LEAKAGE END"
-)
+_OTHER = {
+    *("TITLE", "SOURCES", "QUALITY", "ROUGHNESS", "ENERGY", "REACTIONS", "MIXING", "REPORT"),
+    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "LEAKAGE", "END"),
+}
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2}|e-\d+|e\+?0\d\d)?", re.I | re.ASCII)
+_NUMERIC_COLUMNS = {
+    "JUNCTIONS": slice(1, 3),
+    "RESERVOIRS": slice(1, 2),
+    "TANKS": slice(1, 7),
+    "PIPES": slice(3, 6),
+    "VALVES": slice(3, 4),
+    "DEMANDS": slice(1, 2),
+    "EMITTERS": slice(1, 2),
+    "PATTERNS": slice(1, None),
+    "CURVES": slice(1, 3),
+}
+# EPANET 2.2 drops the words of a line after the 40th, and overruns its buffers on long words.
+MAX_ID_BYTES, _MAX_WORDS, _MAX_WORD_LENGTH, _MAX_LINE_LENGTH = 31, 40, 100, 1000
 
 
 @dataclass(frozen=True)
@@ -50,7 +64,9 @@ class InpFile:
         return (x for x in self.lines if x.section == section and x.tokens and not x.is_header)
 
     def fault(self, line: Line, message: str) -> InputError:
-        return InputError(f"{self.label}, line {line.number} ({' '.join(line.tokens)}): {message}.")
+        words = " ".join(line.tokens)
+        shown = words if len(words) <= 100 else f"{words[:97]}..."
+        return InputError(f"{self.label}, line {line.number} ({shown}): {message}.")
 
     @cached_property
     def toolkit_encoding(self) -> str:
@@ -62,10 +78,16 @@ class InpFile:
         return "cp1252"
 
     @cached_property
+    def ids_fit_utf8(self) -> bool:
+        lines = (
+            line for line in self.lines if line.section in _HYDRAULIC and not line.text.isascii()
+        )
+        return all(len(token.encode()) <= MAX_ID_BYTES for line in lines for token in line.tokens)
+
+    @cached_property
     def _hydraulic_text(self) -> str:
-        wanted = _HYDRAULIC.split()
-        kept = (x for x in self.lines if x.section in wanted and not _is_withheld(x))
-        return "".join(line.text.split(";")[0].strip() + "\n" for line in kept)
+        kept = (x for x in self.lines if x.section in _HYDRAULIC and not _is_withheld(x))
+        return "".join(_for_toolkit(part) for line in kept for part in _split(line))
 
     def open(self) -> Project:
         try:
@@ -79,9 +101,9 @@ class InpFile:
         found = re.search(r"^.*?Error \d+: *(.*?):? *\n(.*)", report, re.MULTILINE)
         if not found:
             return InputError(f"{self.label}: {error}; mend the network in EPANET.")
-        reason, quoted = " ".join(found[1].split()), _tokens(found[2])
+        reason, echo = " ".join(found[1].split()), _tokens(found[2])
         for line in reversed(self.lines):
-            if quoted and line.tokens == quoted and (line.section in reason or "[" not in reason):
+            if echo and line.tokens == echo and (line.section in reason or "[" not in reason):
                 return self.fault(line, f"EPANET rejects it: {reason}; correct the line")
         return InputError(f"{self.label}: EPANET rejects it: {reason}; mend the network in EPANET.")
 
@@ -103,6 +125,44 @@ def _tokens(content: str) -> tuple[str, ...]:
     return tuple(quoted or plain for quoted, plain in _TOKEN.findall(content.split(";")[0]))
 
 
+def token_spans(content: str) -> list[tuple[int, int]]:
+    return [found.span() for found in _TOKEN.finditer(content.split(";")[0])]
+
+
+def quoted(token: str) -> str:
+    return f'"{token}"' if " " in token or not token else token
+
+
+def portable_text(line: Line, node_ids: Container[str]) -> str | None:
+    """The line in a form that EPANET 2.2 reads whole; None if it must become a comment."""
+    if not line.tokens:
+        return line.text
+    if (
+        line.section in ("", "LEAKAGE")
+        or (line.section == "OPTIONS" and line.starts_with("BACKFLOW"))
+        or (line.section == "COORDINATES" and not line.is_header and line.tokens[0] not in node_ids)
+    ):
+        return None
+    parts = _split(line)
+    return "\n".join(" ".join(map(quoted, part)) for part in parts) if parts[1:] else line.text
+
+
+def _split(line: Line) -> list[tuple[str, ...]]:
+    """The line's words; in several lines, for a pattern that is too long for one."""
+    if line.section != "PATTERNS" or (
+        len(line.tokens) <= _MAX_WORDS and len(line.text.split(";")[0]) < _MAX_LINE_LENGTH
+    ):
+        return [line.tokens]
+    name, *factors = line.tokens
+    return [(name, *factors[first : first + 6]) for first in range(0, len(factors), 6)]
+
+
+def _for_toolkit(tokens: tuple[str, ...]) -> str:
+    text = " ".join(map(quoted, tokens))
+    # After a word in quotes, EPANET 2.2 miscounts and reads past the end; let it find blanks there.
+    return f"{text}{' ' * 8};{' ' * len(text)}\n" if '"' in text else f"{text}\n"
+
+
 def _is_withheld(line: Line) -> bool:
     """Options that name other files, concern water quality alone, or are EPANET 2.3's."""
     withheld = ("HYDR", "MAP", "QUAL", "BACKFLOW")
@@ -110,7 +170,7 @@ def _is_withheld(line: Line) -> bool:
 
 
 def _refuse_unsupported(inp: InpFile) -> None:
-    known = f"{_HYDRAULIC} {_OTHER}".split()
+    known = _HYDRAULIC | _OTHER
     for line in inp.lines:
         if line.is_header and line.section not in known:
             raise inp.fault(line, "EPANET has no such section; correct its name or remove it")
@@ -122,6 +182,28 @@ def _refuse_unsupported(inp: InpFile) -> None:
     for line in inp.lines:
         if feature := _epanet_23_feature(inp, line):
             raise inp.fault(line, f"{feature} needs EPANET 2.3, and we judge with 2.2; remove it")
+        if line.section in _HYDRAULIC and (fault := _misread_word(line)):
+            raise inp.fault(line, fault)
+
+
+def _misread_word(line: Line) -> str | None:
+    """A word that EPANET 2.2 would take for something else without complaint, or crash on."""
+    if line.is_header or _is_withheld(line):
+        return None
+    for token in line.tokens:
+        if len(token) > _MAX_WORD_LENGTH:
+            return f"a word has {len(token)} letters; shorten it"
+        if "\N{NO-BREAK SPACE}" in token:
+            return f"{token!r} holds a no-break space; use plain spaces"
+        if line.section in ("TIMES", "CONTROLS", "RULES") and re.fullmatch(
+            r"[\d.]*(:[\d.]*){3,}", token
+        ):
+            return f"{token!r} is not a time; write hours:minutes:seconds"
+    if not line.starts_with("MULTIPLY"):  # an old way to give the demand multiplier
+        for token in line.tokens[_NUMERIC_COLUMNS.get(line.section, slice(0))]:
+            if not _NUMBER.fullmatch(token):
+                return f"{token!r} is not a number; write it as in -1234.5"
+    return None
 
 
 def _epanet_23_feature(inp: InpFile, line: Line) -> str | None:

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import tomllib
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from scenarios.capacity import read_bytes
 from scenarios.case import NetworkSource
@@ -48,8 +48,10 @@ def find_network(source: NetworkSource, case_path: Path, data_dir: Path | None =
     if chosen := data_dir or os.environ.get("COMPARE_DATA_DIR"):
         folders.append(Path(chosen))
     for folder in folders:
-        if (folder / source.file).is_file():
-            return _checked(folder / source.file, source, case_path)
+        # A run folder, or a case that was sent on with its network, holds it under its bare name.
+        for path in (folder / source.file, folder / PureWindowsPath(source.file).name):
+            if path.is_file():
+                return _checked(path, source, case_path)
     cached = _cache_folder() / Path(source.file).name
     if cached.is_file() and (not source.url or _matches(cached, source)):
         return _checked(cached, source, case_path)

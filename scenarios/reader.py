@@ -1,7 +1,7 @@
 """Reads a network through EPANET's own parser, and freezes its run at the given hours."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,8 @@ from scenarios.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
 
 _LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
 _SMALLEST_REAL_DIAMETER_M = 0.001
-_LEAST_TRIALS = 200
+# A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
+RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10
 
 
 @dataclass(frozen=True)
@@ -95,20 +96,64 @@ def read_units(inp: InpFile, project: Project) -> Units:
 
 def read_demands(project: Project, times_s: Sequence[int]) -> Floats:
     """[time, node]: full demands in the file's units, summed over categories."""
+    factors = _pattern_factors(project, times_s)
+    demands = np.zeros((len(times_s), project.node_count))
+    for node, pattern, base in _base_demands(project):
+        demands[:, node] += base * factors[pattern]
+    return demands * project.option(Option.DEMAND_MULTIPLIER)
+
+
+def read_total_demand(project: Project, times_s: Sequence[int]) -> Floats:
+    """[time]: what the whole network draws, in the file's units, without its inflows."""
+    factors = _pattern_factors(project, times_s)
+    totals = np.zeros(len(factors))
+    for _, pattern, base in _base_demands(project):
+        totals[pattern] += max(base, 0.0)
+    return (totals[:, None] * factors).sum(axis=0) * project.option(Option.DEMAND_MULTIPLIER)
+
+
+def read_ids(inp: InpFile, project: Project) -> tuple[list[str], list[str]]:
+    """The IDs of the nodes, and of the links."""
+    nodes, links = (
+        [project.name(getter, index).decode(inp.toolkit_encoding, "replace") for index in range(n)]
+        for getter, n in (("getnodeid", project.node_count), ("getlinkid", project.link_count))
+    )
+    return nodes, links
+
+
+def solved_times(project: Project, hours: Sequence[int], end_s: int) -> Iterator[tuple[int, bool]]:
+    """Run the extended period, stopping at `hours` too. Yields each time, and if it converged."""
+    report_step = math.gcd(project.time(TimeValue.REPORT_STEP), *(hour * 3600 for hour in hours))
+    project.set_time(TimeValue.DURATION, end_s)
+    project.set_time(TimeValue.REPORT_STEP, report_step)
+    project.set_option(Option.ACCURACY, RUN_ACCURACY)
+    project.set_option(Option.TRIALS, max(project.option(Option.TRIALS), LEAST_TRIALS))
+    project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), EXTRA_TRIALS))
+    project.restart()
+    yield project.solve()
+    while project.advance():
+        yield project.solve()
+
+
+def _pattern_factors(project: Project, times_s: Sequence[int]) -> Floats:
+    """[pattern, time]. Pattern 0 is the constant one."""
     start, step = project.time(TimeValue.PATTERN_START), project.time(TimeValue.PATTERN_STEP)
-    periods = [(seconds + start) // step for seconds in times_s]
+    periods = (np.array(times_s) + start) // step
     factors = [np.ones(len(periods))]
     for pattern in range(1, project.integer("getcount", Count.PATTERNS) + 1):
         length = project.integer("getpatternlen", pattern)
-        values = [project.number("getpatternvalue", pattern, p % length + 1) for p in periods]
-        factors.append(np.array(values))
-    demands = np.zeros((len(periods), project.node_count))
+        used, places = np.unique(periods % length, return_inverse=True)
+        values = [project.number("getpatternvalue", pattern, int(period) + 1) for period in used]
+        factors.append(np.array(values)[places])
+    return np.array(factors)
+
+
+def _base_demands(project: Project) -> Iterator[tuple[int, int, float]]:
+    """Each demand category's node, pattern and base demand."""
     for node in range(1, project.node_count + 1):
         for category in range(1, project.integer("getnumdemands", node) + 1):
             pattern = project.integer("getdemandpattern", node, category)
-            base = project.number("getbasedemand", node, category)
-            demands[:, node - 1] += base * factors[pattern]
-    return demands * project.option(Option.DEMAND_MULTIPLIER)
+            yield node - 1, pattern, project.number("getbasedemand", node, category)
 
 
 def _nodes(inp: InpFile, project: Project, units: Units) -> tuple[Node, ...]:
@@ -121,8 +166,7 @@ def _nodes(inp: InpFile, project: Project, units: Units) -> tuple[Node, ...]:
     emitter = (project.node_values(NodeValue.EMITTER) * emitter_unit).tolist()
     overflows = project.node_values(NodeValue.CAN_OVERFLOW)
     nodes = []
-    for index in range(project.node_count):
-        name = project.name("getnodeid", index).decode(inp.toolkit_encoding, "replace")
+    for index, name in enumerate(read_ids(inp, project)[0]):
         nodes.append(
             Node(
                 id=name,
@@ -163,13 +207,13 @@ def _links(inp: InpFile, project: Project, units: Units, law: HeadLossLaw) -> tu
         LinkKind.GPV: project.link_values(LinkValue.INITIAL_SETTING),
     }
     links = []
-    for index in range(project.link_count):
+    for index, name in enumerate(read_ids(inp, project)[1]):
         kind = LinkKind(project.integer("getlinktype", index + 1))
         start, end = project.fetch("getlinknodes", (index + 1,), "ii")
         has_curve = kind in curves and not power[index]
         links.append(
             Link(
-                id=project.name("getlinkid", index).decode(inp.toolkit_encoding, "replace"),
+                id=name,
                 kind=kind,
                 start=start - 1,
                 end=end - 1,
@@ -203,15 +247,9 @@ def _refuse_unsized(inp: InpFile, links: tuple[Link, ...]) -> None:
 def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
     """The file's own extended-period run, made to stop at each of the hours."""
     times = [hour * 3600 for hour in hours]
-    project.set_time(TimeValue.DURATION, max(times))
-    project.set_time(TimeValue.REPORT_STEP, math.gcd(project.time(TimeValue.REPORT_STEP), *times))
-    project.set_option(Option.TRIALS, max(project.option(Option.TRIALS), _LEAST_TRIALS))
-    project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), 10))
     moments = {}
     try:
-        project.restart()
-        while True:
-            seconds, converged = project.solve()
+        for seconds, converged in solved_times(project, hours, max(times)):
             if seconds in times:
                 moments[seconds] = _Moment(
                     project.node_values(NodeValue.HEAD),
@@ -219,10 +257,9 @@ def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
                     project.link_values(LinkValue.SETTING),
                     converged,
                 )
-            if not project.advance():
-                return [moments[seconds] for seconds in times]
     except EpanetError as error:
         raise InputError(f"{inp.label}: {error}; mend the network in EPANET.") from None
+    return [moments[seconds] for seconds in times]
 
 
 def _held_states(
@@ -231,7 +268,8 @@ def _held_states(
     """Each link's (closed, setting), leaving out closures that heads alone bring about."""
     setting_unit = {LinkKind.FCV: units.flow_m3_s, LinkKind.TCV: 1.0, LinkKind.PUMP: 1.0}
     held = []
-    for link, state, setting in zip(links, moment.state, moment.setting, strict=True):
+    states, settings = moment.state.tolist(), moment.setting.tolist()
+    for link, state, setting in zip(links, states, settings, strict=True):
         closed = state == LinkState.CLOSED
         # The toolkit gives a setting of 0 for a valve that is fixed open or closed.
         is_fixed = setting == 0 and state != LinkState.ACTIVE

@@ -35,12 +35,12 @@ def unescape_cell(text: str) -> str:
     return text[1:] if text.startswith("'") and _LIKE_A_FORMULA.match(text) else text
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """Numbers in full precision, truth as true/false, missing values empty, and text escaped."""
     cells = table.copy()
     for name in table.select_dtypes(exclude="number"):
         cells[name] = table[name].astype(object).map(_cell)
-    return cells.rename(columns=_cell).to_csv(index=False, lineterminator="\n")
+    return cells.rename(columns=_cell).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -69,6 +69,7 @@ class TimeValue(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
+    REPORT_START = 6
 
 
 class Option(IntEnum):
@@ -132,7 +133,8 @@ class Project:
         paths[0].write_bytes(inp)
         code = self._library.EN_open(self._handle, *map(os.fsencode, paths))
         if code >= _FIRST_ERROR:
-            self._library.EN_deleteproject(self._handle)  # flushes the report
+            self._library.EN_close(self._handle)  # flushes the report
+            self._library.EN_deleteproject(self._handle)
             report = paths[1].read_text("latin-1") if paths[1].exists() else ""
             self._scratch.cleanup()
             raise EpanetError(code, report)

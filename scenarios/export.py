@@ -1,0 +1,255 @@
+"""Writes a design into the user's own `.inp` text, for plain EPANET to run."""
+
+import math
+from collections.abc import Container, Iterator
+
+import numpy as np
+
+from scenarios.arrays import Ints
+from scenarios.designs import Designs
+from scenarios.inp import InpFile, Line, parse_inp, portable_text, quoted
+from scenarios.inp_editor import MARK, InpEditor
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+from scenarios.reader import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY, read_total_demand
+from scenarios.toolkit import Option, Project, TimeValue
+
+_HOUR_S = 3600
+
+
+def export_inp(problem: Problem, design: Designs) -> bytes:
+    """The user's file with one design in place. Comments at its top list what was changed."""
+    export = _Export(problem, design)
+    return export.editor.render([" ".join(note.split())[:900] for note in export.notes])
+
+
+def export_notes(problem: Problem, design: Designs) -> list[str]:
+    """What `export_inp` changes, a sentence each."""
+    return _Export(problem, design).notes
+
+
+class _Export:
+    def __init__(self, problem: Problem, design: Designs) -> None:
+        self.problem, self.design = problem, design
+        self.network, self.units = problem.network, problem.original.units
+        self.inp = parse_inp(problem.network_bytes, problem.case.network.file)
+        self.editor = InpEditor(self.inp)
+        self.notes: list[str] = []
+        self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in self.inp.entries(s)}
+        with self.inp.open() as project:
+            self.schedule = _schedule(problem, project)
+            self._write_pipes()
+            self._write_prvs()
+            self._override_the_file()
+            self._write_times(project)
+            self._write_options(project)
+        self._make_portable()
+
+    def _write_pipes(self) -> None:
+        for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
+            if size > 0:
+                self._add_pipe(pipe.link, size / 1000)
+                self.notes.append(f"Pipe {self.network.links[pipe.link].id} is new: {size:g} mm.")
+        for valve, is_open in zip(
+            self.problem.boundary_valves, self.design.is_open[0], strict=True
+        ):
+            name = self.network.links[valve.link].id
+            self._set_status(name, "Open" if is_open else "Closed")
+            state = "open" if is_open else "closed"
+            self.notes.append(f"Pipe {name} is {state} (boundary valve {valve.id}).")
+
+    def _add_pipe(self, index: int, diameter_m: float) -> None:
+        link, units = self.network.links[index], self.units
+        roughness_unit = units.wall_roughness_mm if self.network.head_loss == "D-W" else 1.0
+        size = (link.length_m / units.length_m, diameter_m / units.diameter_m)
+        self.editor.add(
+            "PIPES", *self._ends(index), *size, link.roughness / roughness_unit, 0, "Open"
+        )
+
+    def _ends(self, index: int) -> tuple[str, str, str]:
+        link, nodes = self.network.links[index], self.network.nodes
+        return link.id, nodes[link.start].id, nodes[link.end].id
+
+    def _set_status(self, pipe: str, status: str) -> None:
+        line = self.lines[pipe]
+        if len(line.tokens) > 6 and line.tokens[min(len(line.tokens) - 1, 7)][0].isalpha():
+            self.editor.set_token(line, min(len(line.tokens) - 1, 7), status)
+        elif status == "Closed":
+            self.editor.add("STATUS", pipe, status)
+
+    def _write_prvs(self) -> None:
+        boundary_pipes = {valve.pipe for valve in self.problem.case.boundary_valves}
+        for index, prv in enumerate(self.problem.prvs):
+            pipe, name = self.problem.case.prvs[index].pipe, self.network.links[prv.link].id
+            if pipe is not None and pipe not in boundary_pipes:
+                link = self.problem.original.link_index[pipe]
+                if self.network.link_kind[link] == LinkKind.PIPE:
+                    self._set_status(pipe, "Open")
+            if not self.design.installed[0, index]:
+                continue
+            settings = self.design.setting_m[0, index, self.schedule] / self.units.pressure_m
+            if pipe is None:
+                self.editor.set_token(self.lines[name], 5, f"{settings[0]:.12g}")
+                self.notes.append(f"PRV {name} has new settings.")
+            else:
+                self._insert_valve(prv.link, pipe, settings[0])
+                self.notes.append(f"PRV {name} is new, on pipe {pipe}.")
+            for hour in (np.flatnonzero(np.diff(settings)) + 1).tolist():
+                self.editor.add("CONTROLS", "LINK", name, settings[hour], "AT", "TIME", hour)
+        if self.design.installed.any() and len(self.schedule) > self.problem.step_count > 1:
+            self.notes.append(
+                "At an hour that the case does not list, PRVs take the settings of a listed hour "
+                "with at least as much demand, or else those of the peak."
+            )
+
+    def _insert_valve(self, index: int, pipe: str, setting: float) -> None:
+        valve, original = self.network.links[index], self.problem.original
+        host = self.network.links[original.link_index[pipe]]
+        inlet = self.network.nodes[valve.start].id
+        self.editor.set_token(self.lines[pipe], 1 if host.start == valve.start else 2, inlet)
+        self._add_junction(valve.start)
+        if valve.end >= len(original.nodes):
+            self._add_junction(valve.end)
+            stub = int(np.flatnonzero(self.network.start == valve.end)[0])
+            self._add_pipe(stub, self.network.diameter_m[stub])
+        diameter = valve.diameter_m / self.units.diameter_m
+        self.editor.add("VALVES", *self._ends(index), diameter, "PRV", setting, 0)
+
+    def _add_junction(self, index: int) -> None:
+        node = self.network.nodes[index]
+        self.editor.add("JUNCTIONS", node.id, node.elevation_m / self.units.length_m, 0)
+        if node.position is not None:
+            self.editor.add("COORDINATES", node.id, *node.position)
+
+    def _override_the_file(self) -> None:
+        """Take out each status, control and rule action on a link that the design decides."""
+        case = self.problem.case
+        decided = {v.pipe for v in case.boundary_valves} | {p.pipe or p.valve for p in case.prvs}
+        overridden = set()
+        for section, position in (("STATUS", 0), ("CONTROLS", 1)):
+            for line in self.inp.entries(section):
+                if line.tokens[position] in decided:
+                    self.editor.disable(line)
+                    overridden.add(line.tokens[position])
+        for rule in _rules(self.inp):
+            overridden |= self._strip_rule(rule, decided)
+        if overridden:
+            self.notes.append(
+                f"The design decides links {', '.join(sorted(overridden))}, so the file's own "
+                "status, controls and rule actions for them are now comments."
+            )
+
+    def _strip_rule(self, rule: list[Line], decided: Container[str | None]) -> set[str]:
+        clauses = {word: _clause(rule, word) for word in ("THEN", "ELSE")}
+        ours = [x for lines in clauses.values() for x in lines if x.tokens[2] in decided]
+        kept = {word: [x for x in lines if x not in ours] for word, lines in clauses.items()}
+        for line in ours if any(kept.values()) else rule:
+            self.editor.disable(line)
+        for word, lines in kept.items():
+            if ours and lines:
+                self.editor.set_token(lines[0], 0, word)
+        if kept["ELSE"] and not kept["THEN"]:  # a rule must have a THEN, so give it an idle one
+            self.editor.replace(clauses["THEN"][0], f"THEN {self._idle_action(ours[0].tokens[2])}")
+        return {line.tokens[2] for line in ours}
+
+    def _idle_action(self, decided: str) -> str:
+        """A rule's action that changes nothing: it puts a pipe in the state that it is in."""
+        original = self.problem.original
+        boundary = [valve.link for valve in self.problem.boundary_valves]
+        always_open = (original.link_kind == LinkKind.PIPE) & ~original.closed.any(axis=0)
+        always_open[[*boundary, *original.controlled_links]] = False
+        inner = ~original.is_source[original.start] & ~original.is_source[original.end]
+        if not always_open.any():
+            raise self.inp.fault(self.lines[decided], "its rule cannot be kept; remove the rule")
+        pipe = original.links[int(np.argmax(always_open * (1 + inner)))]
+        return f"PIPE {quoted(pipe.id)} STATUS IS OPEN  ;{MARK} does nothing"
+
+    def _write_times(self, project: Project) -> None:
+        times = [hour * _HOUR_S for hour in self.problem.hours]
+        if max(times) > project.time(TimeValue.DURATION):
+            self.editor.set_keyword("TIMES", ("DURA",), "Duration", _clock(max(times)))
+            self.notes.append(f"The run is lengthened to hour {max(self.problem.hours)}.")
+        start, step = project.time(TimeValue.REPORT_START), project.time(TimeValue.REPORT_STEP)
+        if start > min(times) or math.gcd(step, start, *times) < step:
+            step = math.gcd(step, *times)
+            self.editor.set_keyword("TIMES", ("REPO", "TIME"), "Report", "Timestep", _clock(step))
+            self.editor.set_keyword("TIMES", ("REPO", "STAR"), "Report", "Start", _clock(0))
+            self.notes.append("The reporting times are changed to include the case's hours.")
+
+    def _write_options(self, project: Project) -> None:
+        changed = []
+        for option, name, value, is_looser in (
+            (Option.ACCURACY, "Accuracy", RUN_ACCURACY, np.greater),
+            (Option.TRIALS, "Trials", LEAST_TRIALS, np.less),
+            (Option.EXTRA_TRIALS, "Unbalanced Continue", EXTRA_TRIALS, np.less),
+        ):
+            if is_looser(project.option(option), value):
+                self.editor.set_keyword("OPTIONS", (name[:4].upper(),), *name.split(), value)
+                changed.append(f"{name} {value:g}")
+        if changed:
+            self.notes.append(f"For heads good to 1 mm, the options now say {', '.join(changed)}.")
+        for line in self.inp.entries("OPTIONS"):
+            if line.starts_with("DEMAND", "MODEL", "PDA") or line.starts_with("HYDR", "USE"):
+                self.editor.disable(line)
+                self.notes.append(
+                    f"The option {' '.join(line.tokens)} is now a comment, so that EPANET solves "
+                    "the design at full demand."
+                )
+
+    def _make_portable(self) -> None:
+        numbers = []
+        for line in self.inp.lines:
+            text = portable_text(line, self.problem.original.node_index)
+            if text != line.text:
+                numbers.append(line.number)
+                self.editor.disable(line) if text is None else self.editor.replace(line, text)
+        if numbers:
+            self.notes.append(
+                f"Lines that EPANET 2.2 rejects or cuts short ({len(numbers)}, from line "
+                f"{numbers[0]}) are now comments, or are split."
+            )
+
+
+def _schedule(problem: Problem, project: Project) -> Ints:
+    """For each hour of the run, the step whose PRV settings hold.
+
+    Settings that keep the pressure up at one demand usually do so at a lower one. So an hour takes
+    those of a step with as much demand: at the same time of day if there is one, else the least.
+    """
+    hours = np.array(problem.hours)
+    end_s = max(project.time(TimeValue.DURATION), hours.max() * _HOUR_S)
+    times = np.arange(0, end_s + 1, math.gcd(project.time(TimeValue.PATTERN_STEP), _HOUR_S))
+    total = read_total_demand(project, times.tolist())
+    listed = total[np.searchsorted(times, hours * _HOUR_S)]
+    need = np.maximum.reduceat(total, np.flatnonzero(times % _HOUR_S == 0))
+    enough = listed >= np.minimum(need, listed.max())[:, None]
+    same_time = (np.arange(len(need))[:, None] - hours) % 24 == 0
+    schedule = np.argmin(np.where(enough, np.where(same_time, -1.0, listed), np.inf), axis=1)
+    schedule[hours] = np.arange(len(hours))
+    return schedule
+
+
+def _rules(inp: InpFile) -> Iterator[list[Line]]:
+    rule: list[Line] = []
+    for line in inp.entries("RULES"):
+        if line.starts_with("RULE") and rule:
+            yield rule
+            rule = []
+        rule.append(line)
+    if rule:
+        yield rule
+
+
+def _clause(rule: list[Line], keyword: str) -> list[Line]:
+    """The line that starts with THEN or ELSE, and the AND lines that follow it."""
+    lines: list[Line] = []
+    for line in rule:
+        if line.starts_with(keyword) or (lines and line.starts_with("AND")):
+            lines.append(line)
+        elif lines:
+            break
+    return lines
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // _HOUR_S}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
