@@ -1,14 +1,22 @@
 """Solvers propose and EPANET judges: the table that holds a claim beside its verdict."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
 from scenarios.problem import Problem
-from scenarios.scoring import judge
+from scenarios.scoring import StepScores, Verdicts, combine_steps, judge, score_step
+from scenarios.simulation import Simulator
+from solvers.contract import Front, Workers
 
 VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "feasible")
+
+# A job simulates one step of as many designs as have this many links between them: a few seconds.
+_LINKS_IN_A_JOB = 400_000
 
 
 def verdict_table(
@@ -18,9 +26,47 @@ def verdict_table(
     resilience_claimed: Floats | float = np.nan,
 ) -> pd.DataFrame:
     """The columns of solutions.csv from `azp_claimed_m` on. `resilience` is always Todini's."""
-    verdicts = judge(problem, designs)
+    return _table(problem, designs, judge(problem, designs), azp_claimed_m, resilience_claimed)
+
+
+def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) -> list[pd.DataFrame]:
+    """A verdict table for each front, with the simulations spread over the workers.
+
+    Jobs are cut by step first, because designs that agree at a step are simulated only once.
+    """
+    designs = Designs.join([front.designs for front in fronts])
+    azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
+    resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
+    size = max(_LINKS_IN_A_JOB // len(problem.network.links), 50)
+    chunks = [slice(start, start + size) for start in range(0, max(len(designs), 1), size)]
+    batches = [designs[rows] for rows in chunks]
+    jobs = [
+        [workers.submit(_score, problem, batch, step) for step in range(problem.step_count)]
+        for batch in batches
+    ]
+    parts = []
+    for rows, batch, steps in zip(chunks, batches, jobs, strict=True):
+        verdicts = combine_steps(problem, batch, [step.result() for step in steps])
+        parts.append(_table(problem, batch, verdicts, azp_m[rows], resilience[rows]))
+    table = pd.concat(parts, ignore_index=True)
+    ends = np.cumsum([0, *(len(front.designs) for front in fronts)])
+    return [table.iloc[start:end] for start, end in pairwise(ends)]
+
+
+def _score(problem: Problem, designs: Designs, step: int) -> StepScores:
+    with Simulator(problem) as simulator:
+        return score_step(simulator, designs, step)
+
+
+def _table(
+    problem: Problem,
+    designs: Designs,
+    verdicts: Verdicts,
+    azp_claimed_m: Floats | float,
+    resilience_claimed: Floats | float,
+) -> pd.DataFrame:
     scores = pd.DataFrame({name: getattr(verdicts, name) for name in VERDICT_COLUMNS})
     scores.insert(0, "azp_claimed_m", azp_claimed_m)
     scores.insert(1, "resilience_claimed", resilience_claimed)
-    design = pd.DataFrame(designs.to_rows(), columns=design_columns(problem))
+    design = pd.DataFrame(designs.to_rows().astype(float), columns=design_columns(problem))
     return pd.concat([scores, design], axis=1)

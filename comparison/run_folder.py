@@ -8,7 +8,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 from pydantic import TypeAdapter
@@ -18,11 +18,12 @@ from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
-from scenarios.storage import read_csv, write_atomically, write_csv
+from scenarios.storage import csv_text, read_csv, write_atomically
 from scenarios.text import decode
 
 FORMAT = 1
-SCORE_COLUMNS = {
+TABLES = ("solutions", "bounds", "history")
+SCORE_COLUMNS: dict[str, type] = {
     "azp_claimed_m": float,
     "resilience_claimed": float,
     "azp_m": float,
@@ -32,8 +33,8 @@ SCORE_COLUMNS = {
     "feasible": bool,
 }
 # The design's columns follow these, in solutions.csv and history.csv.
-SOLUTION_COLUMNS = {"id": str, "solver": str, "seed": int, **SCORE_COLUMNS}
-HISTORY_COLUMNS = {
+SOLUTION_COLUMNS: dict[str, type] = {"id": str, "solver": str, "seed": int, **SCORE_COLUMNS}
+HISTORY_COLUMNS: dict[str, type] = {
     "solver": str,
     "seed": int,
     "snapshot": int,
@@ -41,14 +42,16 @@ HISTORY_COLUMNS = {
     "evaluations": int,
     **SCORE_COLUMNS,
 }
-BOUND_COLUMNS = {
+BOUND_COLUMNS: dict[str, type] = {
     "solver": str,
     "head_loss": str,
     "resilience_at_least": float,
     "azp_at_least_m": float,
+    "seed": int,
 }
 
 Status = Literal["finished", "interrupted", "declined", "crashed"]
+Part: TypeAlias = pd.DataFrame | str  # some rows of a table, or their text from `csv_rows`
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,11 @@ class Run:
         """The design in each row of `solutions`."""
         return self.designs_of(self.solutions)
 
+    @staticmethod
+    def rows_of(run: SolverRun, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows of `solutions`, `bounds` or `history` that one solver run gave."""
+        return table[(table["solver"] == run.solver) & (table["seed"] == run.seed)]
+
     def designs_of(self, rows: pd.DataFrame) -> Designs:
         """The designs in any selection of rows from `solutions` or `history`."""
         return Designs.from_rows(self.problem, rows[design_columns(self.problem)].to_numpy(float))
@@ -99,16 +107,8 @@ def open_run(folder: str | Path) -> Run:
         raise _damaged(folder / "run.json", "runs or network_file is missing or wrong") from None
     case_path = folder / "case.toml"
     problem = problem_from_bytes(read_bytes(case_path), read_bytes(network_path), str(case_path))
-    design = dict.fromkeys(design_columns(problem), float)
-    return Run(
-        folder,
-        problem,
-        metadata,
-        runs,
-        solutions=_read_table(folder / "solutions.csv", SOLUTION_COLUMNS | design),
-        bounds=_read_table(folder / "bounds.csv", BOUND_COLUMNS),
-        history=_read_table(folder / "history.csv", HISTORY_COLUMNS | design),
-    )
+    tables = [_read_table(folder / f"{name}.csv", table_columns(problem, name)) for name in TABLES]
+    return Run(folder, problem, metadata, runs, *tables)
 
 
 def read_metadata(folder: Path) -> dict[str, Any]:
@@ -141,21 +141,16 @@ def write_results(
     folder: Path,
     problem: Problem,
     runs: Sequence[SolverRun],
-    solutions: Sequence[pd.DataFrame] = (),
-    bounds: Sequence[pd.DataFrame] = (),
-    history: Sequence[pd.DataFrame] = (),
+    solutions: Sequence[Part] = (),
+    bounds: Sequence[Part] = (),
+    history: Sequence[Part] = (),
     metadata: dict[str, Any] | None = None,
 ) -> None:
     """Write the tables, each given in parts, and then run.json with `metadata` added."""
-    design = design_columns(problem)
-    for name, parts, columns in (
-        ("solutions", solutions, [*SOLUTION_COLUMNS, *design]),
-        ("bounds", bounds, [*BOUND_COLUMNS]),
-        ("history", history, [*HISTORY_COLUMNS, *design]),
-    ):
-        filled = [part[columns] for part in parts if len(part)]
-        table = pd.concat(filled) if filled else pd.DataFrame(columns=columns)
-        write_csv(folder / f"{name}.csv", with_whole_numbers(table))
+    for name, parts in zip(TABLES, (solutions, bounds, history), strict=True):
+        header = csv_text(pd.DataFrame(columns=list(table_columns(problem, name))))
+        rows = [part if isinstance(part, str) else csv_rows(problem, name, part) for part in parts]
+        write_atomically(folder / f"{name}.csv", "".join([header, *rows]))
     content = {
         "format": FORMAT,
         "case": problem.case.name,
@@ -165,6 +160,23 @@ def write_results(
         "runs": [dataclasses.asdict(run) for run in runs],
     }
     write_atomically(folder / "run.json", json.dumps(content, indent=2) + "\n")
+
+
+def table_columns(problem: Problem, name: str) -> dict[str, type]:
+    """The columns of the table "solutions", "bounds" or "history", with their types."""
+    design: dict[str, type] = dict.fromkeys(design_columns(problem), float)
+    return {
+        "solutions": SOLUTION_COLUMNS | design,
+        "bounds": BOUND_COLUMNS,
+        "history": HISTORY_COLUMNS | design,
+    }[name]
+
+
+def csv_rows(problem: Problem, name: str, rows: pd.DataFrame) -> str:
+    """Rows of one of the tables as they stand in its file."""
+    if rows.empty:
+        return ""
+    return csv_text(with_whole_numbers(rows[list(table_columns(problem, name))]), header=False)
 
 
 def with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
@@ -195,5 +207,5 @@ def _read_table(path: Path, columns: dict[str, type]) -> pd.DataFrame:
 def _damaged(path: Path, fault: str) -> InputError:
     return InputError(
         f"{path}: not as `compare run` wrote it ({fault}); "
-        "restore the file, or repeat the run's command with --resume to write it again."
+        "restore it from a copy, or run the comparison again into a new folder."
     )

@@ -1,0 +1,41 @@
+"""The options that several commands share."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaseName = Annotated[
+    str | None,
+    typer.Option(
+        "--case", metavar="NAME|FILE.toml", help="A built-in case, or a case file. Default: demo."
+    ),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        exists=True,
+        file_okay=False,
+        help="A folder of network files. Default: $COMPARE_DATA_DIR.",
+    ),
+]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Worker processes. Default: the cores, up to 8.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send the jobs to this Dask scheduler.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", metavar="DIR", help="A new folder. Default: one under runs/."),
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the unfinished work in --out.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+
+
+def tell(text: str) -> None:
+    """Standard error takes all that is not a command's result."""
+    print(text, file=sys.stderr)

@@ -1,0 +1,98 @@
+"""The commands that read or write one file of the user's."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, tell
+from scenarios.errors import InputError
+
+_MOST_REASONS = 10
+
+
+def evaluate(
+    designs: Annotated[Path, Argument(metavar="DESIGNS.csv", help="A row for each design.")],
+    case: CaseName = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Score designs in EPANET. Writes CSV to standard output, in the columns of solutions.csv."""
+    from comparison.design_table import read_designs, score_designs
+    from scenarios.capacity import read_bytes
+    from scenarios.loading import load_problem
+    from scenarios.storage import csv_text
+    from scenarios.utility import why_infeasible
+
+    problem = load_problem("demo" if case is None else case, data_dir)
+    table = read_designs(problem, read_bytes(designs), str(designs))
+    for note in problem.notes:
+        tell(f"Note: {note}")
+    if table.unread:
+        tell(f"Note: these columns are no part of a design: {', '.join(table.unread)}.")
+    scores = score_designs(problem, table)
+    sys.stdout.buffer.write(csv_text(scores).encode())
+    sys.stdout.flush()
+    infeasible = scores.index[~scores["feasible"]]
+    for row in infeasible[:_MOST_REASONS]:
+        tell(f"Design {scores['id'][row]}: {why_infeasible(problem, table.designs[row])}")
+    if len(infeasible) > _MOST_REASONS:
+        tell(f"{len(infeasible) - _MOST_REASONS:,} more designs are infeasible.")
+
+
+def export(
+    folder: RunFolder,
+    out: Annotated[Path, Option("--out", "-o", metavar="FILE.inp", help="The file to write.")],
+    solution: Annotated[str | None, Option(metavar="ID", help="An id in solutions.csv.")] = None,
+    min_resilience: Annotated[
+        float | None,
+        Option(metavar="X", help="Take the lowest feasible AZP at this resilience or above."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the network with one solution in place, and check it over the extended period."""
+    from comparison.exporting import by_id, by_resilience_floor, export_solution
+    from comparison.run_folder import open_run
+
+    if solution is not None and min_resilience is None:
+        run = open_run(folder)
+        row = by_id(run, solution)
+    elif min_resilience is not None and solution is None:
+        run = open_run(folder)
+        row = by_resilience_floor(run, min_resilience)
+    else:
+        raise InputError("export: give either --solution ID or --min-resilience X.")
+    description, warnings = export_solution(run, row, out, overwrite=overwrite)
+    print("\n".join(description))
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def init(
+    network: Annotated[Path, Argument(metavar="NETWORK.inp", help="An EPANET input file.")],
+    out: Annotated[
+        Path | None,
+        Option("--out", "-o", metavar="CASE.toml", help="Default: the network's name, here."),
+    ] = None,
+    min_pressure: Annotated[
+        float | None, Option(metavar="METRES", help="The minimum pressure where there is demand.")
+    ] = None,
+    max_velocity: Annotated[
+        float | None, Option(metavar="M_PER_S", help="The maximum velocity in pipes.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draft a commented case file for your own network."""
+    from shlex import quote
+
+    from comparison.drafting import draft_case
+
+    out = out or Path(f"{network.stem}.toml")
+    notes = draft_case(
+        network,
+        out,
+        min_pressure_m=min_pressure,
+        max_velocity_m_s=max_velocity,
+        overwrite=overwrite,
+    )
+    print("\n".join([*notes, f"Wrote {out}. Read it, then: compare run --case {quote(str(out))}"]))

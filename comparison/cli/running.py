@@ -1,0 +1,103 @@
+"""The commands that solve and report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from comparison.cli.common import CaseName, DataDir, Jobs, Out, Resume, RunFolder, Scheduler, tell
+
+
+def run(
+    case: CaseName = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Repeat for several. Default: mosa, sbb and hybrid."),
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The first seed. Default: 1.")] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="K", help="Run on K seeds, and test the differences.")
+    ] = None,
+    levels: Annotated[
+        int | None, Option(metavar="N", help="Epsilon levels in a sweep. Default: 20.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Wall time for each solver run as a whole.")
+    ] = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="Candidates that each solver run may simulate.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="SOLVER.OPTION=VALUE", help="`compare solvers` lists options."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    resume: Resume = False,
+    no_report: Annotated[bool, Option("--no-report", help="Skip the HTML and the PDF.")] = False,
+    data_dir: DataDir = None,
+) -> None:
+    """Run solvers on a case, judge their designs in EPANET, and report."""
+    from comparison.progress import Display
+    from comparison.run_folder import open_run
+    from comparison.runner.experiment import run_experiment
+    from comparison.runner.ledger import saved_settings
+    from comparison.settings import check_settings, parse_assignments
+    from comparison.workers.session import open_pool
+    from scenarios.loading import load_problem
+
+    given = {
+        "solvers": solver or None,
+        "seed": seed,
+        "seeds": seeds,
+        "levels": levels,
+        "time_limit_s": time_limit,
+        "evaluations": evaluations,
+        "options": parse_assignments(assignments or ()) or None,
+    }
+    # A resumed run supplies its own case and settings, where the command gives none.
+    begun = out if resume and out and (out / "run.json").exists() else None
+    no_settings = all(value is None for value in given.values())
+    settings = saved_settings(begun) if begun and no_settings else check_settings(**given)
+    if begun and case is None:
+        problem = open_run(begun).problem
+    else:
+        problem = load_problem("demo" if case is None else case, data_dir)
+    with open_pool(jobs, scheduler) as pool, Display() as display:
+        folder = run_experiment(problem, settings, pool, display, out, resume)
+    _publish(folder, reports=not no_report)
+    _exit_if_unfinished(folder)
+
+
+def report(folder: RunFolder) -> None:
+    """Rebuild a run's tables and reports, from its folder alone."""
+    _publish(folder, reports=True)
+
+
+def reproduce() -> None:
+    """Reproduce the tables and figures of Cunha, Marques & Creaco (2025)."""
+
+
+def _publish(folder: Path, *, reports: bool) -> None:
+    from comparison.publishing import publish
+    from comparison.summary import print_summary
+
+    tell("Writing the tables and reports" if reports else "Writing the tables")
+    publish(folder, reports=reports)
+    print_summary(folder)
+
+
+def _exit_if_unfinished(folder: Path) -> None:
+    from shlex import quote
+
+    from comparison.run_folder import read_metadata
+
+    metadata = read_metadata(folder)
+    if metadata["complete"]:
+        return
+    if crashed := [run["label"] for run in metadata["runs"] if run["status"] == "crashed"]:
+        tell(f"Crashed: {', '.join(crashed)}. The details are in {folder / 'logs'}.")
+    tell(f"The run is not complete. To continue: compare run --resume --out {quote(str(folder))}")
+    raise typer.Exit(1)

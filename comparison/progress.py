@@ -1,0 +1,83 @@
+"""Progress on standard error: bars in a terminal, and a line now and then in a log."""
+
+import threading
+import time
+from typing import Self
+
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.table import Column
+
+from solvers.contract import interrupted
+
+_LOG_INTERVAL_S = 15
+
+
+class Display:
+    """Safe to call from any thread. Text is shown as it is, never read as markup."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._console = Console(
+            stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False
+        )
+        self._live = self._console.is_terminal and not quiet
+        self._bars = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=24),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[message]}", markup=False, table_column=Column(ratio=1)),
+            console=self._console,
+            transient=True,
+            expand=True,
+            refresh_per_second=4,
+            disable=not self._live,
+        )
+        self._rows: dict[str, TaskID] = {}
+        self._logged: dict[str, tuple[float, str]] = {}
+        self._told_of_stop = False
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._bars.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._live:
+            self._bars.stop()
+
+    def say(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def update(self, label: str, fraction: float, message: str) -> None:
+        with self._lock:
+            if interrupted.is_set() and not self._told_of_stop:
+                self._told_of_stop = True
+                self.say("Stopping, and keeping what was found. Ctrl-C again quits at once.")
+            if label not in self._rows:
+                self._rows[label] = self._bars.add_task(label, total=1.001, message="")
+            self._bars.update(self._rows[label], completed=fraction, message=message)
+            if not self._live:
+                self._log(label, fraction, message)
+
+    def finish(self, label: str, ending: str) -> None:
+        with self._lock:
+            if label in self._rows:
+                self._bars.remove_task(self._rows.pop(label))
+            self._logged.pop(label, None)
+            self.say(f"{label}: {ending}")
+
+    def _log(self, label: str, fraction: float, message: str) -> None:
+        """The solver's first words are always shown: they may explain a long wait."""
+        when, last = self._logged.get(label, (0.0, "starting"))
+        if last == "starting" or time.monotonic() - when >= _LOG_INTERVAL_S:
+            self._logged[label] = (time.monotonic(), message)
+            self.say(f"{label}: {fraction:.0%} {message}")

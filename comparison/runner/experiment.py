@@ -1,0 +1,102 @@
+"""A whole comparison: every solver on every seed, into one run folder."""
+
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+
+from comparison.progress import Display
+from comparison.runner.attempt import Outcome, attempt, crash
+from comparison.runner.folders import hold_folder, new_folder
+from comparison.runner.ledger import Ledger
+from comparison.runner.tasks import Task, plan_tasks
+from comparison.settings import Settings
+from comparison.workers.pool import Pool
+from scenarios.errors import InputError
+from scenarios.problem import Problem
+from scenarios.utility import why_no_design
+from solvers.contract import interrupted
+
+
+def run_experiment(
+    problem: Problem,
+    settings: Settings,
+    pool: Pool,
+    display: Display,
+    out: str | Path | None = None,
+    resume: bool = False,
+) -> Path:
+    """Run what the folder lacks, and return the folder. After Ctrl-C it holds what was found."""
+    if resume and out is None:
+        raise InputError("--resume: which run? Give its folder with --out.")
+    tasks = plan_tasks(problem, settings)
+    refusals = _refusals(problem, tasks)
+    folder = new_folder(problem.case.name) if out is None else Path(out)
+    with hold_folder(folder, "run.json", resume):
+        ledger = Ledger(folder, problem, settings, tasks)
+        display.say(f"Case {problem.case.name}, into {folder}")
+        for note in problem.notes:
+            display.say(f"Note: {note}")
+        session = _Session(problem, pool, ledger, display)
+        for task in ledger.pending:
+            session.keep(task, refusals.get(task.key))
+        ready = [task for task in ledger.pending if task.key not in refusals]
+        session.run_side_by_side([task for task in ready if not task.solver.uses_workers])
+        # These have every worker to themselves, so no queue eats their time limit.
+        for task in ready:
+            if task.solver.uses_workers:
+                session.keep(task, session.attempt(task))
+        if ledger.found_nothing_feasible and not interrupted.is_set():
+            ledger.explain_no_design(why_no_design(problem))
+    return folder
+
+
+class _Session:
+    def __init__(self, problem: Problem, pool: Pool, ledger: Ledger, display: Display) -> None:
+        self._problem = problem
+        self._pool = pool
+        self._ledger = ledger
+        self._display = display
+
+    def attempt(self, task: Task) -> Outcome | None:
+        jobs_folder = self._ledger.jobs_folder(task)
+        return attempt(self._problem, task, self._pool, jobs_folder, self._display)
+
+    def run_side_by_side(self, tasks: list[Task]) -> None:
+        """No more at once than there are workers, so each is judged and saved as it ends."""
+        threads = ThreadPoolExecutor(self._pool.count, thread_name_prefix="task")
+        try:
+            futures = {threads.submit(self.attempt, task): task for task in tasks}
+            for future in as_completed(futures):
+                self.keep(futures.pop(future), future.result())
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+
+    def keep(self, task: Task, outcome: Outcome | None) -> None:
+        if outcome is None:
+            return
+        self._ledger.add(task, outcome)
+        record = outcome.record
+        ending = record.stop_reason
+        if (solutions := outcome.tables.get("solutions")) is not None:
+            ending = (
+                f"{len(solutions):,} solutions, {solutions['feasible'].sum():,} feasible in EPANET "
+                f"({record.seconds:.1f} s, {ending})"
+            )
+        self._display.finish(task.label, ending)
+
+
+def _refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Outcome]:
+    """The outcomes of the tasks whose solver declines the case, or crashes when asked."""
+    refusals = {}
+    for task in tasks:
+        try:
+            if reason := task.solver.decline(problem, task.options):
+                refusals[task.key] = Outcome(task.record("declined", f"declined: {reason}"))
+        except Exception as error:
+            refusals[task.key] = crash(task, error)
+    records = [outcome.record for outcome in refusals.values()]
+    if len(records) == len(tasks) and all(record.status == "declined" for record in records):
+        reasons = dict.fromkeys(f"{run.solver} {run.stop_reason.rstrip('.')}" for run in records)
+        raise InputError(
+            f"case {problem.case.name}: {'; '.join(reasons)}. Choose another with --solver."
+        )
+    return refusals
