@@ -1,0 +1,127 @@
+"""The start of a draft: its hours, and limits that today's network keeps."""
+
+import math
+
+import numpy as np
+
+from comparison.drafting.draft import Draft, some
+from scenarios.arrays import Bools, Floats
+from scenarios.case import Case, Limits, NetworkSource, Time
+from scenarios.connectivity import cut_off_junctions
+from scenarios.errors import InputError
+from scenarios.inp import InpFile
+from scenarios.problem import Problem
+from scenarios.reader import read_demands, read_network
+from scenarios.scoring import velocities_m_s
+from scenarios.simulation import States
+from scenarios.toolkit import TimeValue
+
+_DAY, _WEEK = 24, 168
+_MOST_NODE_HOURS = 200_000  # a large network is surveyed for its first days only
+_VACUUM_M = -10.0  # a lower pressure means that the model cannot deliver its demand
+
+
+def start_draft(inp: InpFile, name: str, file: str, limits: Limits) -> Draft:
+    def at_hours(hours: list[int]) -> Draft:
+        source, time = NetworkSource(file=file), Time(hours=tuple(hours))
+        case = Case(format=1, name=name, network=source, time=time, limits=limits)
+        return Draft(case, *read_network(inp, hours))
+
+    survey = at_hours(_hours_to_survey(inp))
+    reasons, skipped = _choose_hours(survey, inp.label)
+    draft = survey if tuple(reasons) == survey.network.hours else at_hours(list(reasons))
+    draft.hour_reasons = reasons
+    if skipped:
+        draft.notes.append(
+            f"Hours {some([str(hour) for hour in skipped], 12)} are left out: at those, today's "
+            "network does not converge or cannot supply a junction."
+        )
+    _set_own_limits(draft)
+    return draft
+
+
+def _hours_to_survey(inp: InpFile) -> list[int]:
+    """The hours of the file's run; for a single-period file whose demands vary, a day."""
+    with inp.open() as project:
+        last = project.time(TimeValue.DURATION) // 3600
+        count = min(last + 1, _WEEK, max(_DAY, _MOST_NODE_HOURS // project.node_count))
+        demands = read_demands(project, [hour * 3600 for hour in range(max(count, _DAY))])
+    if last == 0 and np.ptp(demands, axis=0).any():
+        count = _DAY
+    hours = [hour for hour in range(count) if (demands[hour] > 0).any()]
+    if not hours:
+        raise InputError(f"{inp.label}: no junction has a demand; add demands to the network.")
+    return hours
+
+
+def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]:
+    """A few hours that span the run, each with its reason; and the hours that cannot be used."""
+    problem = survey.problem()
+    states = survey.simulate(problem)
+    pressure = _pressures(problem, states)
+    unsupplied = (_cut_off(survey, problem) | (pressure < _VACUUM_M)) & (
+        problem.consumption_m3_s > 0
+    )
+    failures = np.where([s.converged[0] for s in states], unsupplied.sum(axis=1), np.inf)
+    if np.isinf(failures).all():
+        raise InputError(f"{label}: EPANET does not converge at any hour; mend the network.")
+    usable = np.flatnonzero(failures == failures.min())
+    demand = problem.consumption_m3_s.sum(axis=1)[usable]
+    azp = (pressure * problem.weight).sum(axis=1)[usable].round(2)
+    reasons: dict[int, str] = {}
+    for place, reason in (
+        (demand.argmax(), "the highest demand" if len(usable) > 1 else "the only one to choose"),
+        (demand.argmin(), "the lowest demand"),
+        (np.abs(demand - demand.mean()).argmin(), "the demand nearest the mean"),
+        (azp.argmin(), "the lowest average pressure"),
+    ):
+        reasons.setdefault(
+            problem.hours[usable[place]], f"{reason} ({demand[place] * 1e3:.1f} L/s)"
+        )
+    skipped = [hour for step, hour in enumerate(problem.hours) if step not in usable]
+    return dict(sorted(reasons.items())), skipped
+
+
+def _set_own_limits(draft: Draft) -> None:
+    """Where today's network breaks a limit, ask only that it gets hardly any worse."""
+    problem, nodes, links = draft.problem(), draft.network.nodes, draft.network.links
+    states, design = draft.simulate(problem), draft.designs(problem)
+    lowest = _pressures(problem, states).min(axis=0)
+    fastest = np.vstack([velocities_m_s(problem, design, state) for state in states]).max(axis=0)
+    isolated = np.any(_cut_off(draft, problem), axis=0)
+    excluded = [nodes[index].id for index in np.flatnonzero(isolated)]
+    if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
+        raise InputError(
+            f"{draft.case.network.file}: most of the demand is cut off from every source, at "
+            f"junctions {some(excluded)}; open the links that feed them, or fill the tanks."
+        )
+    low = {
+        nodes[index].id: math.floor(lowest[index] * 10 - 0.1) / 10
+        for index in np.flatnonzero((lowest < problem.min_pressure_m) & ~isolated)
+    }
+    fast = {
+        links[index].id: math.ceil(fastest[index] * 20 + 0.1) / 20
+        for index in np.flatnonzero(fastest > problem.max_velocity_m_s)
+    }
+    own = {
+        "junction_min_pressure_m": low,
+        "pipe_max_velocity_m_s": fast,
+        "excluded_junctions": tuple(excluded),
+    }
+    draft.case = draft.case.model_copy(update={"limits": draft.case.limits.model_copy(update=own)})
+    for names, what in (
+        (list(low), "Junctions under the minimum pressure today get their own limits"),
+        (list(fast), "Pipes over the maximum velocity today get their own limits"),
+        (excluded, "Junctions that are cut off today count in no objective and no limit"),
+    ):
+        if names:
+            draft.notes.append(f"{what} ({len(names)}): {some(names)}.".replace("....", "..."))
+
+
+def _pressures(problem: Problem, states: list[States]) -> Floats:
+    return np.vstack([state.head_m for state in states]) - problem.network.elevation_m
+
+
+def _cut_off(draft: Draft, problem: Problem) -> Bools:
+    design = draft.designs(problem)
+    return np.vstack([cut_off_junctions(problem, design, k) for k in range(problem.step_count)])

@@ -1,0 +1,56 @@
+"""A case in the making, with the reason for each entry."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.assembly import assemble, fresh_id
+from scenarios.case import Case
+from scenarios.designs import Designs
+from scenarios.network import Network
+from scenarios.problem import Problem
+from scenarios.simulation import Simulator, States
+
+
+@dataclass
+class Draft:
+    case: Case
+    network: Network  # frozen at the case's hours
+    notes: list[str]  # for the terminal, and for the top of the case file
+    hour_reasons: dict[int, str] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
+    settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id
+
+    def add(self, **entries: tuple[Any, ...]) -> None:
+        self.case = self._with(entries)
+
+    def problem(self, **entries: tuple[Any, ...]) -> Problem:
+        """The case so far, with more entries on trial."""
+        return assemble(self._with(entries), self.network, label=self.case.network.file)
+
+    def designs(self, problem: Problem, count: int = 1) -> Designs:
+        """Copies of the design that has the PRVs of `settings_m`, and builds nothing else."""
+        designs = Designs.blank(problem, count)
+        for index, prv in enumerate(problem.prvs):
+            designs.setting_m[:, index] = self.settings_m.get(prv.id, np.nan)
+        return designs
+
+    def simulate(self, problem: Problem) -> list[States]:
+        """That design's state at each step."""
+        with Simulator(problem) as simulator:
+            design = self.designs(problem)
+            return [simulator.simulate(design, step) for step in range(problem.step_count)]
+
+    def unused_id(self, wanted: str) -> str:
+        return fresh_id(wanted, {*self.network.link_index, *self.reasons})
+
+    def _with(self, entries: dict[str, tuple[Any, ...]]) -> Case:
+        longer = {key: (*getattr(self.case, key), *more) for key, more in entries.items()}
+        return self.case.model_copy(update=longer)
+
+
+def some(names: list[str], shown: int = 5) -> str:
+    """A list for a message, cut short."""
+    return ", ".join(names[:shown]) + (", ..." if len(names) > shown else "")

@@ -1,0 +1,110 @@
+"""Proposes a few new pipes: those that add most resilience, out of a shortlist that EPANET tries.
+
+A pipe joins two junctions of one pressure zone that lie close together, or doubles a pipe.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from comparison.drafting.draft import Draft
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.case import NewPipe
+from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.network import LinkKind, Network
+from scenarios.scoring import judge
+
+_MOST_PIPES, _SHORTLIST, _NEIGHBOURS = 3, 12, 8
+_LEAST_GAIN = 1e-4
+_DETOUR = 1.2  # a street is longer than the straight line
+_SHORTEST_M = 10.0
+_STANDARD_SIZES_MM = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
+_NEW_ROUGHNESS = {"H-W": 130.0, "D-W": 0.1, "C-M": 0.011}
+
+
+def add_new_pipes(draft: Draft) -> None:
+    shortlist = _shortlist(draft)
+    problem = draft.problem(new_pipes=tuple(pipe for pipe, _ in shortlist))
+    designs = draft.designs(problem, len(shortlist) + 1)  # each pipe alone, then none
+    for row, (pipe, _) in enumerate(shortlist):
+        designs.diameter_mm[row, row] = pipe.diameters_mm[-1]
+    verdicts = judge(problem, designs)
+    gain = np.where(verdicts.feasible, verdicts.resilience - verdicts.resilience[-1], 0.0)[:-1]
+    best = [row for row in np.argsort(-gain)[:_MOST_PIPES] if gain[row] >= _LEAST_GAIN]
+    for number, row in enumerate(best, start=1):
+        (pipe, reason), name = shortlist[row], draft.unused_id(f"NewPipe{number}")
+        draft.add(new_pipes=(pipe.model_copy(update={"id": name}),))
+        draft.reasons[name] = f"{reason} At its widest it adds {gain[row]:.4f} to resilience."
+    draft.notes.append(f"New pipes proposed: {len(best) or 'none would add resilience'}.")
+
+
+def _shortlist(draft: Draft) -> list[tuple[NewPipe, str]]:
+    """The pipes that would carry most power at today's heads, no two of them at one node."""
+    network, problem = draft.network, draft.problem()
+    count = len(network.nodes)
+    head = np.vstack([state.head_m[:, :count] for state in draft.simulate(problem)])
+    plain = (network.link_kind == LinkKind.PIPE) & ~np.any(network.closed, axis=0)
+    plain[list(network.controlled_links)] = False
+    start, end, length_m, doubled = _routes(network, plain)
+    difference = np.abs(head[:, start] - head[:, end])
+    widest = np.zeros(count)
+    for ends in (network.start, network.end):
+        np.maximum.at(widest, ends[plain], network.diameter_m[plain])
+    diameter_m = np.minimum(widest[start], widest[end])
+    # Hazen-Williams flow, up to a constant, times the head that drives it.
+    flow = (difference / length_m * diameter_m**4.871) ** (1 / HAZEN_WILLIAMS_EXPONENT)
+    power = (flow * difference).sum(axis=0) * (problem.counted[start] & problem.counted[end])
+    shortlist: list[tuple[NewPipe, str]] = []
+    while len(shortlist) < _SHORTLIST and power.max(initial=0.0) > 0:
+        best = int(power.argmax())
+        ends = np.array([start[best], end[best]])
+        power[np.isin(start, ends) | np.isin(end, ends)] = 0.0
+        sizes = [size for size in _STANDARD_SIZES_MM if size <= diameter_m[best] * 1050]
+        entry = {
+            "id": draft.unused_id(f"trial-{best}"),
+            "from": network.nodes[start[best]].id,
+            "to": network.nodes[end[best]].id,
+            "length_m": round(float(length_m[best])),
+            "roughness": _NEW_ROUGHNESS[network.head_loss],
+            "diameters_mm": sizes[-3:] or _STANDARD_SIZES_MM[:1],
+        }
+        what = "Joins two nearby junctions (the length is an estimate from the map)"
+        if doubled[best] >= 0:
+            what = f"Doubles pipe {network.links[doubled[best]].id}"
+        reason = f"{what}, across up to {difference[:, best].max():.2f} m of head."
+        shortlist.append((NewPipe.model_validate(entry), reason))
+    return shortlist
+
+
+def _routes(network: Network, plain: Bools) -> tuple[Ints, Ints, Floats, Ints]:
+    """Each route's two nodes, its length, and the pipe that it doubles or -1."""
+    pipes = np.flatnonzero(plain)
+    start, end = network.start[pipes], network.end[pipes]
+    length_m = np.array([network.links[pipe].length_m for pipe in pipes])
+    first, second, apart_m = _nearby_pairs(network, start, end, length_m)
+    return (
+        np.append(start, first),
+        np.append(end, second),
+        np.maximum(np.append(length_m, _DETOUR * apart_m), _SHORTEST_M),
+        np.append(pipes, np.full(len(first), -1)),
+    )
+
+
+def _nearby_pairs(
+    network: Network, start: Ints, end: Ints, length_m: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Near neighbours within a zone of the given pipes, which also give the map its scale."""
+    position = np.array([node.position or (np.nan, np.nan) for node in network.nodes])
+    drawn = np.linalg.norm(position[start] - position[end], axis=1)
+    placed = np.flatnonzero(np.all(np.isfinite(position), axis=1))
+    if len(placed) <= _NEIGHBOURS or not (drawn > 0).any():
+        return start[:0], end[:0], length_m[:0]
+    distance, nearest = KDTree(position[placed]).query(position[placed], _NEIGHBOURS)
+    first, second = np.repeat(placed, _NEIGHBOURS), placed[nearest.ravel()]
+    joined = csr_array((np.ones(len(start)), (start, end)), shape=(len(position),) * 2)
+    zone = connected_components(joined, directed=False)[1]
+    is_new = ((joined + joined.T)[first, second] == 0) & (distance.ravel() > 0)
+    wanted = is_new & (zone[first] == zone[second])
+    scale = np.median(length_m[drawn > 0] / drawn[drawn > 0])
+    return first[wanted], second[wanted], distance.ravel()[wanted] * scale
