@@ -133,3 +133,12 @@ def numbered(document: Document) -> Document:
         if section.blocks
     ]
     return replace(document, lead=lead, sections=sections)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """The items as "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

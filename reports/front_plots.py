@@ -1,5 +1,7 @@
 """Fronts, bounds and gaps, drawn with AZP across and resilience up."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -47,10 +49,10 @@ def draw_points(
     )
 
 
-def front_legend(axes: Axes) -> None:
+def front_legend(axes: Axes, place: Literal["lower right", "best"] = "lower right") -> None:
     """A legend in which the markers of dense fronts are large enough to see."""
     if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(loc="lower right", frameon=True, edgecolor="none", framealpha=0.85)
+        legend = axes.legend(loc=place, frameon=True, edgecolor="none", framealpha=0.85)
         for line in legend.get_lines():
             line.set_markersize(max(line.get_markersize(), 4.6))
 

@@ -1,1 +1,125 @@
-"""Computes what the reports show."""
+"""Computes all that the reports show, and writes it to the run folder's tables/."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from comparison.analysis import certificate, decision, findings, solver_tables
+from comparison.analysis.fronts import feasible_front
+from comparison.analysis.indicators import Reference
+from comparison.analysis.statistics import rank_tests
+from comparison.analysis.survey import survey_maps, survey_violations
+from comparison.analysis.violations import tally
+from comparison.run_folder import Run, open_run
+from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
+from scenarios.extended import check_extended
+
+Tables = dict[str, pd.DataFrame]
+
+VIOLATIONS_LISTED = 10  # for each solution; the tallies count them all
+
+
+def analyse(folder: str | Path) -> None:
+    run = open_run(folder)
+    front = feasible_front(run.solutions)
+    reference = Reference(front) if len(front) else None
+    today = decision.todays_point(run.problem)
+    gaps = certificate.gap_table(run.bounds, front)
+    decision_tables, maps = _decision_tables(run, front, today)
+    violations, left_out = survey_violations(run.problem, run.solutions)
+    tables = {
+        **decision_tables,
+        "gaps": gaps,
+        "band": certificate.band_steps(gaps),
+        **_comparison_tables(run, front, reference),
+        **_violation_tables(violations),
+    }
+    summary = _summary(run, tables, today, reference, left_out)
+    write_analysis(run.folder, Analysis(summary, tables, maps))
+
+
+def _decision_tables(run: Run, front: pd.DataFrame, today: Today | None) -> tuple[Tables, Maps]:
+    problem = run.problem
+    suggested, floors = decision.suggestion(front, today), decision.floor_choices(front, today)
+    maps = survey_maps(problem, run.solutions, featured=[*suggested["id"], *floors["id"]])
+    by_floor = decision.consequences(problem, floors, maps, today)
+    by_floor.insert(0, "resilience_floor", floors["resilience_floor"].to_numpy())
+    tables = {
+        "front": decision.consequences(problem, front, maps, today),
+        "consequences": decision.consequences(problem, run.solutions, maps, today),
+        "floors": by_floor.assign(is_today=floors["is_today"].to_numpy()),
+        "suggested": decision.consequences(problem, suggested, maps, today),
+        "suggested_design": decision.design_table(problem, run.designs_of(suggested)),
+        "suggested_schedule": decision.schedule_table(problem, suggested, maps),
+    }
+    return tables, maps
+
+
+def _comparison_tables(run: Run, front: pd.DataFrame, reference: Reference | None) -> Tables:
+    indicators = solver_tables.indicators_table(run, reference)
+    pairs = solver_tables.pairs_table(run)
+    return {
+        "runs": solver_tables.runs_table(run),
+        "claims": solver_tables.claims_table(run),
+        "extremes": solver_tables.extremes_table(run),
+        "pairs": pairs,
+        "pair_summary": solver_tables.pair_summary(pairs),
+        "design_use": solver_tables.design_use_table(run, front),
+        "indicators": indicators,
+        "indicator_medians": solver_tables.indicator_medians(indicators),
+        "rank_tests": rank_tests(indicators),
+        "attainment": solver_tables.attainment_table(run, front),
+        "convergence": solver_tables.convergence_table(run, reference),
+    }
+
+
+def _violation_tables(violations: pd.DataFrame) -> Tables:
+    worst_first = violations.sort_values("amount", ascending=False, kind="stable")
+    places = tally(violations, ["solver", "limit", "place"])
+    return {
+        "violation_sizes": tally(violations, ["solver", "limit"]),
+        "violations_by_place": places.sort_values("largest", ascending=False),
+        "violations_by_hour": tally(violations, ["solver", "limit", "hour"]),
+        "violations_by_place_and_hour": tally(violations, ["solver", "limit", "place", "hour"]),
+        "violations_by_solution": tally(violations, ["id"]),
+        "worst_violations": worst_first.groupby("id").head(VIOLATIONS_LISTED),
+    }
+
+
+def _summary(
+    run: Run, tables: Tables, today: Today | None, reference: Reference | None, left_out: int
+) -> Summary:
+    front, suggested, gaps = tables["front"], tables["suggested"], tables["gaps"]
+    extended, notes = [], findings.run_notes(run)
+    if len(suggested):
+        design = run.designs_of(run.solutions.loc[suggested.index])
+        extended = check_extended(run.problem, design)
+    if left_out:
+        notes.append(
+            f"Violations are located for an even sample of the infeasible solutions, which leaves "
+            f"out {left_out:,}. Counts of infeasible solutions and largest sizes cover them all."
+        )
+    proved = certificate.certificate_sentences(gaps)
+    tests = findings.rank_test_findings(tables["rank_tests"], tables["indicator_medians"])
+    ranking = findings.ranking_finding(tables["indicator_medians"]) + tests[:1]
+    return Summary(
+        findings=[
+            *findings.front_finding(front, run.solutions),
+            *proved,
+            *findings.today_finding(today, tables["floors"]),
+            *findings.suggestion_finding(suggested, run.problem.case.leakage.exponent, extended),
+            *([" ".join(ranking)] if ranking else []),
+            *findings.violation_findings(tables["claims"]),
+            *findings.idle_findings(run),
+        ],
+        warnings=[*certificate.false_bound_warnings(gaps), *findings.run_warnings(run, front)],
+        notes=notes,
+        key_figures=findings.key_figures(front, suggested, gaps),
+        solvers=solver_tables.solver_names(run),
+        certificate=proved,
+        tests=tests,
+        reference_point=reference.point if reference else None,
+        today=today,
+        suggested=next(iter(suggested["id"]), None),
+        extended_period=extended,
+    )

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
+from reports.analysis_files import TRUE_LAW
 from scenarios.fronts import lowest_azp_at
 
-TRUE_LAW = "hazen-williams"
 ROUNDING_M = 1e-6  # a point further than this under a bound contradicts it
 
 

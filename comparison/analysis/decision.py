@@ -1,0 +1,91 @@
+"""The front in a utility's terms: today's network, a suggestion, and choices by resilience."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from comparison.analysis.designs import choice_labels, design_counts, designs_in
+from comparison.analysis.fronts import compromise
+from reports.analysis_files import Maps, Today
+from scenarios import utility
+from scenarios.designs import Designs
+from scenarios.problem import Problem
+from scenarios.simulation import ValveState
+
+MAX_FLOORS = 10
+
+
+def todays_point(problem: Problem) -> Today | None:
+    """None if today's network has no scores, as when a junction is cut off."""
+    verdict = utility.today(problem)
+    azp_m, resilience = float(verdict.azp_m[0]), float(verdict.resilience[0])
+    known = np.isfinite([azp_m, resilience]).all()
+    return Today(azp_m, resilience, bool(verdict.feasible[0])) if known else None
+
+
+def suggestion(front: pd.DataFrame, today: Today | None) -> pd.DataFrame:
+    """The compromise among the solutions that lower today's AZP: one row, or none."""
+    if front.empty:
+        return front
+    return front.iloc[[compromise(front, today.azp_m if today else np.inf)]]
+
+
+def floor_choices(front: pd.DataFrame, today: Today | None) -> pd.DataFrame:
+    """The solution of least AZP for each of a few round floors of resilience, and for today's."""
+    resilience = front["resilience"].to_numpy()
+    floors = [today.resilience] if today else []
+    if len(front):
+        floors += list(np.round(MaxNLocator(MAX_FLOORS).tick_values(*resilience[[0, -1]]), 6))
+    floors = sorted({floor for floor in floors if floor <= resilience.max(initial=-np.inf)})
+    chosen = front.iloc[np.searchsorted(resilience, floors)].assign(resilience_floor=floors)
+    chosen = chosen.assign(is_today=[bool(today and f == today.resilience) for f in floors])
+    return chosen[chosen["is_today"].astype(bool) | ~chosen["id"].duplicated(keep="last")]
+
+
+def consequences(
+    problem: Problem, rows: pd.DataFrame, maps: Maps, today: Today | None
+) -> pd.DataFrame:
+    """What the rows mean against today. Leakage is known for the solutions that have a map."""
+    table = rows[["id", "azp_m", "resilience"]].assign(
+        azp_change_m=rows["azp_m"] - (today.azp_m if today else np.nan),
+        leakage_change=pd.Series(maps.leakage_change, maps.rows).reindex(rows.index).to_numpy(),
+    )
+    cost = utility.capital_cost(problem, designs_in(problem, rows))
+    if cost is not None:
+        table["capital_cost"] = cost
+    counts = design_counts(problem, rows)
+    return table.assign(**{name: counts[name].to_numpy() for name in counts})
+
+
+def design_table(problem: Problem, design: Designs) -> pd.DataFrame:
+    """What one design does with each candidate, and where the candidate is."""
+    case, network = problem.case, problem.network
+    places = [
+        *(("New pipe", f"{p.start} to {p.end}, {p.length_m:,.0f} m") for p in case.new_pipes),
+        *(("Boundary valve", f"pipe {network.links[v.link].id}") for v in problem.boundary_valves),
+        *(
+            ("Existing PRV", f"valve {p.valve}")
+            if p.valve
+            else ("New PRV", f"pipe {p.pipe}, into {p.into}")
+            for p in case.prvs
+        ),
+    ]
+    labels = choice_labels(problem, design) if len(design) else []
+    rows = [(name, *place, made) for (name, made), place in zip(labels, places, strict=False)]
+    return pd.DataFrame(rows, columns=["candidate", "kind", "place", "choice"])
+
+
+def schedule_table(problem: Problem, solution: pd.DataFrame, maps: Maps) -> pd.DataFrame:
+    """Each installed PRV's setting and state at each hour, for one solution or none."""
+    settings = designs_in(problem, solution).setting_m
+    states = maps.prv_state[np.isin(maps.rows, solution.index)]
+    rows = [
+        (
+            problem.prvs[prv].id,
+            problem.hours[step],
+            settings[0, prv, step],
+            ValveState(states[0, prv, step]).name.lower() if len(states) else "",
+        )
+        for _, prv, step in np.argwhere(np.isfinite(settings))
+    ]
+    return pd.DataFrame(rows, columns=["candidate", "hour", "setting_m", "state"])

@@ -1,0 +1,180 @@
+"""The run in a few plain sentences, each computed from the analysis's tables."""
+
+import numpy as np
+import pandas as pd
+
+from comparison.analysis.certificate import certified_gaps, percent_up
+from comparison.analysis.statistics import SIGNIFICANCE
+from comparison.run_folder import Run
+from reports.analysis_files import Today
+from reports.document import KeyFigure, counted, listed
+
+_INDICATOR_NAMES = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
+
+
+def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:
+    if front.empty:
+        return [
+            f"The solvers reported {counted(len(solutions), 'solution')}, and there is no front."
+        ]
+    low, high = front.iloc[0], front.iloc[-1]
+    if len(front) == 1:
+        return [f"One feasible solution beats all others: {_scores(low)}."]
+    return [
+        f"The best front has {len(front):,} solutions, all feasible in EPANET. Average zone "
+        f"pressure (AZP) runs from {low['azp_m']:.2f} m at resilience {low['resilience']:.3f} "
+        f"to {high['azp_m']:.2f} m at {high['resilience']:.3f}."
+    ]
+
+
+def today_finding(today: Today | None, floors: pd.DataFrame) -> list[str]:
+    if today is None:
+        return ["Today's network has no scores: a junction is cut off, or EPANET cannot solve it."]
+    text = f"Today's network has AZP {today.azp_m:.2f} m and resilience {today.resilience:.3f}"
+    text += "." if today.feasible else ", and breaks the case's limits."
+    if floors.empty:
+        return [text]
+    change_m = floors.loc[floors["is_today"].astype(bool), "azp_change_m"].min()
+    if not change_m <= -0.005:
+        return [f"{text} No solution found lowers its AZP without losing resilience."]
+    return [f"{text} With no loss of resilience, AZP can be {-change_m:.2f} m lower."]
+
+
+def suggestion_finding(suggested: pd.DataFrame, exponent: float, warnings: list[str]) -> list[str]:
+    if suggested.empty:
+        return []
+    row = suggested.iloc[0]
+    text = f"The suggested compromise is {row['id']}, with {_scores(row)}."
+    if np.isfinite(change := row["leakage_change"]):
+        text += (
+            f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
+            f" than today's (pressure to the power {exponent:g})."
+        )
+    if np.isfinite(cost := row.get("capital_cost", np.nan)):
+        text += f" Its capital cost is {cost:,.0f}."
+    if warnings:
+        text += f" Its full extended-period run gives {counted(len(warnings), 'warning')}."
+    return [text]
+
+
+def ranking_finding(medians: pd.DataFrame) -> list[str]:
+    if len(medians) < 2:
+        return []
+    ranked = medians.sort_values("hypervolume_share", ascending=False, kind="stable")
+    shares = [f"{row.solver} {row.hypervolume_share:.2%}" for row in ranked.itertuples()]
+    over = " (median over seeds)" if (medians["runs"] > 1).any() else ""
+    return [f"Share of the best front's hypervolume{over}: {listed(shares)}."]
+
+
+def rank_test_findings(tests: pd.DataFrame, medians: pd.DataFrame) -> list[str]:
+    """The first sentence serves as a headline."""
+    if medians.empty:
+        return []
+    if len(medians) == 1:
+        return ["Only one solver searched, so no difference was tested."]
+    if tests.empty and (medians["runs"] == 1).all():
+        return ["With one seed, no difference was tested; --seeds runs several."]
+    if tests.empty:
+        return ["Too few runs finished, so no difference was tested."]
+    return [
+        _test_sentence(tests[tests["indicator"] == name], words)
+        for name, words in _INDICATOR_NAMES.items()
+    ]
+
+
+def violation_findings(claims: pd.DataFrame) -> list[str]:
+    findings = []
+    for row in claims.itertuples():
+        if row.infeasible:
+            sizes = [
+                f"{words} by up to {size:.3f} {unit}"
+                for words, size, unit in (
+                    ("pressure is short", row.pressure_deficit_m, "m"),
+                    ("velocity is over its limit", row.velocity_excess_m_s, "m/s"),
+                )
+                if size > 0.001
+            ]
+            sizes += [f"{row.unsolved:,} could not be simulated"] * bool(row.unsolved)
+            findings.append(
+                f"EPANET rejects {row.infeasible:,} of {row.solver}'s "
+                f"{counted(row.solutions, 'solution')}{': ' * bool(sizes)}{listed(sizes)}."
+            )
+    return findings
+
+
+def idle_findings(run: Run) -> list[str]:
+    """Solvers that declined the case, or searched and reported nothing."""
+    findings = []
+    for each in run.runs:
+        if each.status == "declined":
+            findings.append(f"{each.solver} declined the case: {_ended(each.stop_reason)}")
+        elif each.status == "finished" and not (run.solutions["solver"] == each.solver).any():
+            findings.append(f"{each.solver} found no solution ({each.stop_reason}).")
+    return list(dict.fromkeys(findings))
+
+
+def run_warnings(run: Run, front: pd.DataFrame) -> list[str]:
+    warnings = [
+        f"{each.label} crashed: {_ended(each.stop_reason)}"
+        for each in run.runs
+        if each.status == "crashed"
+    ]
+    if stopped := [each.label for each in run.runs if each.status == "interrupted"]:
+        warnings.append(f"Interrupted: {listed(stopped)}. The results are those found until then.")
+    if not run.metadata.get("complete", True):
+        warnings.append("This run is incomplete. Repeat its command with --resume to finish it.")
+    if front.empty:
+        warnings.append(run.metadata.get("no_feasible_design") or "No feasible design was found.")
+    return warnings
+
+
+def run_notes(run: Run) -> list[str]:
+    """The case's notes, then the solvers', with one that several seeds share given once."""
+    labels: dict[tuple[str, str], list[str]] = {}
+    for each in run.runs:
+        for note in each.notes:
+            labels.setdefault((each.solver, note), []).append(each.label)
+    notes = [f"{by[0] if len(by) == 1 else name}: {note}" for (name, note), by in labels.items()]
+    return list(dict.fromkeys([*run.metadata.get("notes", run.problem.notes), *notes]))
+
+
+def key_figures(
+    front: pd.DataFrame, suggested: pd.DataFrame, gaps: pd.DataFrame
+) -> list[KeyFigure]:
+    if front.empty:
+        return []
+    row = suggested.iloc[0]
+    change_m, leakage = row["azp_change_m"], row["leakage_change"]
+    against = f", {change_m:+.1f} m against today" if np.isfinite(change_m) else ""
+    figures = [
+        KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET"),
+        KeyFigure(f"{row['azp_m']:.1f} m", f"AZP of the suggested solution{against}"),
+    ]
+    if np.isfinite(leakage):
+        figures.append(KeyFigure(f"{leakage:+.1%}", "estimated change in leakage with it"))
+    if proofs := certified_gaps(gaps):
+        solver = min(proofs, key=lambda name: proofs[name].max())
+        meaning = f"largest proved gap, over {solver}'s {counted(len(proofs[solver]), 'level')}"
+        figures.append(KeyFigure(percent_up(proofs[solver].max()), meaning))
+    return figures
+
+
+def _test_sentence(tests: pd.DataFrame, indicator: str) -> str:
+    wins = [
+        f"{row.better} beats {row.second if row.better == row.first else row.first} "
+        f"(p = {row.p_holm:.2g})"
+        for row in tests[tests["better"] != ""].itertuples()
+    ]
+    level = f"at the {SIGNIFICANCE:.0%} level, after Holm's correction"
+    if not wins:
+        return f"No difference in {indicator} is significant {level}; that does not show equality."
+    rest = " No other difference is significant." if len(wins) < len(tests) else ""
+    return f"In {indicator}, {listed(wins)}, {level}.{rest}"
+
+
+def _scores(row: pd.Series) -> str:
+    return f"AZP {row['azp_m']:.2f} m and resilience {row['resilience']:.3f}"
+
+
+def _ended(text: str) -> str:
+    return f"{text.strip().rstrip('.')}."

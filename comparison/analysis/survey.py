@@ -1,0 +1,99 @@
+"""Simulates a run's solutions again, for their pressure maps and their violations.
+
+The work is capped by count and not by the clock, so a folder always gives the same analysis.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from comparison.analysis.designs import designs_in
+from comparison.analysis.fronts import spread
+from comparison.analysis.violations import find_violations
+from reports.analysis_files import PRESSURE_STEP_M, Maps
+from scenarios.arrays import Bools
+from scenarios.designs import Designs, broken_rules
+from scenarios.problem import Problem
+from scenarios.scoring import CHUNK_VALUES
+from scenarios.simulation import Simulator, States
+from scenarios.utility import leakage_index, leakage_today
+from solvers.hydraulics import Engine, unsupported_feature
+
+# Work is counted in links solved. Each cap is a few seconds.
+EPANET_WORK = 800_000
+ENGINE_WORK = 60_000_000
+MAX_MAP_VALUES = 10_000_000  # pressures kept
+SOLVE_OVERHEAD_LINKS = 40
+AGREEMENT_M = 0.002  # a map is kept only if its AZP is this close to the referee's
+
+Simulate = Callable[[Designs, int], States]
+
+
+def fair_sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    """About `count` rows, spread along each solver's; a solver with few keeps all of them."""
+    groups = sorted((group for _, group in rows.groupby("solver")), key=len)
+    parts = [rows.iloc[:0]]
+    for done, group in enumerate(groups):
+        parts.append(spread(group, max(2, count // (len(groups) - done))))
+        count -= len(parts[-1])
+    return pd.concat(parts).sort_index()
+
+
+def survey_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The infeasible solutions' violations, by solver, and how many solutions were left out."""
+    broken = solutions[~solutions["feasible"] & solutions["azp_m"].notna()]
+    examined = fair_sample(broken, _affordable(problem, EPANET_WORK))
+    violations = find_violations(problem, examined)
+    violations.insert(0, "solver", violations["id"].map(examined.set_index("id")["solver"]))
+    return violations, len(broken) - len(examined)
+
+
+def survey_maps(problem: Problem, solutions: pd.DataFrame, featured: Sequence[str]) -> Maps:
+    """Maps of the `featured` ids, and of as many other solutions as the caps on work allow.
+
+    EPANET draws the featured maps. Where the rest are too many for it, the compiled engine draws
+    those that it can, and each is checked against the referee's AZP.
+    """
+    solved = solutions.dropna(subset="azp_m")
+    is_featured, parts = solved["id"].isin(featured), []
+    rest, affordable = solved[~is_featured], _affordable(problem, EPANET_WORK)
+    if len(rest) > affordable and not unsupported_feature(problem):
+        count = min(_affordable(problem, ENGINE_WORK), MAX_MAP_VALUES // len(problem.network.nodes))
+        lawful = [not rule for rule in broken_rules(problem, designs_in(problem, rest))]
+        rest = fair_sample(rest[lawful], count)
+        parts.append(_maps(problem, rest, Engine(problem).simulate))
+        rest = rest.drop(index=parts[0].rows)
+    rows = pd.concat([solved[is_featured], fair_sample(rest, affordable)])
+    with Simulator(problem) as simulator:
+        parts.append(_maps(problem, rows, simulator.simulate))
+    return Maps(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in vars(parts[0])})
+
+
+def _affordable(problem: Problem, work: int) -> int:
+    return work // (problem.step_count * (len(problem.network.links) + SOLVE_OVERHEAD_LINKS))
+
+
+def _maps(problem: Problem, rows: pd.DataFrame, simulate: Simulate) -> Maps:
+    designs, network, count = designs_in(problem, rows), problem.network, len(rows)
+    largest = np.iinfo(np.int16).max
+    lowest = np.full((count, len(network.nodes)), largest, dtype=np.int16)
+    prv_state = np.zeros(designs.setting_m.shape, dtype=np.int8)
+    azp_m, leakage = np.zeros(count), np.zeros(count)
+    size = max(1, CHUNK_VALUES // len(network.links))
+    for step in range(problem.step_count):
+        for part in (slice(first, first + size) for first in range(0, count, size)):
+            states = simulate(designs[part], step)
+            pressure_m = states.head_m - network.elevation_m
+            rounded = np.nan_to_num(pressure_m / PRESSURE_STEP_M).round().clip(-largest, largest)
+            lowest[part] = np.minimum(lowest[part], rounded)
+            prv_state[part, :, step] = states.prv_state
+            azp_m[part] += pressure_m @ problem.weight / problem.step_count
+            leakage[part] += leakage_index(problem, states.head_m)
+    change = leakage / (leakage_today(problem) or np.nan) - 1
+    maps = Maps(rows.index.to_numpy(np.int64), lowest, prv_state, change)
+    return _selected(maps, np.abs(azp_m - rows["azp_m"].to_numpy()) <= AGREEMENT_M)
+
+
+def _selected(maps: Maps, kept: Bools) -> Maps:
+    return Maps(**{name: values[kept] for name, values in vars(maps).items()})

@@ -1,0 +1,95 @@
+"""The files in a run folder's tables/: the analysis writes them, and the reports read them."""
+
+import dataclasses
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import TypeAdapter
+
+from reports.document import KeyFigure
+from scenarios.arrays import Floats, Ints
+from scenarios.errors import InputError
+from scenarios.storage import read_csv, write_atomically, write_csv
+
+TRUE_LAW = "hazen-williams"
+PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution
+# Names stay text even where they look like numbers.
+_TEXT_COLUMNS = (
+    *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
+    *("solver", "first", "second", "better", "run", "stop_reason"),
+)
+
+
+@dataclass(frozen=True)
+class Today:
+    """The network as its file has it."""
+
+    azp_m: float
+    resilience: float
+    feasible: bool
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the analysis found, where it is not a table."""
+
+    findings: list[str]
+    warnings: list[str]
+    notes: list[str]
+    key_figures: list[KeyFigure]
+    solvers: list[str]  # in the order in which they were asked for
+    certificate: list[str]  # what the bounds prove
+    tests: list[str]  # what the rank tests show, or why there were none
+    reference_point: tuple[float, float] | None  # of the hypervolume: AZP in m, and resilience
+    today: Today | None
+    suggested: str | None  # a solution's id
+    extended_period: list[str]  # warnings from the suggested solution's full run
+
+
+@dataclass(frozen=True, eq=False)
+class Maps:
+    """Simulated detail for some rows of solutions.csv: all of them, where they fit."""
+
+    rows: Ints  # [map]
+    lowest_pressure: NDArray[np.int16]  # [map, node]: over the steps, in PRESSURE_STEP_M
+    prv_state: NDArray[np.int8]  # [map, PRV, step]: ValveState
+    leakage_change: Floats  # [map]: against today, as a fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    summary: Summary
+    tables: dict[str, pd.DataFrame]
+    maps: Maps
+
+
+def write_analysis(folder: Path, analysis: Analysis) -> None:
+    for name, table in analysis.tables.items():
+        write_csv(folder / "tables" / f"{name}.csv", table)
+    arrays = io.BytesIO()
+    np.savez_compressed(arrays, **vars(analysis.maps))
+    write_atomically(folder / "tables" / "maps.npz", arrays.getvalue())
+    content = {"tables": list(analysis.tables), **dataclasses.asdict(analysis.summary)}
+    write_atomically(folder / "tables" / "summary.json", json.dumps(content, indent=2) + "\n")
+
+
+def read_analysis(folder: Path) -> Analysis:
+    tables = folder / "tables"
+    try:
+        content = json.loads((tables / "summary.json").read_bytes())
+        with np.load(tables / "maps.npz", allow_pickle=False) as arrays:
+            maps = Maps(**arrays)
+        return Analysis(
+            TypeAdapter(Summary).validate_python(content),
+            {name: read_csv(tables / f"{name}.csv", _TEXT_COLUMNS) for name in content["tables"]},
+            maps,
+        )
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{tables}: the analysis is missing or damaged; run `compare report` on the folder."
+        ) from error

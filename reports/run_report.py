@@ -1,0 +1,51 @@
+"""The report of one run, put together from its sections."""
+
+from pathlib import Path
+
+from reports import decision_sections, solver_sections
+from reports.document import Document, Section, counted, listed
+from reports.explorer import explorer_data
+from reports.folder import Folder, read_folder
+from reports.front_figure import front_chart
+from reports.html import render_html
+from reports.pdf import render_pdf
+from scenarios.storage import write_atomically
+
+_SECTIONS = (
+    ("Suggested solution", decision_sections.suggested_solution),
+    ("Choosing by resilience", decision_sections.floors),
+    ("Distance from optimal", decision_sections.bounds),
+    ("Solver results", solver_sections.solvers_compared),
+    ("Claims and violations", solver_sections.claims_and_violations),
+    ("Designs along the front", solver_sections.designs_compared),
+    ("The case", decision_sections.the_case),
+    ("Notes", solver_sections.notes),
+)
+
+
+def write_run_report(path: Path) -> None:
+    folder = read_folder(path)
+    document = run_document(folder)
+    for chart in document.charts():
+        write_atomically(path / "figures" / f"{chart.name}.svg", chart.svg)
+        if chart.png:
+            write_atomically(path / "figures" / f"{chart.name}.png", chart.png)
+    explorer = explorer_data(folder) if document.lead else None
+    write_atomically(path / "report.html", render_html(document, explorer))
+    write_atomically(path / "report.pdf", render_pdf(document))
+
+
+def run_document(folder: Folder) -> Document:
+    summary, name = folder.summary, folder.problem.case.name
+    reported = [solver for solver in summary.solvers if solver in set(folder.solutions["solver"])]
+    source = f" from {listed(reported)}, judged by EPANET" if reported else ""
+    return Document(
+        title=f"Pressure and resilience: {name}",
+        subtitle=counted(len(folder.solutions), "solution") + source,
+        findings=summary.findings,
+        warnings=summary.warnings,
+        key_figures=summary.key_figures,
+        lead=front_chart(folder) if folder.solutions["azp_m"].notna().any() else None,
+        sections=[Section(title, list(blocks(folder))) for title, blocks in _SECTIONS],
+        footer=f"wdn-compare report on {name}. The data is in the run folder's tables.",
+    )

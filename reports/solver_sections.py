@@ -1,0 +1,189 @@
+"""The sections for the reader who compares solvers."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from reports import comparison_plots as plots
+from reports.charts import Painter, chart
+from reports.columns import table
+from reports.document import Block, Bullets, Text
+from reports.folder import Folder
+from reports.front_plots import front_legend
+
+PLACES_SHOWN = 10
+PAIRS_SHOWN = 8
+_UNITS = {"pressure": "pressure (m)", "velocity": "velocity (m/s)"}
+_INDICATORS = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
+
+
+def solvers_compared(folder: Folder) -> Iterator[Block]:
+    tables, summary = folder.tables, folder.summary
+    runs = tables["runs"]
+    if runs.empty:
+        return
+    ran = runs["status"].isin(["finished", "interrupted"])
+    runs = runs.assign(stop_reason=runs["stop_reason"].where(ran, runs["status"]))
+    caption = "What each run spent and found. Solvers differ in what they count as an evaluation."
+    yield table(caption, runs.drop(columns=["solver", "seed", "status"]))
+    if summary.reference_point is None or tables["indicators"].empty:
+        return
+    yield Text(
+        "Quality is measured on EPANET-feasible solutions only, against the best front of all runs "
+        "together. Hypervolume (higher is better) is the area that a front dominates, up to the "
+        "reference point of AZP {:.3f} m and resilience {:.4f}. IGD+ and epsilon (lower is better) "
+        "are its mean and its largest shortfall from the best front, with both objectives scaled "
+        "to that front's range.".format(*summary.reference_point)
+    )
+    medians = tables["indicator_medians"]
+    if (medians["runs"] > 1).any():
+        yield table("Quality indicators: medians over the seeds.", medians)
+    else:
+        yield table(
+            "Quality indicators.", medians.drop(columns=["runs", "worst_share", "best_share"])
+        )
+    yield Text(" ".join(summary.tests), "note")
+    yield from _experiments(folder)
+    if len(extremes := tables["extremes"]):
+        yield table("The ends of each solver's front.", extremes)
+
+
+def claims_and_violations(folder: Folder) -> Iterator[Block]:
+    tables = folder.tables
+    claims = tables["claims"]
+    if claims.empty:
+        return
+    yield table(
+        "Each solver's claimed objectives, less EPANET's. A claim of GRF is not compared.",
+        claims.drop(columns=["unsolved", "pressure_deficit_m", "velocity_excess_m_s"]),
+    )
+    if (claims["largest_azp_error_m"].abs() > 0.002).any():
+
+        def paint(axes: Axes) -> None:
+            plots.draw_claims(axes, folder.solutions, folder.colours)
+            front_legend(axes, "best")
+
+        yield chart("claims", "The error in each solution's claimed AZP.", paint, height_in=2.4)
+    if not claims["infeasible"].any():
+        yield Text("Every reported solution keeps every limit in EPANET.", "note")
+    if tables["violation_sizes"].empty:
+        return
+    sizes, places = (
+        tables[name].assign(limit=tables[name]["limit"].map(_UNITS))
+        for name in ("violation_sizes", "violations_by_place")
+    )
+    caption = "Broken limits by size. One is counted for each solution, place and hour."
+    yield table(caption, sizes)
+    yield table(
+        "The junctions and pipes with the largest violations.",
+        places.head(PLACES_SHOWN),
+        ["place", "limit", "solver", "solutions", "count", "largest", "median"],
+    )
+    yield from _violation_chart(folder)
+
+
+def designs_compared(folder: Folder) -> Iterator[Block]:
+    use, pairs = folder.tables["design_use"], folder.tables["pairs"]
+    if len(use) and (choices := plots.most_used(use)):
+        columns = 2 if use["solver"].nunique() == 4 else 3
+        painters = [
+            partial(
+                plots.draw_design_use,
+                use=rows,
+                choices=choices,
+                title=solver,
+                named=n % columns == 0,
+            )
+            for n, (solver, rows) in enumerate(use.groupby("solver", sort=False))
+        ]
+        caption = (
+            "The percentage of each solver's solutions that make each choice, in four equal "
+            "segments of the front's AZP. The number of solutions is in brackets. Choices that "
+            f"are never made, or beyond the {plots.MAX_CHOICES} most used, are left out."
+        )
+        rows_of_panels = -(-len(painters) // columns)
+        height = min(0.9 + 0.15 * len(choices), 8.6 / rows_of_panels)
+        yield chart("design-use", caption, *painters, height_in=height, columns=columns)
+    if pairs.empty:
+        return
+    yield table(
+        "Solutions of the first solver, each paired with the second's nearest in AZP. A choice is "
+        "a diameter, the state of a boundary valve, or whether a PRV is installed.",
+        folder.tables["pair_summary"],
+    )
+    (first, second), rows = next(iter(pairs.groupby(["first", "second"], sort=False)))
+    shown = np.unique(np.linspace(0, len(rows) - 1, PAIRS_SHOWN).round().astype(int))
+    yield table(
+        f"Some pairs of {first} (first) and {second} (second). tables/pairs.csv has every pair.",
+        rows.iloc[shown].replace({"differences": {"": "none"}}),
+        ["first_azp_m", "first_resilience", "second_azp_m", "second_resilience", "differences"],
+    )
+
+
+def notes(folder: Folder) -> Iterator[Block]:
+    if folder.summary.notes:
+        yield Bullets(folder.summary.notes)
+    options = {
+        run["solver"]: ", ".join(f"{name} = {value}" for name, value in run["options"].items())
+        for run in folder.metadata["runs"]
+    }
+    facts = [(f"Options of {solver}", text) for solver, text in options.items() if text]
+    settings = folder.metadata.get("settings", {})
+    budget = {k: v for k, v in settings.items() if isinstance(v, int | float)}
+    for name, entries in (("Settings", budget), ("Versions", folder.metadata.get("versions"))):
+        if entries:
+            facts.append((name, ", ".join(f"{key} {value}" for key, value in entries.items())))
+    if facts:
+        yield table("How the run was made.", pd.DataFrame(facts, columns=["item", "value"]))
+
+
+def _experiments(folder: Folder) -> Iterator[Block]:
+    tables, colours = folder.tables, folder.colours
+    if len(tests := tables["rank_tests"]):
+        yield table(
+            "Two-sided rank tests, with Holm's correction over the pairs of each indicator. A12 is "
+            "the chance that a run of the first solver beats one of the second. A solver that "
+            "takes no seed runs once, and the other's seeds are tested against its value.",
+            tests.assign(indicator=tests["indicator"].map(_INDICATORS)),
+            ["indicator", "first", "second", "test", "p", "p_holm", "a12", "better"],
+        )
+    if len(tables["attainment"]):
+        yield chart(
+            "attainment",
+            "Left: the front that half the seeds attain, shaded from what any seed attains to what "
+            "all do. Right: the hypervolume of each run.",
+            partial(plots.draw_attainment, surfaces=tables["attainment"], colours=colours),
+            partial(plots.draw_seeds, indicators=tables["indicators"], colours=colours),
+            widths=(2, 1),
+        )
+    curves = tables["convergence"]
+    if len(curves) > len(tables["indicators"]):
+        yield chart(
+            "convergence",
+            "Quality against time and against evaluations. A dot is a run's result. The line "
+            "before it joins snapshots, which are thinned and so score slightly low.",
+            *(
+                partial(plots.draw_convergence, curves=curves, colours=colours, effort=effort)
+                for effort in ("seconds", "evaluations")
+            ),
+            height_in=2.6,
+        )
+
+
+def _violation_chart(folder: Folder) -> Iterator[Block]:
+    places, network = folder.tables["violations_by_place"], folder.problem.network
+    short = places[places["limit"] == "pressure"].groupby("place")["largest"].max()
+    panels: dict[str, Painter] = {}
+    if len(short):
+        deficit_m = short.reindex([node.id for node in network.nodes], fill_value=0.0).to_numpy()
+        paint = partial(folder.network_map.draw_deficits, deficit_m=deficit_m)
+        panels["The largest pressure deficit at each junction, over all solutions."] = paint
+    if folder.problem.step_count > 1:
+        hours = folder.tables["violations_by_hour"]
+        paint = partial(plots.draw_violations_by_hour, hours=hours, colours=folder.colours)
+        panels["The number of violations at each hour."] = paint
+    if panels:
+        yield chart("violations", " ".join(panels), *panels.values(), height_in=3.0)

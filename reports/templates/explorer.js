@@ -1,0 +1,169 @@
+// The controls, and the panels that describe the chosen solution. Names reach the page only as
+// text nodes.
+
+const VALVE_STATES = ["closed", "open", ""]; // in the order of ValveState
+const PLOTTED_STEPS = 5; // a schedule this long is also drawn
+
+const byId = (id) => document.getElementById(id);
+const signed = (value, digits) => (value > 0 ? "+" : "") + value.toFixed(digits);
+
+function element(tag, className, ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children);
+  return node;
+}
+
+function table(header, rows, firstNumber) {
+  const line = (tag, cells) =>
+    element("tr", "", ...cells.map((cell, column) => element(tag, column >= firstNumber ? "number" : "", cell)));
+  const body = element("tbody", "", ...rows.map((row) => line("td", row)));
+  return element("table", "", element("thead", "", line("th", header)), body);
+}
+
+function solutionAt(run, row) {
+  const map = run.mapped.indexOf(row), steps = run.hours.length;
+  const settings = run.setting_m.row(row), states = map < 0 ? [] : run.prv_state.row(map);
+  const valves = run.prvs.map(({ id }, index) => ({
+    id, index,
+    settings: settings.slice(index * steps, (index + 1) * steps),
+    states: states.slice(index * steps, (index + 1) * steps),
+  }));
+  const installed = valves.map((valve) => !Number.isNaN(valve.settings[0]));
+  return {
+    row, id: run.ids[row], feasible: run.series[run.series_of[row]].feasible, installed,
+    valves: valves.filter((valve) => installed[valve.index]),
+    diameters: run.diameter_mm.row(row), isOpen: run.is_open.row(row),
+    pressure: map < 0 ? null : run.pressure_m.row(map),
+    violations: run.violations[run.ids[row]] ?? [],
+  };
+}
+
+function showScores(run, { row, id, feasible }) {
+  byId("solution-id").textContent = id;
+  const place = id === run.suggested ? "The suggested compromise." : run.on_front[row] ? "On the best front." : "";
+  byId("verdict").textContent = feasible ? `Feasible in EPANET. ${place}` : "Not feasible in EPANET.";
+  byId("verdict").className = feasible ? "good" : "bad";
+  const against = (name) => run[name][row] - (run.today?.[name] ?? NaN);
+  const scores = [
+    ["AZP", run.azp_m[row], (value) => `${value.toFixed(3)} m`],
+    ["Resilience", run.resilience[row], (value) => value.toFixed(4)],
+    ["AZP against today", against("azp_m"), (value) => `${signed(value, 2)} m`],
+    ["Resilience against today", against("resilience"), (value) => signed(value, 4)],
+    [`Leakage estimate (exponent ${run.leakage_exponent})`, run.leakage_change[row], (value) => `${signed(100 * value, 1)}%`],
+    ["Capital cost", run.capital_cost[row], (value) => value.toLocaleString("en")],
+    ["Solver's claim", run.azp_claimed_m[row], (value) => `${value.toFixed(3)} m, ${run.resilience_claimed[row].toFixed(4)}`],
+  ].filter(([, value]) => !Number.isNaN(value));
+  byId("scores").replaceChildren(
+    ...scores.flatMap(([name, value, format]) => [element("dt", "", name), element("dd", "", format(value))]),
+  );
+  byId("export").textContent = `compare export RUN --solution ${id} -o FILE.inp`;
+}
+
+function showViolations(run, { row, id, feasible, violations }) {
+  const parts = [element("h3", "", "Violations")];
+  const [deficit, excess] = [run.pressure_deficit_m[row], run.velocity_excess_m_s[row]];
+  if (feasible) {
+    parts.push(element("p", "", "None at the hours of the case."));
+  } else if (violations.length) {
+    const rows = violations.map(([limit, place, hour, amount]) =>
+      limit === "pressure"
+        ? [`Junction ${place}`, hour, `${amount.toFixed(3)} m short`]
+        : [`Pipe ${place}`, hour, `${amount.toFixed(3)} m/s over`]);
+    parts.push(element("div", "scroll", table(["Where", "Hour", "By"], rows, 1)));
+    const count = run.violation_count[row];
+    if (count > rows.length) parts.push(element("p", "", `The largest ${rows.length} of ${count}.`));
+  } else if (deficit > 0 || excess > 0) {
+    const sizes = `${deficit.toFixed(3)} m of pressure and ${excess.toFixed(3)} m/s of velocity`;
+    parts.push(element("p", "", `The largest are ${sizes}. Their places were not stored.`));
+  } else {
+    parts.push(element("p", "", "It keeps the limits, but breaks one of the case's choices or caps."));
+  }
+  if (id === run.suggested) parts.push(...run.extended_period.map((text) => element("p", "warning", text)));
+  byId("violations").replaceChildren(...parts);
+}
+
+function showDesign(run, { diameters, isOpen, installed }) {
+  const rows = [
+    ...run.prvs.map(({ id }, index) => [id, "PRV", installed[index] ? "installed" : "not installed"]),
+    ...run.boundary_valves.map(({ id }, index) => [id, "Boundary valve", isOpen[index] ? "open" : "closed"]),
+    ...run.new_pipes.map(({ id }, index) => [id, "New pipe", diameters[index] ? `${+diameters[index].toFixed(2)} mm` : "not built"]),
+  ];
+  const shown = table(["Candidate", "Kind", "Choice"], rows, 2);
+  rows.forEach((row, index) => shown.tBodies[0].rows[index].classList.toggle("unused", row[2].startsWith("not ")));
+  byId("design").replaceChildren(shown);
+}
+
+function showSchedule(run, { valves }) {
+  byId("schedule").hidden = !valves.length;
+  byId("schedule-plot").hidden = run.hours.length < PLOTTED_STEPS;
+  const rows = valves.map(({ id, settings, states }) => [
+    id,
+    ...settings.map((setting, step) => element("span", "", setting.toFixed(2), element("small", "", VALVE_STATES[states[step]] ?? ""))),
+  ]);
+  byId("schedule-table").replaceChildren(table(["Setting (m) at hour", ...run.hours], rows, 1));
+  if (valves.length && run.hours.length >= PLOTTED_STEPS) drawSchedule(byId("schedule-plot"), run, valves);
+}
+
+function showMap(run, solution) {
+  const what = run.hours.length > 1 ? "Each junction's lowest pressure over the hours" : "Each junction's pressure";
+  const caption = solution.pressure ? `${what}, with ${solution.id} in place.` : `This page holds no pressures for ${solution.id}.`;
+  byId("map-caption").textContent = caption + (run.schematic ? " The layout is schematic." : "");
+  byId("nearest-map").hidden = Boolean(solution.pressure) || !run.mapped.length;
+  drawMap(byId("map-plot"), run, solution);
+}
+
+function nearestMapped(run, row) {
+  const cost = (other) => Math.abs(run.azp_m[other] - run.azp_m[row]) + 1e6 * (run.series_of[other] !== run.series_of[row]);
+  return run.mapped.reduce((best, other) => (cost(other) < cost(best) ? other : best));
+}
+
+async function start() {
+  const run = await unpack(JSON.parse(byId("packed").textContent));
+  const front = run.ids.map((_, row) => row).filter((row) => run.on_front[row]);
+  front.sort((a, b) => run.resilience[a] - run.resilience[b]);
+  const suggested = run.ids.indexOf(run.suggested);
+  const say = (text) => (byId("control-message").textContent = text);
+  let current;
+
+  function select(row) {
+    const solution = solutionAt(run, (current = row));
+    for (const show of [showScores, showViolations, showDesign, showSchedule, showMap]) show(run, solution);
+    markSelection(byId("front-plot"), run.azp_m[row], run.resilience[row]);
+    byId("previous").disabled = run.series_of[row - 1] !== run.series_of[row];
+    byId("next").disabled = run.series_of[row + 1] !== run.series_of[row];
+    say("");
+  }
+
+  function pick(row) {
+    select(row);
+    byId("floor").value = byId("floor-slider").value = Math.floor(run.resilience[row] * 1000) / 1000;
+  }
+
+  function chooseByFloor(source, mirror) {
+    if (source.value === "") return;
+    mirror.value = source.value;
+    const row = front.find((each) => run.resilience[each] >= Number(source.value));
+    if (row !== undefined) return select(row);
+    say(`No feasible solution reaches ${source.value}. The most is ${run.resilience[front.at(-1)].toFixed(4)}.`);
+  }
+
+  byId("interactive").hidden = false;
+  byId("floor-control").hidden = byId("suggest").hidden = !front.length;
+  const [lowest, highest] = [front[0], front.at(-1)].map((row) => Math.floor(run.resilience[row] * 1000) / 1000);
+  Object.assign(byId("floor-slider"), { min: lowest, max: highest });
+  byId("floor").oninput = () => chooseByFloor(byId("floor"), byId("floor-slider"));
+  byId("floor-slider").oninput = () => chooseByFloor(byId("floor-slider"), byId("floor"));
+  byId("suggest").onclick = () => pick(suggested);
+  byId("previous").onclick = () => pick(current - 1);
+  byId("next").onclick = () => pick(current + 1);
+  byId("nearest-map").onclick = () => pick(nearestMapped(run, current));
+  byId("find").onchange = ({ target }) => {
+    const row = run.ids.indexOf(target.value.trim());
+    if (row >= 0) pick(row);
+    else if (target.value) say(`This page holds no solution ${target.value}.`);
+  };
+  await drawFront(byId("front-plot"), run, pick);
+  pick(Math.max(suggested, 0));
+}
+
+start();

@@ -1,0 +1,39 @@
+"""Run folders made from given designs, which EPANET judges."""
+
+import pandas as pd
+
+from comparison.referee import verdict_table
+from comparison.run_folder import SolverRun, write_inputs, write_results
+
+
+def solver_run(solver, seed=1, **changes):
+    fields = {
+        "options": {},
+        "seconds": 2.0,
+        "evaluations": 1000,
+        "stop_reason": "converged",
+        "label": f"{solver} seed {seed}",
+    }
+    return SolverRun(solver=solver, seed=seed, **(fields | changes))
+
+
+def judged(problem, designs):
+    """Rows whose claims are EPANET's own figures."""
+    rows = verdict_table(problem, designs)
+    return rows.assign(azp_claimed_m=rows["azp_m"], resilience_claimed=rows["resilience"])
+
+
+def reported_by(solver, rows, seed=1):
+    ids = [f"{solver}-{seed}-{number}" for number in range(1, len(rows) + 1)]
+    return rows.assign(id=ids, solver=solver, seed=seed)
+
+
+def bound_rows(solver, levels, azp_m, head_loss="hazen-williams"):
+    table = pd.DataFrame({"resilience_at_least": levels, "azp_at_least_m": azp_m}, dtype=float)
+    return table.assign(solver=solver, head_loss=head_loss, seed=1)
+
+
+def write_run(folder, problem, runs, solutions=(), bounds=(), history=(), **metadata):
+    write_inputs(folder, problem)
+    write_results(folder, problem, runs, solutions, bounds, history, metadata)
+    return folder
