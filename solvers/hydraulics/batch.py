@@ -1,0 +1,177 @@
+"""Runs a list of jobs through the lanes. A lane takes the next job as soon as its own is solved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from solvers.hydraulics.compiling import inlined, kernel
+from solvers.hydraulics.elimination import Pattern, System
+from solvers.hydraulics.jobs import (
+    AVAILABLE,
+    AZP,
+    COLD,
+    CUT_OFF,
+    KEEP,
+    MARGIN,
+    OUTCOME,
+    RECALL,
+    ROW,
+    SOLVED,
+    SPEEDING,
+    STEP,
+    SURPLUS,
+    TERM_COUNT,
+    UNCONVERGED,
+    Memory,
+)
+from solvers.hydraulics.lanes import LANES, lane_rows, larger, load, smaller, spread, store, where
+from solvers.hydraulics.loading import keep, recall, set_design, set_step
+from solvers.hydraulics.model import Model
+from solvers.hydraulics.newton import newton_step
+from solvers.hydraulics.valves import update_states
+from solvers.hydraulics.workspace import Workspace
+from solvers.hydraulics.zones import Zones, is_connected
+
+HEAD_ACCURACY_M = 1e-4
+# Valves are checked at every Newton step at first. That can cycle, so later they are checked only
+# once the flows have settled; then the job starts again, cold; at last it is given up.
+_EAGER_STEPS, _FIRST_ATTEMPT_STEPS, _MOST_STEPS = 8, 40, 160
+_IDLE = -1
+
+
+class Progress(NamedTuple):
+    """What each lane is doing."""
+
+    job: Ints
+    step: Ints  # whose demands the lane holds
+    age: Floats  # [1, lane]: Newton steps spent on the job
+    error: Floats  # [1, lane]
+    terms: Floats  # [term, lane]
+
+
+def new_progress() -> Progress:
+    job, step = np.full(LANES, _IDLE), np.full(LANES, _IDLE)
+    return Progress(job, step, lane_rows(1), lane_rows(1), lane_rows(TERM_COUNT))
+
+
+class Machine(NamedTuple):
+    model: Model
+    pattern: Pattern
+    zones: Zones
+    work: Workspace
+    system: System
+    progress: Progress
+
+
+@kernel
+def solve_jobs(machine: Machine, memory: Memory, designs: Floats, jobs: Ints, terms: Floats) -> int:
+    """Fill in terms[row, step] for each job. Returns the number of Newton steps that they took."""
+    model, pattern, zones, work, system, progress = machine
+    waiting = busy = newton_steps = 0
+    while True:
+        for lane in range(LANES):
+            while progress.job[lane] == _IDLE and waiting < len(jobs):
+                row, step = jobs[waiting, ROW], jobs[waiting, STEP]
+                if progress.step[lane] != step:
+                    set_step(model.nodes, work, lane, step)
+                    progress.step[lane] = step
+                set_design(model, work, lane, step, designs[row])
+                if is_connected(zones, work, lane, step):
+                    progress.job[lane], progress.age[0, lane] = waiting, 0
+                    busy += 1
+                else:
+                    _give_up(terms[row, step], CUT_OFF)
+                waiting += 1
+            job, age = progress.job[lane], progress.age[0, lane]
+            if job != _IDLE and (age == 0 or age == _FIRST_ATTEMPT_STEPS):
+                recall(model, work, lane, memory, COLD if age else jobs[job, RECALL])
+        if not busy:
+            return newton_steps
+        newton_steps += busy
+        _advance(model, pattern, work, system, progress)
+        busy -= _collect(model, work, system, progress, memory, jobs, terms)
+
+
+@inlined
+def _advance(
+    model: Model, pattern: Pattern, work: Workspace, system: System, progress: Progress
+) -> None:
+    error, age = newton_step(model, pattern, work, system), load(progress.age, 0) + 1.0
+    changes = update_states(model, work, (age <= _EAGER_STEPS) | (error < 100 * HEAD_ACCURACY_M))
+    store(progress.error, 0, error + changes)
+    store(progress.age, 0, age)
+
+
+@inlined
+def _collect(
+    model: Model,
+    work: Workspace,
+    system: System,
+    progress: Progress,
+    memory: Memory,
+    jobs: Ints,
+    terms: Floats,
+) -> int:
+    """Hand in the jobs that have ended, and return their number."""
+    ended, scored = 0, False
+    for lane in range(LANES):
+        job = progress.job[lane]
+        solved = progress.error[0, lane] < HEAD_ACCURACY_M
+        if job == _IDLE or not (solved or progress.age[0, lane] >= _MOST_STEPS):
+            continue
+        result = terms[jobs[job, ROW], jobs[job, STEP]]
+        if solved:
+            if not scored:
+                _score(model, work, system, progress.terms)
+                scored = True
+            for term in range(OUTCOME):
+                result[term] = progress.terms[term, lane]
+            result[SURPLUS] -= model.nodes.required_power[jobs[job, STEP]]
+            result[AVAILABLE] -= model.nodes.required_power[jobs[job, STEP]]
+            result[OUTCOME] = SOLVED
+            if jobs[job, KEEP] != COLD:
+                keep(model, work, lane, memory, jobs[job, KEEP])
+        else:
+            _give_up(result, UNCONVERGED)
+        progress.job[lane] = _IDLE
+        ended += 1
+    return ended
+
+
+@inlined
+def _give_up(result: Floats, outcome: float) -> None:
+    for term in range(OUTCOME):
+        result[term] = math.nan
+    result[OUTCOME] = outcome
+
+
+@inlined
+def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None:
+    """The sums of scenarios.scoring, before the required power is taken off."""
+    nodes, links = model.nodes, model.links
+    outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
+    azp = delivered = supplied = speeding = spread(0.0)
+    margin = spread(math.inf)
+    for node in range(len(nodes.weight)):
+        head, drawn = load(work.head, node), load(outflow, node)
+        supplied -= where(drawn < 0.0, drawn * head, 0.0)
+        if nodes.min_head_m[node] > -math.inf:
+            azp += nodes.weight[node] * (head - nodes.elevation_m[node])
+            delivered += larger(drawn, 0.0) * head
+            margin = smaller(margin, head - nodes.min_head_m[node])
+    for node in nodes.sources:
+        supplied -= load(system.supply, node) * load(work.head, node)
+    for gate in model.gates.pumps:
+        link = model.gates.link[gate]
+        lift = load(work.head, links.end[link]) - load(work.head, links.start[link])
+        supplied += load(work.flow, link) * lift
+    for link in range(len(links.start)):
+        velocity = abs(load(work.flow, link)) * load(work.per_area, link)
+        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
+    store(terms, AZP, azp)
+    store(terms, SURPLUS, delivered)
+    store(terms, AVAILABLE, supplied)
+    store(terms, MARGIN, margin)
+    store(terms, SPEEDING, speeding)

@@ -1,0 +1,131 @@
+"""Solves a Newton step's linear system by removing one node at a time (the star-mesh transform).
+
+With c[j, i] the flow from j to i for each unit of j's unknown x, the balance of node j is
+
+    (ground[j] + sum_i c[j, i]) x[j] - sum_i c[i, j] x[i] = supply[j].
+
+This is sparse LU factorisation in which each pivot is a sum of positive terms. Nothing cancels,
+though an open valve conducts 1e14 times as well as a closed one.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.lanes import add, lane_rows, load, store
+
+# Keeps the pivot of a zone with no way out from being zero; its unknowns come out huge instead.
+_LEAST_PIVOT = 1e-24
+
+
+class Pattern(NamedTuple):
+    """The symbolic factorisation. Entry e joins a node to a neighbour that is removed later.
+
+    Row 2e of `coupling` is c[node, neighbour], and row 2e + 1 is c[neighbour, node].
+    """
+
+    order: Ints  # nodes, as they are removed
+    first_entry: Ints  # [position in order, and one more]
+    neighbour: Ints  # [entry]
+    fill: Ints  # the row of `coupling` for each pair of neighbours, in the order of use
+    forwards: Ints  # [link]: the row of c[start, end]; c[end, start] is that row ^ 1
+
+
+class System(NamedTuple):
+    coupling: Floats
+    ground: Floats  # [node, lane]
+    supply: Floats  # [node, lane]; holds the unknowns after `solve_system`
+
+
+def analyse(node_count: int, start: Ints, end: Ints) -> Pattern:
+    ends = list(zip(start.tolist(), end.tolist(), strict=True))
+    stars = _least_degree_first(node_count, ends)
+    row: dict[tuple[int, int], int] = {}
+    for node, neighbours in stars:
+        for other in neighbours:
+            row[node, other], row[other, node] = len(row), len(row) + 1
+    fill = (row[a, b] for _, star in stars for at, a in enumerate(star) for b in star[:at])
+    parts = (
+        (node for node, _ in stars),
+        np.cumsum([0, *(len(star) for _, star in stars)]),
+        (other for _, star in stars for other in star),
+        fill,
+        (row[pair] for pair in ends),
+    )
+    # Unsigned indices spare the compiled code a test for negative ones.
+    return Pattern._make(np.fromiter(part, np.uint32) for part in parts)
+
+
+def _least_degree_first(count: int, ends: list[tuple[int, int]]) -> list[tuple[int, list[int]]]:
+    """Each node with the neighbours that it has when its turn comes."""
+    around: dict[int, set[int]] = {node: set() for node in range(count)}
+    for start, end in ends:
+        around[start].add(end)
+        around[end].add(start)
+    # Among equals, the node that has waited longest goes first, so that one removal seldom needs
+    # the result of the last, and the processor can overlap them.
+    queue = sorted((len(others), 0, node) for node, others in around.items())
+    stars: list[tuple[int, list[int]]] = []
+    while around:
+        degree, _, node = heapq.heappop(queue)
+        if node in around and degree == len(around[node]):
+            neighbours = around.pop(node)
+            stars.append((node, sorted(neighbours)))
+            for other in neighbours:
+                around[other] |= neighbours
+                around[other] -= {node, other}
+                heapq.heappush(queue, (len(around[other]), len(stars), other))
+    return stars
+
+
+def new_system(pattern: Pattern) -> System:
+    nodes = len(pattern.order)
+    return System(lane_rows(2 * len(pattern.neighbour)), lane_rows(nodes), lane_rows(nodes))
+
+
+@inlined
+def solve_system(pattern: Pattern, system: System) -> None:
+    """Leaves the unknowns in `supply`, and `coupling` cleared for the next assembly."""
+    _eliminate(pattern, system)
+    _substitute_back(pattern, system)
+
+
+@inlined
+def _eliminate(pattern: Pattern, system: System) -> None:
+    coupling, ground, supply = system
+    pair = 0
+    for position in range(len(pattern.order)):
+        node = pattern.order[position]
+        first, last = pattern.first_entry[position], pattern.first_entry[position + 1]
+        pivot = load(ground, node) + _LEAST_PIVOT
+        for entry in range(first, last):
+            pivot += load(coupling, 2 * entry)
+        inverse = 1.0 / pivot
+        own_ground, own_supply = load(ground, node), load(supply, node) * inverse
+        store(supply, node, own_supply)
+        for entry in range(first, last):
+            outwards, inwards = load(coupling, 2 * entry), load(coupling, 2 * entry + 1) * inverse
+            store(coupling, 2 * entry + 1, inwards)
+            add(supply, pattern.neighbour[entry], outwards * own_supply)
+            add(ground, pattern.neighbour[entry], inwards * own_ground)
+            for other in range(first, entry):
+                row = pattern.fill[pair]
+                add(coupling, row, inwards * load(coupling, 2 * other))
+                add(coupling, row ^ 1, outwards * load(coupling, 2 * other + 1))
+                pair += 1
+
+
+@inlined
+def _substitute_back(pattern: Pattern, system: System) -> None:
+    coupling, _, supply = system
+    for position in range(len(pattern.order) - 1, -1, -1):
+        node = pattern.order[position]
+        unknown = load(supply, node)
+        for entry in range(pattern.first_entry[position], pattern.first_entry[position + 1]):
+            unknown += load(coupling, 2 * entry + 1) * load(supply, pattern.neighbour[entry])
+            store(coupling, 2 * entry, 0.0)
+            store(coupling, 2 * entry + 1, 0.0)
+        store(supply, node, unknown)

@@ -1,0 +1,108 @@
+"""The compiled engine, as Python sees it."""
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.designs import Designs
+from scenarios.problem import Problem
+from scenarios.scoring import StepScores
+from scenarios.simulation import States
+from solvers.hydraulics.batch import Machine, new_progress, solve_jobs
+from solvers.hydraulics.elimination import analyse, new_system
+from solvers.hydraulics.jobs import (
+    AVAILABLE,
+    AZP,
+    COLD,
+    CUT_OFF,
+    KEEP,
+    MARGIN,
+    OUTCOME,
+    ROW,
+    SOLVED,
+    SPEEDING,
+    STEP,
+    SURPLUS,
+    TERM_COUNT,
+    Memory,
+)
+from solvers.hydraulics.model import PRV, build_model, unsupported_feature
+from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, new_workspace
+from solvers.hydraulics.zones import find_zones
+
+
+class Engine:
+    """Steady states of many designs at once. Raises ValueError for an `unsupported_feature`.
+
+    `simulate` and `score_step` start each design as EPANET does, so no result depends on another.
+    Their figures are NaN for a design that is unconverged or cuts a junction off.
+    """
+
+    def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
+        if feature := unsupported_feature(problem):
+            raise ValueError(f"the compiled engine cannot model {feature}")
+        network = problem.network
+        self.problem, self._pressure_driven = problem, pressure_driven
+        self._model = model = build_model(problem, pressure_driven)
+        pattern = analyse(len(network.nodes), network.start, network.end)
+        zones, work = find_zones(problem, model.gates), new_workspace(network, model)
+        self._machine = Machine(model, pattern, zones, work, new_system(pattern), new_progress())
+        self.newton_steps = 0
+        self.reserve(0)
+
+    def reserve(self, slots: int) -> None:
+        self._memory = self._new_memory(slots, 0)
+
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
+        self.newton_steps += solve_jobs(self._machine, self._memory, designs, jobs, terms)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def score_step(self, designs: Designs, step: int) -> StepScores:
+        terms = self._solve_step(designs, step, self._memory, keep=False)
+        return StepScores(
+            azp_m=terms[:, AZP],
+            surplus_power=terms[:, SURPLUS],
+            available_power=terms[:, AVAILABLE],
+            pressure_deficit_m=np.maximum(-terms[:, MARGIN], 0.0),
+            velocity_excess_m_s=terms[:, SPEEDING],
+            converged=terms[:, OUTCOME] == SOLVED,
+            connected=terms[:, OUTCOME] != CUT_OFF,
+        )
+
+    def simulate(self, designs: Designs, step: int) -> States:
+        problem, gates = self.problem, self._model.gates
+        memory = self._new_memory(len(designs), len(problem.network.nodes))
+        solved = self._solve_step(designs, step, memory, keep=True)[:, OUTCOME] == SOLVED
+        flow, state, head, outflow = (array[1:] for array in memory)
+        flow[:, gates.link] *= state != CLOSED
+        delivered = np.tile(problem.consumption_m3_s[step], (len(designs), 1))
+        if self._pressure_driven:
+            delivered = np.maximum(outflow, 0.0) * problem.counted
+        flow[~solved] = head[~solved] = delivered[~solved] = np.nan
+        prv_state = state[:, np.searchsorted(gates.link, [prv.link for prv in problem.prvs])]
+        return States(head, flow, delivered, prv_state.astype(np.int64), solved)
+
+    def _solve_step(self, designs: Designs, step: int, memory: Memory, *, keep: bool) -> Floats:
+        for pipe, sizes in zip(self.problem.new_pipes, designs.diameter_mm.T, strict=True):
+            if not np.isin(sizes, (0.0, *pipe.diameters_mm)).all():
+                raise ValueError(f"new pipe {pipe.id} has a diameter outside diameters_mm")
+        count, steps = len(designs), self.problem.step_count
+        jobs = np.full((count, 4), COLD, dtype=np.int64)
+        jobs[:, ROW], jobs[:, STEP] = np.arange(count), range(steps)[step]
+        if keep:
+            jobs[:, KEEP] = np.arange(count) + 1
+        rows = np.array(designs.to_rows(), dtype=float, order="C")
+        terms = np.empty((count, steps, TERM_COUNT))
+        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms)
+        return terms[:, step].copy()
+
+    def _new_memory(self, slots: int, node_count: int) -> Memory:
+        """Every slot starts cold: all links open at a modest flow, and PRVs active."""
+        state = np.where(self._model.gates.role == PRV, ACTIVE, OPEN)
+        return Memory(
+            flow=np.tile(self._model.links.usual_flow_m3_s, (slots + 1, 1)),
+            state=np.tile(state, (slots + 1, 1)),
+            head=np.zeros((slots + 1, node_count)),
+            outflow=np.zeros((slots + 1, node_count)),
+        )

@@ -1,0 +1,39 @@
+"""Jobs solved by EPANET itself, one at a time, on a toolkit handle that stays open."""
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.designs import Designs
+from scenarios.problem import Problem
+from scenarios.scoring import score_states
+from scenarios.simulation import Simulator
+from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
+
+
+class EpanetHydraulics:
+    def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
+        self._simulator = Simulator(problem, pressure_driven=pressure_driven, warm=True)
+
+    def reserve(self, slots: int) -> None:
+        """EPANET starts each solve from the flows of the last one, and keeps no others."""
+
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
+        problem = self._simulator.problem
+        min_head = problem.network.elevation_m + problem.min_pressure_m
+        for step in np.unique(jobs[:, STEP]).tolist():
+            rows = jobs[jobs[:, STEP] == step, ROW]
+            batch = Designs.from_rows(problem, designs[rows])
+            states = self._simulator.simulate(batch, step)
+            scores = score_states(problem, batch, step, states)
+            outcome = np.select(
+                [~scores.connected, ~scores.converged], [CUT_OFF, UNCONVERGED], SOLVED
+            )
+            margin = (states.head_m - min_head).min(axis=1)
+            powers = scores.surplus_power, scores.available_power
+            terms[rows, step] = np.column_stack(
+                [scores.azp_m, *powers, margin, scores.velocity_excess_m_s, outcome]
+            )
+            terms[rows[outcome != SOLVED], step, :OUTCOME] = np.nan
+
+    def close(self) -> None:
+        self._simulator.close()

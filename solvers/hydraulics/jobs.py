@@ -1,0 +1,39 @@
+"""The interface between a search and its hydraulics: jobs in, terms of the objectives out.
+
+A job is one step of one design. Designs are rows, as `Designs.to_rows` gives them.
+"""
+
+from typing import NamedTuple, Protocol
+
+from scenarios.arrays import Floats, Ints
+
+# Columns of a table of jobs. A solve starts from the flows kept in slot RECALL, and leaves its own
+# in slot KEEP. Slot COLD holds EPANET's own start; nothing is kept there.
+ROW, STEP, RECALL, KEEP = range(4)
+COLD = 0
+
+# The last axis of the terms, [design, step, term]. MARGIN is the least pressure above the minimum
+# (m, negative for a deficit) and SPEEDING the largest velocity above the maximum (m/s, or 0).
+# Unless the OUTCOME is SOLVED, the others are NaN.
+AZP, SURPLUS, AVAILABLE, MARGIN, SPEEDING, OUTCOME = range(6)
+TERM_COUNT = 6
+SOLVED, UNCONVERGED, CUT_OFF = 0.0, 1.0, 2.0
+
+
+class Memory(NamedTuple):
+    """Solutions, kept as starting points. Every array is [slot, ...]."""
+
+    flow: Floats
+    state: Floats  # of each gate
+    head: Floats  # these two have no columns, unless the states are wanted
+    outflow: Floats
+
+
+class Hydraulics(Protocol):
+    def reserve(self, slots: int) -> None:
+        """Make room for slots 1 to `slots`."""
+
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
+        """Fill in terms[row, step] for each job."""
+
+    def close(self) -> None: ...

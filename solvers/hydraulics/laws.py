@@ -1,0 +1,122 @@
+"""Head loss (m) and its slope against flow (m3/s), by the formulas of the EPANET 2.2 manual."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
+from scenarios.network import HeadLossLaw, Link
+from scenarios.units import CFS_M3_S, FOOT_M, KW_PER_HP
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.lanes import Lanes, larger, logarithm, power, spread, where
+
+HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
+LAW_CODES = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
+
+_GRAVITY_M_S2 = 32.2 * FOOT_M
+_LEAST_FLOW_M3_S = 1e-12  # keeps logarithms finite
+_LOG10_SCALE = -2 / math.log(10)
+
+
+def pipe_resistance(law: HeadLossLaw, link: Link, diameter_m: float) -> float:
+    """r in h = r q^1.852 (H-W), h = f r q^2 (D-W) or h = r q^2 (C-M); 0 unless a pipe."""
+    if not link.is_pipe:
+        return 0.0
+    if law == "H-W":
+        return hazen_williams_resistance(link.length_m, diameter_m, link.roughness)
+    if law == "D-W":
+        return link.length_m / (2 * _GRAVITY_M_S2 * diameter_m * (math.pi / 4 * diameter_m**2) ** 2)
+    feet = diameter_m / FOOT_M
+    per_length = (4 * link.roughness / (1.49 * math.pi * feet**2)) ** 2 * (feet / 4) ** -1.333
+    return per_length * link.length_m / CFS_M3_S**2
+
+
+@inlined
+def hazen_williams(size: Lanes, resistance: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss / flow, slope), given the size of the flow."""
+    ratio = resistance * power(size + _LEAST_FLOW_M3_S, HAZEN_WILLIAMS_EXPONENT - 1)
+    return ratio, HAZEN_WILLIAMS_EXPONENT * ratio
+
+
+@inlined
+def darcy_weisbach(
+    size: Lanes, resistance: Lanes, diameter_m: Lanes, roughness_m: float, viscosity_m2_s: float
+) -> tuple[Lanes, Lanes]:
+    """(loss / flow, slope): laminar to Re = 2000, Swamee-Jain from 4000, and a cubic between."""
+    size = size + _LEAST_FLOW_M3_S
+    reynolds = size / (math.pi / 4 * viscosity_m2_s * diameter_m)
+    viscous = 5.74 * power(larger(reynolds, 4000.0), -0.9)
+    inner = roughness_m / (3.7 * diameter_m) + viscous
+    root = _LOG10_SCALE * logarithm(inner)
+    factor = 1.0 / (root * root)
+    growth = 1.8 * _LOG10_SCALE * factor * viscous / (inner * root)  # Re df/dRe
+    cubic, cubic_growth = _transition(reynolds / 2000.0, factor, growth)
+    laminar, turbulent = reynolds <= 2000.0, reynolds >= 4000.0
+    factor = where(turbulent, factor, where(laminar, 64.0 / reynolds, cubic))
+    growth = where(turbulent, growth, where(laminar, -factor, cubic_growth))
+    return factor * resistance * size, (2.0 * factor + growth) * resistance * size
+
+
+@inlined
+def _transition(x: Lanes, end_factor: Lanes, end_growth: Lanes) -> tuple[Lanes, Lanes]:
+    """Dunlop's cubic in x = Re / 2000, which meets both laws with their values and slopes."""
+    t, rise, end_slope = x - 1.0, end_factor - 0.032, end_growth / 2.0
+    square, cube = 3.0 * rise + 0.064 - end_slope, end_slope - 0.032 - 2.0 * rise
+    factor = 0.032 + t * (-0.032 + t * (square + t * cube))
+    return factor, x * (-0.032 + t * (2.0 * square + 3.0 * t * cube))
+
+
+class PumpCurves(NamedTuple):
+    """At full speed the gain is `intercept - fall q^exponent`, in the last piece q reaches."""
+
+    first_piece: Ints  # [pump, and one more]
+    pieces: Floats  # [piece]: the flow where it starts, intercept, fall
+    exponent: Floats  # [pump]
+    shutoff_m: Floats  # [pump]: the greatest lift
+
+
+def pump_curves(pumps: list[Link]) -> PumpCurves:
+    fits = [_fit(pump) for pump in pumps]
+    return PumpCurves(
+        first_piece=np.cumsum([0, *(len(pieces) for pieces, _, _ in fits)], dtype=np.int64),
+        pieces=np.array([piece for pieces, _, _ in fits for piece in pieces]).reshape(-1, 3),
+        exponent=np.array([exponent for _, exponent, _ in fits], dtype=float),
+        shutoff_m=np.array([shutoff for _, _, shutoff in fits], dtype=float),
+    )
+
+
+def _fit(pump: Link) -> tuple[list[tuple[float, float, float]], float, float]:
+    points = pump.curve
+    if not points:
+        return [(0.0, 0.0, -8.814 * pump.power_kw / KW_PER_HP * FOOT_M * CFS_M3_S)], -1.0, math.inf
+    if len(points) == 1:
+        points = ((0.0, 1.33334 * points[0][1]), points[0], (2 * points[0][0], 0.0))
+    shutoff = points[0][1]
+    if len(points) == 3 and points[0][0] == 0:
+        (flow, head), (far_flow, far_head) = points[1:]
+        exponent = math.log((shutoff - far_head) / (shutoff - head)) / math.log(far_flow / flow)
+        return [(0.0, shutoff, (shutoff - head) / flow**exponent)], exponent, shutoff
+    falls = (
+        -np.diff([head for _, head in points]) / np.diff([flow for flow, _ in points])
+    ).tolist()
+    return (
+        [(q, h + fall * q, fall) for (q, h), fall in zip(points, falls, strict=False)],
+        1.0,
+        shutoff,
+    )
+
+
+@inlined
+def pump_loss(curves: PumpCurves, pump: int, flow: Lanes, speed: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss, slope), by the affinity laws. The loss of a working pump is negative."""
+    size = abs(flow) / speed + _LEAST_FLOW_M3_S
+    first = curves.first_piece[pump]
+    intercept, fall = spread(curves.pieces[first, 1]), spread(curves.pieces[first, 2])
+    for piece in range(first + 1, curves.first_piece[pump + 1]):
+        reached = size > curves.pieces[piece, 0]
+        intercept = where(reached, curves.pieces[piece, 1], intercept)
+        fall = where(reached, curves.pieces[piece, 2], fall)
+    ratio = speed * fall * power(size, curves.exponent[pump] - 1)
+    return ratio * flow - speed * speed * intercept, curves.exponent[pump] * ratio

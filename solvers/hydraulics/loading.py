@@ -1,0 +1,99 @@
+"""Moves one job into its lane, and its solution out again."""
+
+import math
+
+from scenarios.arrays import Floats
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.jobs import Memory
+from solvers.hydraulics.model import (
+    BOUNDARY_VALVE,
+    DIAMETER,
+    MINOR,
+    NEW_PIPE,
+    PER_AREA,
+    PRV,
+    RESISTANCE,
+    THROTTLE,
+    Gates,
+    Model,
+    Nodes,
+)
+from solvers.hydraulics.workspace import CLOSED, OPEN, Workspace
+
+_USUAL_PRESSURE_M = 30.0  # gives an emitter its first flow
+
+
+@inlined
+def set_step(nodes: Nodes, work: Workspace, lane: int, step: int) -> None:
+    for node in range(len(nodes.weight)):
+        work.demand[node, lane] = nodes.demand_m3_s[step, node]
+    for source, node in enumerate(nodes.sources):
+        work.held_head[node, lane] = nodes.source_head_m[step, source]
+
+
+@inlined
+def set_design(model: Model, work: Workspace, lane: int, step: int, design: Floats) -> None:
+    gates = model.gates
+    for gate in range(len(gates.link)):
+        link, role, column = gates.link[gate], gates.role[gate], gates.column[gate]
+        forwards, backwards = gates.forwards[step, gate], gates.backwards[step, gate]
+        setting = gates.setting[step, gate]
+        if role in (NEW_PIPE, BOUNDARY_VALVE):
+            exists = design[column] > 0
+            forwards, backwards = forwards & exists, backwards & exists
+            if role == NEW_PIPE and exists:
+                _set_diameter(gates, work, lane, gate, design[column])
+        elif role == PRV:
+            pressure = design[column + step] if column >= 0 else setting
+            setting = model.nodes.elevation_m[model.links.end[link]] + pressure
+            backwards &= math.isnan(setting)
+        elif role == THROTTLE:
+            work.minor[link, lane] = setting
+        work.forwards[gate, lane], work.backwards[gate, lane] = forwards, backwards
+        work.setting[gate, lane] = setting
+
+
+@inlined
+def _set_diameter(gates: Gates, work: Workspace, lane: int, gate: int, diameter_mm: float) -> None:
+    link, size = gates.link[gate], gates.first_size[gate]
+    for smaller in range(size, gates.first_size[gate + 1] - 1):
+        size += gates.listed_mm[smaller] < diameter_mm
+    work.diameter_m[link, lane] = gates.sizes[size, DIAMETER]
+    work.per_area[link, lane] = gates.sizes[size, PER_AREA]
+    work.resistance[link, lane] = gates.sizes[size, RESISTANCE]
+    work.minor[link, lane] = gates.sizes[size, MINOR]
+
+
+@inlined
+def recall(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) -> None:
+    """Start from a kept solution, as far as the lane's design allows its states."""
+    nodes, gates = model.nodes, model.gates
+    for link in range(len(work.flow)):
+        work.flow[link, lane] = memory.flow[slot, link]
+    for gate in range(len(gates.link)):
+        link, kept = gates.link[gate], memory.state[slot, gate]
+        ways = work.forwards[gate, lane] + work.backwards[gate, lane]
+        state = kept if ways == 1 else OPEN if ways == 2 else CLOSED
+        work.state[link, lane] = state
+        if kept == CLOSED and state != CLOSED:  # its leak shows which way the water will go
+            usual = model.links.usual_flow_m3_s[link]
+            work.flow[link, lane] = math.copysign(usual, memory.flow[slot, link])
+    if nodes.full_outflow_pressure_m > 0:
+        for node in range(len(nodes.weight)):
+            work.outflow[node, lane] = work.demand[node, lane]
+            work.outflow_conductance[node, lane] = 0.0
+    if len(nodes.emitters):
+        usual = _USUAL_PRESSURE_M**nodes.emitter_exponent
+        for emitter in range(len(nodes.emitters)):
+            work.emitted[emitter, lane] = usual * nodes.emitter_coefficient[emitter]
+
+
+@inlined
+def keep(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) -> None:
+    for link in range(len(work.flow)):
+        memory.flow[slot, link] = work.flow[link, lane]
+    for gate, link in enumerate(model.gates.link):
+        memory.state[slot, gate] = work.state[link, lane]
+    for node in range(memory.head.shape[1]):
+        memory.head[slot, node] = work.head[node, lane]
+        memory.outflow[slot, node] = work.outflow[node, lane]

@@ -1,0 +1,180 @@
+"""A problem as the plain arrays that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.head_loss import minor_loss_resistance
+from scenarios.network import Link, LinkKind, Network
+from scenarios.problem import Problem
+from solvers.hydraulics.laws import LAW_CODES, PumpCurves, pipe_resistance, pump_curves
+
+# What a gate is, beyond a link that a step may close or make one-way.
+PLAIN, NEW_PIPE, BOUNDARY_VALVE, PRV, PUMP, THROTTLE = range(6)
+# Columns of a table of sizes. MINOR is m in h = m q^2.
+DIAMETER, PER_AREA, RESISTANCE, MINOR = range(4)
+
+_USUAL_VELOCITY_M_S = 0.3
+_LEAST_FULL_OUTFLOW_PRESSURE_M = 0.1  # as in EPANET
+_REGULATORS = (LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
+
+
+class Nodes(NamedTuple):
+    demand_m3_s: Floats  # [step, node]
+    source_head_m: Floats  # [step, source]
+    sources: Ints
+    elevation_m: Floats
+    min_head_m: Floats  # -inf where the node does not count
+    weight: Floats
+    emitters: Ints
+    emitter_coefficient: Floats  # [emitter]
+    emitter_exponent: float
+    full_outflow_pressure_m: float  # 0: outflow does not depend on pressure
+    required_power: Floats  # [step]
+
+
+class Links(NamedTuple):
+    start: Ints
+    end: Ints
+    roughness_m: Floats  # read under Darcy-Weisbach only
+    max_velocity_m_s: Floats
+    usual_flow_m3_s: Floats  # where Newton's method starts in a link that opens
+    law: int
+    viscosity_m2_s: float
+
+
+class Gates(NamedTuple):
+    """The links whose state depends on the step, the design or the heads."""
+
+    link: Ints
+    role: Ints
+    column: Ints  # of the design's row (a PRV's first step); -1 if no design decides it
+    forwards: Bools  # [step, gate]: the directions that the step allows
+    backwards: Bools
+    setting: Floats  # [step, gate]: a PRV's pressure, a pump's speed or a throttle's MINOR
+    first_size: Ints  # [gate, and one more]: a new pipe's rows of `sizes`
+    sizes: Floats
+    listed_mm: Floats  # the diameter of each row of `sizes`, as designs give it
+    prvs: Ints  # gates, by role
+    pumps: Ints
+    one_way: Ints  # those other than PRVs that some step makes one-way
+    pump_number: Ints  # [gate]: position in `pumps`, or -1
+
+
+class Model(NamedTuple):
+    nodes: Nodes
+    links: Links
+    gates: Gates
+    curves: PumpCurves
+
+
+def unsupported_feature(problem: Problem) -> str | None:
+    """The first thing in the network that the compiled engine cannot model, by name."""
+    network = problem.network
+    for index, link in enumerate(network.links):
+        regulates = link.kind in _REGULATORS and not np.isnan(network.setting[:, index]).all()
+        if regulates or link.kind == LinkKind.GPV:
+            return f"{link.kind.name} {link.id}"
+    return None
+
+
+def build_model(problem: Problem, pressure_driven: bool) -> Model:
+    network, gates = problem.network, _gates(problem)
+    links = Links(
+        start=network.start.astype(np.uint32),
+        end=network.end.astype(np.uint32),
+        roughness_m=np.array([link.roughness / 1000 for link in network.links]),
+        max_velocity_m_s=np.array(problem.max_velocity_m_s),
+        usual_flow_m3_s=np.array([_usual_flow(link) for link in network.links]),
+        law=LAW_CODES[network.head_loss],
+        viscosity_m2_s=float(network.viscosity_m2_s),
+    )
+    curves = pump_curves([network.links[link] for link in gates.link[gates.pumps]])
+    return Model(_nodes(problem, pressure_driven), links, gates, curves)
+
+
+def link_size(network: Network, link: Link, diameter_m: float) -> tuple[float, ...]:
+    """A row of a table of sizes."""
+    if link.kind == LinkKind.PUMP:
+        return (1.0, 0.0, 0.0, 0.0)
+    return (
+        diameter_m,
+        4 / (np.pi * diameter_m**2),
+        pipe_resistance(network.head_loss, link, diameter_m),
+        minor_loss_resistance(link.minor_loss, diameter_m),
+    )
+
+
+def _usual_flow(link: Link) -> float:
+    if link.kind != LinkKind.PUMP:
+        return _USUAL_VELOCITY_M_S * np.pi / 4 * link.diameter_m**2
+    return float(np.mean([flow for flow, _ in link.curve])) if link.curve else 0.03
+
+
+def _nodes(problem: Problem, pressure_driven: bool) -> Nodes:
+    network = problem.network
+    emitter = np.array([node.emitter for node in network.nodes], dtype=float)
+    full_outflow = max(problem.case.limits.min_pressure_m, _LEAST_FULL_OUTFLOW_PRESSURE_M)
+    return Nodes(
+        demand_m3_s=np.array(network.demand_m3_s, order="C"),
+        source_head_m=np.array(network.source_head_m[:, network.is_source], order="C"),
+        sources=np.flatnonzero(network.is_source),
+        elevation_m=np.array(network.elevation_m, dtype=float),
+        min_head_m=network.elevation_m + problem.min_pressure_m,
+        weight=np.array(problem.weight),
+        emitters=np.flatnonzero(emitter),
+        emitter_coefficient=emitter[emitter != 0],
+        emitter_exponent=float(network.emitter_exponent),
+        full_outflow_pressure_m=float(full_outflow) if pressure_driven else 0.0,
+        required_power=np.array(problem.required_power),
+    )
+
+
+def _roles_and_columns(problem: Problem) -> tuple[Ints, Ints]:
+    """[link], twice."""
+    kind = problem.network.link_kind
+    kinds = [kind == LinkKind.PRV, kind == LinkKind.PUMP, kind == LinkKind.TCV]
+    role, column = np.select(kinds, [PRV, PUMP, THROTTLE], PLAIN), np.full(len(kind), -1)
+    pipes = [pipe.link for pipe in problem.new_pipes]
+    valves = [valve.link for valve in problem.boundary_valves]
+    role[pipes], role[valves] = NEW_PIPE, BOUNDARY_VALVE
+    column[pipes + valves] = range(len(pipes + valves))
+    for index, prv in enumerate(problem.prvs):
+        column[prv.link] = len(pipes + valves) + index * problem.step_count
+    return role, column
+
+
+def _gates(problem: Problem) -> Gates:
+    network = problem.network
+    role, column = _roles_and_columns(problem)
+    is_open = ~network.closed | (column >= 0)
+    one_way = (network.link_kind == LinkKind.CHECK_VALVE) | (role == PUMP)
+    forwards = is_open & (network.tank_direction >= 0)
+    backwards = is_open & (network.tank_direction <= 0) & ~one_way
+    setting = np.array(network.setting)
+    for link in np.flatnonzero(role == THROTTLE):
+        valve = network.links[link]
+        coefficient = np.where(np.isnan(setting[:, link]), valve.minor_loss, setting[:, link])
+        setting[:, link] = coefficient * minor_loss_resistance(1.0, valve.diameter_m)
+    setting[(role == PUMP) & ~is_open] = 1.0  # a stopped pump is shut, whatever its speed
+    links = np.flatnonzero((role != PLAIN) | ~(forwards & backwards).all(axis=0))
+    listed = {pipe.link: pipe.diameters_mm for pipe in problem.new_pipes}
+    options = [(link, size) for link in links.tolist() for size in listed.get(link, ())]
+    sizes = [link_size(network, network.links[link], size / 1000) for link, size in options]
+    role = role[links]
+    return Gates(
+        link=links,
+        role=role,
+        column=column[links],
+        forwards=np.array(forwards[:, links], order="C"),
+        backwards=np.array(backwards[:, links], order="C"),
+        setting=np.array(setting[:, links], order="C"),
+        first_size=np.searchsorted([link for link, _ in options], [*links, len(network.links)]),
+        sizes=np.array(sizes, dtype=float).reshape(-1, 4),
+        listed_mm=np.array([size for _, size in options], dtype=float),
+        prvs=np.flatnonzero(role == PRV),
+        pumps=np.flatnonzero(role == PUMP),
+        one_way=np.flatnonzero((forwards != backwards).any(axis=0)[links] & (role != PRV)),
+        pump_number=np.where(role == PUMP, np.cumsum(role == PUMP) - 1, -1),
+    )

@@ -1,0 +1,164 @@
+"""One Newton step of the global gradient method (Todini & Pilati 1988), in every lane.
+
+Behind an active PRV the head is known, and the valve's flow takes its place as that node's
+unknown. EPANET takes that flow from the step before; solving for it keeps convergence quadratic.
+"""
+
+from scenarios.units import CFS_M3_S, FOOT_M
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.elimination import Pattern, System, solve_system
+from solvers.hydraulics.lanes import Lanes, Mask, add, larger, load, spread, store, where
+from solvers.hydraulics.laws import (
+    DARCY_WEISBACH,
+    HAZEN_WILLIAMS,
+    darcy_weisbach,
+    hazen_williams,
+    pump_loss,
+)
+from solvers.hydraulics.model import Links, Model
+from solvers.hydraulics.outflows import assemble_outflows, update_outflows
+from solvers.hydraulics.workspace import ACTIVE, OPEN, Workspace
+
+# EPANET's closed link leaks a little, which decides the head of a zone that draws no water.
+_CLOSED_CONDUCTANCE = 1e-8 * CFS_M3_S / FOOT_M
+_LEAST_SLOPE = 1e-5  # s/m2; alters the path to the solution, not the solution
+_WILD_FLOW_M3_S = 1e4
+# Half the second derivative of head loss is at most about this many times the resistance.
+_BEND = (3.0, 0.2, 1.0)  # by law
+
+
+@inlined
+def newton_step(model: Model, pattern: Pattern, work: Workspace, system: System) -> Lanes:
+    """Update heads and flows. Returns an estimate from above of the error in any head (m)."""
+    _hold_heads(model, work)
+    assemble_outflows(model.nodes, work, system)
+    _linearise_pipes(model.links, work)
+    _linearise_pumps(model, work)
+    _assemble_links(model, pattern, work, system)
+    solve_system(pattern, system)
+    for node in range(len(work.head)):
+        unknown = load(work.free, node) * load(system.supply, node)
+        store(work.head, node, load(work.held_head, node) + unknown)
+    return _update_flows(model, work, system) + update_outflows(model.nodes, work)
+
+
+@inlined
+def _hold_heads(model: Model, work: Workspace) -> None:
+    for gate in model.gates.prvs:
+        link = model.gates.link[gate]
+        active, outlet = load(work.state, link) == ACTIVE, model.links.end[link]
+        store(work.free, outlet, where(active, 0.0, 1.0))
+        store(work.held_head, outlet, where(active, load(work.setting, gate), 0.0))
+
+
+@inlined
+def _linearise_pipes(links: Links, work: Workspace) -> None:
+    """Valves count as pipes with minor losses alone."""
+    for link in range(len(links.start)):
+        flow, resistance = load(work.flow, link), load(work.resistance, link)
+        size = abs(flow)
+        if links.law == HAZEN_WILLIAMS:
+            ratio, slope = hazen_williams(size, resistance)
+        elif links.law == DARCY_WEISBACH:
+            diameter, roughness = load(work.diameter_m, link), links.roughness_m[link]
+            ratio, slope = darcy_weisbach(
+                size, resistance, diameter, roughness, links.viscosity_m2_s
+            )
+        else:
+            ratio, slope = resistance * size, 2.0 * resistance * size
+        minor = load(work.minor, link) * size
+        _set_tangent(work, link, (ratio + minor) * flow, slope + 2.0 * minor)
+
+
+@inlined
+def _linearise_pumps(model: Model, work: Workspace) -> None:
+    for pump, gate in enumerate(model.gates.pumps):
+        link = model.gates.link[gate]
+        loss, slope = pump_loss(model.curves, pump, load(work.flow, link), load(work.setting, gate))
+        _set_tangent(work, link, loss, slope)
+
+
+@inlined
+def _set_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
+    is_open, conductance = load(work.state, link) == OPEN, 1.0 / larger(slope, _LEAST_SLOPE)
+    store(work.conductance, link, where(is_open, conductance, _CLOSED_CONDUCTANCE))
+    store(work.base_flow, link, where(is_open, load(work.flow, link) - loss * conductance, 0.0))
+
+
+@inlined
+def _assemble_links(model: Model, pattern: Pattern, work: Workspace, system: System) -> None:
+    links = model.links
+    for link in range(len(links.start)):
+        start, end, row = links.start[link], links.end[link], pattern.forwards[link]
+        conductance = load(work.conductance, link)
+        known_drop = load(work.held_head, start) - load(work.held_head, end)
+        known_flow = load(work.base_flow, link) + conductance * known_drop
+        add(system.supply, start, -known_flow)
+        add(system.supply, end, known_flow)
+        add(system.coupling, row, conductance * load(work.free, start))
+        add(system.coupling, row ^ 1, conductance * load(work.free, end))
+    for gate in model.gates.prvs:  # the outlet's unknown is the flow back through the valve
+        link = model.gates.link[gate]
+        active = load(work.state, link) == ACTIVE
+        add(system.coupling, pattern.forwards[link] ^ 1, where(active, 1.0, 0.0))
+
+
+@inlined
+def _update_flows(model: Model, work: Workspace, system: System) -> Lanes:
+    """The error is a sum over links of what the tangent leaves out of the head loss.
+
+    The square of the change in velocity is added, so that flows settle in short pipes too.
+    """
+    links = model.links
+    wild = _has_wild_valve(model, work, system)
+    error = where(wild, 1.0, 0.0) + _limit_pumps(model, work)
+    bend = _BEND[links.law]
+    for link in range(len(links.start)):
+        old = load(work.flow, link)
+        new = where(wild, old, _tangent_flow(links, work, link))
+        store(work.flow, link, new)
+        per_area = load(work.per_area, link)
+        curvature = (
+            bend * load(work.resistance, link) + load(work.minor, link) + per_area * per_area
+        )
+        change = where(load(work.state, link) == OPEN, new - old, 0.0)
+        error += curvature * change * change
+    for gate in model.gates.prvs:
+        link = model.gates.link[gate]
+        active, through = load(work.state, link) == ACTIVE, -load(system.supply, links.end[link])
+        add(work.flow, link, where(active, through, 0.0))
+    return error
+
+
+@inlined
+def _tangent_flow(links: Links, work: Workspace, link: int) -> Lanes:
+    drop = load(work.head, links.start[link]) - load(work.head, links.end[link])
+    return load(work.base_flow, link) + load(work.conductance, link) * drop
+
+
+@inlined
+def _has_wild_valve(model: Model, work: Workspace, system: System) -> Mask:
+    """A PRV that is fed from its own outlet cannot be active: its flow comes out boundless.
+
+    That flow's sign shows the right state, but the other flows of such a step are worthless.
+    """
+    largest = spread(0.0)
+    for gate in model.gates.prvs:
+        link = model.gates.link[gate]
+        size = abs(load(system.supply, model.links.end[link]))
+        largest = larger(largest, where(load(work.state, link) == ACTIVE, size, 0.0))
+    return largest > _WILD_FLOW_M3_S
+
+
+@inlined
+def _limit_pumps(model: Model, work: Workspace) -> Lanes:
+    """Keep the flow of a constant-power pump positive. Returns the pumps' change in lift."""
+    error = spread(0.0)
+    for pump, gate in enumerate(model.gates.pumps):
+        link = model.gates.link[gate]
+        old, new = load(work.flow, link), _tangent_flow(model.links, work, link)
+        runs = load(work.state, link) == OPEN
+        error += where(runs, abs(new - old) / load(work.conductance, link), 0.0)
+        if model.curves.exponent[pump] < 0:
+            add(work.base_flow, link, where(runs & (new <= 0.0), 0.5 * old - new, 0.0))
+    return error

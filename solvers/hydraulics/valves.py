@@ -1,0 +1,66 @@
+"""When PRVs, check valves, pumps and the links of full or empty tanks change state.
+
+The rules and their tolerances are EPANET's.
+"""
+
+from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.lanes import Lanes, Mask, load, spread, store, where
+from solvers.hydraulics.model import Model
+from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, Workspace
+
+
+@inlined
+def update_states(model: Model, work: Workspace, due: Mask) -> Lanes:
+    """Apply the rules in the lanes where a check is due. Returns the number of changes."""
+    changes = spread(0.0)
+    for gate in model.gates.prvs:
+        changes += _switch(model, work, gate, due, _prv_state(model, work, gate))
+    for gate in model.gates.one_way:
+        changes += _switch(model, work, gate, due, _one_way_state(model, work, gate))
+    return changes
+
+
+@inlined
+def _switch(model: Model, work: Workspace, gate: int, due: Mask, wanted: Lanes) -> Lanes:
+    link = model.gates.link[gate]
+    state, direction = (
+        load(work.state, link),
+        load(work.forwards, gate) - load(work.backwards, gate),
+    )
+    changes = due & (abs(direction) > 0.0) & ~(wanted == state)
+    store(work.state, link, where(changes, wanted, state))
+    restart = changes & (wanted == OPEN) & ((state == CLOSED) | (abs(load(work.flow, link)) > 1e4))
+    usual_flow = direction * model.links.usual_flow_m3_s[link]
+    store(work.flow, link, where(restart, usual_flow, load(work.flow, link)))
+    return where(changes, 1.0, 0.0)
+
+
+@inlined
+def _prv_state(model: Model, work: Workspace, gate: int) -> Lanes:
+    link = model.gates.link[gate]
+    state, flow, target = load(work.state, link), load(work.flow, link), load(work.setting, gate)
+    inlet, outlet = load(work.head, model.links.start[link]), load(work.head, model.links.end[link])
+    above, below = target + HEAD_TOLERANCE_M, target - HEAD_TOLERANCE_M
+    if_active = where(inlet - load(work.minor, link) * flow * flow < below, OPEN, ACTIVE)
+    if_open = where(outlet >= above, ACTIVE, OPEN)
+    if_passing = where(state == ACTIVE, if_active, if_open)
+    opens = (inlet < below) & (inlet > outlet + HEAD_TOLERANCE_M)
+    if_closed = where((inlet >= above) & (outlet < below), ACTIVE, where(opens, OPEN, CLOSED))
+    return where(state == CLOSED, if_closed, where(flow < -FLOW_TOLERANCE_M3_S, CLOSED, if_passing))
+
+
+@inlined
+def _one_way_state(model: Model, work: Workspace, gate: int) -> Lanes:
+    link, pump = model.gates.link[gate], model.gates.pump_number[gate]
+    direction = load(work.forwards, gate) - load(work.backwards, gate)
+    drop = load(work.head, model.links.start[link]) - load(work.head, model.links.end[link])
+    push, state = direction * drop, load(work.state, link)
+    if pump >= 0:
+        speed = load(work.setting, gate)
+        push += speed * speed * model.curves.shutoff_m[pump]
+        return where(push < -HEAD_TOLERANCE_M, CLOSED, OPEN)
+    reverses = (direction * load(work.flow, link) < -FLOW_TOLERANCE_M3_S) | (
+        push < -HEAD_TOLERANCE_M
+    )
+    return where(reverses, CLOSED, where(push > HEAD_TOLERANCE_M, OPEN, state))

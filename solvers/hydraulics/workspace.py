@@ -1,0 +1,51 @@
+"""The state of the LANES candidates that are being solved. Every array is [row, lane]."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.network import Network
+from scenarios.simulation import ValveState
+from solvers.hydraulics.lanes import lane_rows
+from solvers.hydraulics.model import Model, link_size
+
+CLOSED, OPEN, ACTIVE = (float(state) for state in ValveState)
+
+
+class Workspace(NamedTuple):
+    # For each link. The first four are the columns of a table of sizes.
+    diameter_m: Floats
+    per_area: Floats
+    resistance: Floats
+    minor: Floats
+    state: Floats  # CLOSED, OPEN or ACTIVE
+    flow: Floats
+    conductance: Floats  # the linear model: flow = base_flow + conductance x head difference
+    base_flow: Floats
+    # For each node.
+    head: Floats
+    free: Floats  # 1 where the head is unknown; 0 at a source, and behind an active PRV
+    held_head: Floats  # the head where it is known, else 0
+    demand: Floats
+    outflow: Floats  # the demand, less any shortfall
+    outflow_conductance: Floats  # 0 while the outflow is nil or full
+    # For each emitter.
+    emitted: Floats
+    emitter_conductance: Floats
+    # For each gate.
+    forwards: Floats  # 1 if water may pass that way, else 0
+    backwards: Floats
+    setting: Floats  # a pump's speed, or the head that a PRV holds (NaN if it holds none)
+
+
+def new_workspace(network: Network, model: Model) -> Workspace:
+    counts = [len(network.links)] * 8 + [len(network.nodes)] * 6
+    counts += [len(model.nodes.emitters)] * 2 + [len(model.gates.link)] * 3
+    work = Workspace(*map(lane_rows, counts))
+    sizes = np.array([link_size(network, link, link.diameter_m) for link in network.links])
+    for rows, values in zip(work, sizes.T, strict=False):
+        rows[:] = values[:, None]
+    work.state[:] = OPEN
+    work.free[~network.is_source] = 1.0
+    return work

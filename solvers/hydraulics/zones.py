@@ -1,0 +1,111 @@
+"""Finds designs that cut a junction off, by the rule of scenarios.connectivity.
+
+Links that are always open both ways join the nodes into a few zones, so only the gates between
+zones need to be followed for each candidate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from scenarios.arrays import Bools, Ints
+from scenarios.connectivity import cut_off_junctions
+from scenarios.designs import Designs
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.model import Gates
+from solvers.hydraulics.workspace import Workspace
+
+# Which one-way gates may also be followed backwards.
+_NONE, _CHECK_VALVES, _ALL = range(3)
+
+
+class Zones(NamedTuple):
+    is_safe: Bools  # [step]: no design can cut a junction off
+    gate: Ints  # [border]
+    start: Ints  # [border]: the zones on its two sides
+    end: Ints
+    reversible_from: Ints  # [border]: _CHECK_VALVES or _ALL
+    counts: Bools  # [zone]: holds a junction that counts
+    draws: Bools  # [step, zone]: and one of those has a demand
+    has_source: Bools  # [zone]
+    has_water: Bools  # [step, zone]: a source or an inflow
+    has_inflows: bool
+    reached: Bools  # [zone]: scratch
+
+
+def find_zones(problem: Problem, gates: Gates) -> Zones:
+    network, size = problem.network, len(problem.network.nodes)
+    start, end = np.delete(network.start, gates.link), np.delete(network.end, gates.link)
+    graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
+    count, labels = connected_components(graph, directed=False)
+    zone = labels.astype(np.int64)
+    borders = np.flatnonzero(zone[network.start[gates.link]] != zone[network.end[gates.link]])
+    links = gates.link[borders]
+
+    def holding(nodes: Bools) -> Bools:
+        return np.isin(np.arange(count), zone[nodes])
+
+    most_closed = Designs.blank(problem, 1)
+    most_closed.setting_m[:] = 0.0
+    steps = range(problem.step_count)
+    return Zones(
+        is_safe=np.array([not cut_off_junctions(problem, most_closed, s).any() for s in steps]),
+        gate=borders,
+        start=zone[network.start[links]],
+        end=zone[network.end[links]],
+        reversible_from=np.where(
+            network.link_kind[links] == LinkKind.CHECK_VALVE, _CHECK_VALVES, _ALL
+        ),
+        counts=holding(problem.counted),
+        draws=np.array([holding(problem.counted & (step != 0)) for step in network.demand_m3_s]),
+        has_source=holding(network.is_source),
+        has_water=np.array(
+            [holding(network.is_source | (step > 0)) for step in problem.inflow_m3_s]
+        ),
+        has_inflows=bool(problem.inflow_m3_s.any()),
+        reached=np.zeros(count, dtype=bool),
+    )
+
+
+@inlined
+def is_connected(zones: Zones, work: Workspace, lane: int, step: int) -> bool:
+    if zones.is_safe[step]:
+        return True
+    water = zones.has_water[step]
+    return (
+        _reaches(zones, work, lane, water, zones.draws[step], _NONE)
+        # Behind a check valve, a junction that draws nothing stands at the head in front of it.
+        and _reaches(zones, work, lane, zones.reached, zones.counts, _CHECK_VALVES)
+        # An inflow supplies water, but only a source fixes the head.
+        and (
+            not zones.has_inflows
+            or _reaches(zones, work, lane, zones.has_source, zones.counts, _ALL)
+        )
+    )
+
+
+@inlined
+def _reaches(
+    zones: Zones, work: Workspace, lane: int, seeds: Bools, wanted: Bools, reverse: int
+) -> bool:
+    reached, missing = zones.reached, 0
+    for zone in range(len(seeds)):
+        reached[zone] = seeds[zone]
+        missing += wanted[zone] and not seeds[zone]
+    spreading = True
+    while spreading and missing:
+        spreading = False
+        for border, gate in enumerate(zones.gate):
+            start, end = zones.start[border], zones.end[border]
+            if reached[start] != reached[end]:
+                forwards, backwards = work.forwards[gate, lane] > 0, work.backwards[gate, lane] > 0
+                if reverse >= zones.reversible_from[border]:
+                    forwards = backwards = forwards or backwards
+                if forwards if reached[start] else backwards:
+                    missing -= wanted[end if reached[start] else start]
+                    reached[start] = reached[end] = spreading = True
+    return missing == 0

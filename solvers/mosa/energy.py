@@ -1,0 +1,81 @@
+"""How bad a feasible solution is, measured against the archive, in shares of the front's range."""
+
+import math
+from typing import NamedTuple
+
+from scenarios.arrays import Floats, Ints
+from solvers.hydraulics.compiling import inlined
+from solvers.mosa.chains import HIGHEST_RESILIENCE, LOWEST_AZP, STRETCH, Chains
+
+_SAMPLES = 4  # of the members that dominate a solution
+
+
+class ArchiveView(NamedTuple):
+    """A solvers.search.archive.Archive, as kernels see it."""
+
+    azp_m: Floats
+    resilience: Floats
+    members: Ints
+    free: Ints
+    designs: Floats
+    terms: Floats
+    objectives: Floats
+    azp_span_m: float
+    resilience_span: float
+
+
+@inlined
+def count_below(values: Floats, limit: float) -> int:
+    """Binary search in rising values, with no branch to mispredict."""
+    first, size = 0, len(values)
+    while size > 1:
+        half = size >> 1
+        first += half * (values[first + half - 1] < limit)
+        size -= half
+    return first + (size > 0 and values[first] < limit)
+
+
+@inlined
+def energy(
+    archive: ArchiveView, chains: Chains, chain: int, azp: float, resilience: float, above: int
+) -> float:
+    """`above` is the position of the first member that is at least as resilient."""
+    aim = chains.aim[chain]
+    if aim == LOWEST_AZP:
+        return azp / archive.azp_span_m
+    if aim == HIGHEST_RESILIENCE:
+        return -resilience / archive.resilience_span
+    if aim == STRETCH:
+        strayed = (
+            abs(resilience - chains.anchor[chain]) / archive.resilience_span - chains.reach[chain]
+        )
+        return _lag(archive, azp, resilience, above) + max(strayed, 0.0)
+    return _domination(archive, azp, resilience, above)
+
+
+@inlined
+def _domination(archive: ArchiveView, azp: float, resilience: float, above: int) -> float:
+    """The root of the mean amount of domination (Bandyopadhyay et al. 2008); 0 on the front."""
+    count = count_below(archive.azp_m, azp) - above
+    if count <= 0:
+        return 0.0
+    amount = 0.0
+    for sample in range(_SAMPLES):
+        member = above + (2 * sample + 1) * count // (2 * _SAMPLES)
+        amount += (azp - archive.azp_m[member]) * (archive.resilience[member] - resilience)
+    return math.sqrt(amount / (_SAMPLES * archive.azp_span_m * archive.resilience_span))
+
+
+@inlined
+def _lag(archive: ArchiveView, azp: float, resilience: float, above: int) -> float:
+    """AZP above the line through the archive's members, at the same resilience."""
+    azps, resiliences = archive.azp_m, archive.resilience
+    if above == len(azps):
+        return (azp - azps[-1]) / archive.azp_span_m - (
+            resilience - resiliences[-1]
+        ) / archive.resilience_span
+    line = azps[above]
+    if above > 0:
+        share = (resiliences[above] - resilience) / (resiliences[above] - resiliences[above - 1])
+        line -= share * (azps[above] - azps[above - 1])
+    return (azp - line) / archive.azp_span_m

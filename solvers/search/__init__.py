@@ -1,0 +1,1 @@
+"""What the simulation-based searches share: starting designs, the archive and the budget."""
