@@ -9,6 +9,9 @@ from scenarios.designs import Designs
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 
+# EPANET forces a demand through closed links at a pressure far under this.
+CUT_OFF_PRESSURE_M = -1000.0
+
 
 def allowed_directions(problem: Problem, design: Designs, step: int) -> tuple[Bools, Bools]:
     """[link], twice: whether one design lets water flow forwards, and backwards."""
@@ -26,14 +29,25 @@ def allowed_directions(problem: Problem, design: Designs, step: int) -> tuple[Bo
 
 def cut_off_junctions(problem: Problem, designs: Designs, step: int) -> Bools:
     """[design, node]: counted junctions that no water can reach, or with no path to a source."""
+    cut_off = np.zeros((len(designs), len(problem.network.nodes)), dtype=bool)
+    if len(designs) > 1 and not _cut_off(problem, _most_closed(designs), step).any():
+        return cut_off
     layouts = np.hstack([designs.diameter_mm > 0, designs.is_open, designs.installed])
     known: dict[bytes, Bools] = {}
-    cut_off = np.zeros((len(designs), len(problem.network.nodes)), dtype=bool)
     for row, layout in enumerate(map(bytes, layouts)):
         if layout not in known:
             known[layout] = _cut_off(problem, designs[row], step)
         cut_off[row] = known[layout]
     return cut_off
+
+
+def _most_closed(designs: Designs) -> Designs:
+    """One design that lets water pass only where all of these do."""
+    return Designs(
+        designs.diameter_mm.min(axis=0, keepdims=True),
+        np.all(designs.is_open, axis=0, keepdims=True),
+        np.fmin.reduce(designs.setting_m, axis=0, keepdims=True),
+    )
 
 
 def _cut_off(problem: Problem, design: Designs, step: int) -> Bools:

@@ -8,18 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.connectivity import CUT_OFF_PRESSURE_M
 from scenarios.designs import Designs
 from scenarios.export import export_inp
 from scenarios.inp import parse_inp
 from scenarios.network import NodeKind
 from scenarios.problem import Problem
 from scenarios.reader import read_ids, solved_times
+from scenarios.scoring import judge
 from scenarios.toolkit import EpanetError, LinkValue, NodeValue, TimeValue
 
 # Smaller breaches, and smaller falls in a tank as a share of its range, are not worth a warning.
 _PRESSURE_MARGIN_M, _VELOCITY_MARGIN_M_S, _TANK_MARGIN = 0.01, 0.01, 0.1
 _EMPTY_M = 0.001
-_CUT_OFF_PRESSURE_M = -1000.0  # EPANET forces a demand through closed links at such a pressure
+_AZP_MARGIN_M = 0.05
 
 
 @dataclass
@@ -45,6 +47,7 @@ class _Run:
     suction_m: _Peaks  # pressure, or a tank's level, with its sign turned
     velocity_m_s: _Peaks
     last_pressure_m: Floats
+    azp_m: list[float] = field(default_factory=list)  # at the case's hours
     unsolved_hours: list[float] = field(default_factory=list)
 
 
@@ -57,7 +60,14 @@ def check_extended(problem: Problem, design: Designs) -> list[str]:
         return [f"The extended-period run with this design fails ({error})."]
     warnings = [*_tank_warnings(problem, now, new), *_limit_warnings(problem, now, new)]
     if len(new.unsolved_hours) > len(now.unsolved_hours):
-        warnings.append(f"EPANET does not converge at hour {new.unsolved_hours[0]:.4g}")
+        first = min(set(new.unsolved_hours) - set(now.unsolved_hours))
+        warnings.append(f"EPANET does not converge at hour {first:.4g}")
+    scored, found = judge(problem, design).azp_m[0], np.mean(new.azp_m or np.nan)
+    if abs(found - scored) > _AZP_MARGIN_M and found > CUT_OFF_PRESSURE_M:
+        warnings.append(
+            f"AZP at the case's hours is {found:.2f} m, not {scored:.2f} m, "
+            "as tanks and controls respond to the design"
+        )
     return [f"In the full extended-period run, {warning}." for warning in warnings]
 
 
@@ -77,6 +87,8 @@ def _run(problem: Problem, network_bytes: bytes) -> _Run:
             head = project.node_values(NodeValue.HEAD) * network.units.length_m
             pressure[nodes] = head - network.elevation_m[nodes]
             velocity[links] = project.link_values(LinkValue.VELOCITY) * network.units.length_m
+            if seconds / 3600 in problem.hours:
+                run.azp_m.append(float(pressure[nodes] @ problem.weight[nodes]))
             run.suction_m.record(-pressure, seconds / 3600)
             run.velocity_m_s.record(velocity, seconds / 3600)
     return run
@@ -109,7 +121,7 @@ def _limit_warnings(problem: Problem, now: _Run, new: _Run) -> list[str]:
     count, node = _breaches(new.suction_m.value, allowed, _PRESSURE_MARGIN_M)
     if count:
         lowest = -new.suction_m.value[node]
-        state = "is cut off" if lowest < _CUT_OFF_PRESSURE_M else f"has {lowest:.2f} m"
+        state = "is cut off" if lowest < CUT_OFF_PRESSURE_M else f"has {lowest:.2f} m"
         warnings.append(
             f"the pressure falls under its minimum at {count} junction{'s' * (count > 1)}: "
             f"{problem.network.nodes[node].id} {state} at hour {new.suction_m.hour[node]:.4g}, "

@@ -52,6 +52,8 @@ class Simulator:
         held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
         self._held_links = np.flatnonzero(held).tolist()
         self._step: int | None = None
+        self._states: dict[int, tuple[bool, float | None]] = {}  # as last set, by link
+        self._diameters_mm: dict[int, float] = {}
         self._set_options(_ATTEMPTS[0])
 
     def __enter__(self) -> Self:
@@ -132,9 +134,11 @@ class Simulator:
 
     def _set_design(self, designs: Designs, row: int, step: int) -> None:
         problem = self.problem
-        for pipe, diameter in zip(problem.new_pipes, designs.diameter_mm[row], strict=True):
+        diameters = designs.diameter_mm[row].tolist()
+        for pipe, diameter in zip(problem.new_pipes, diameters, strict=True):
             self._set_state(pipe.link, diameter > 0)
-            if diameter > 0:
+            if diameter > 0 and diameter != self._diameters_mm.get(pipe.link):
+                self._diameters_mm[pipe.link] = diameter
                 self._project.set_link(pipe.link, LinkValue.DIAMETER, diameter)
         for valve, is_open in zip(problem.boundary_valves, designs.is_open[row], strict=True):
             self._set_state(valve.link, is_open)
@@ -142,6 +146,10 @@ class Simulator:
             self._set_state(prv.link, True, setting)
 
     def _set_state(self, link: int, is_open: bool, setting: float = math.nan) -> None:
+        state = (is_open, None if math.isnan(setting) else setting)
+        if self._states.get(link) == state:
+            return
+        self._states[link] = state
         self._project.set_link(link, LinkValue.INITIAL_STATUS, float(is_open))
         if is_open and not math.isnan(setting):
             self._project.set_link(link, LinkValue.INITIAL_SETTING, setting)

@@ -30,7 +30,7 @@ def draft_case(
 ) -> list[str]:
     """Write a commented case in which today's network is a feasible design. Returns notes."""
     limits = _limits(min_pressure_m, max_velocity_m_s)
-    inp = parse_inp(read_bytes(network), str(network))
+    inp = parse_inp(read_bytes(network), network.name)
     _check_target(network, out, overwrite)
     draft = start_draft(inp, network.stem, _reference(network, out), limits)
     add_existing_prvs(draft)

@@ -7,7 +7,7 @@ import numpy as np
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, Limits, NetworkSource, Time
-from scenarios.connectivity import cut_off_junctions
+from scenarios.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
 from scenarios.errors import InputError
 from scenarios.inp import InpFile
 from scenarios.problem import Problem
@@ -17,7 +17,8 @@ from scenarios.simulation import States
 from scenarios.toolkit import TimeValue
 
 _DAY, _WEEK = 24, 168
-_MOST_NODE_HOURS = 200_000  # a large network is surveyed for its first days only
+_MOST_NODE_HOURS = 150_000  # a large network is surveyed for its first days only
+_WORTH_AN_HOUR_M = 2.0  # of pressure, at one junction
 _VACUUM_M = -10.0  # a lower pressure means that the model cannot deliver its demand
 
 
@@ -36,7 +37,7 @@ def start_draft(inp: InpFile, name: str, file: str, limits: Limits) -> Draft:
             f"Hours {some([str(hour) for hour in skipped], 12)} are left out: at those, today's "
             "network does not converge or cannot supply a junction."
         )
-    _set_own_limits(draft)
+    _set_own_limits(draft, inp.label)
     return draft
 
 
@@ -78,21 +79,29 @@ def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]
         reasons.setdefault(
             problem.hours[usable[place]], f"{reason} ({demand[place] * 1e3:.1f} L/s)"
         )
+    served = np.flatnonzero(np.any(problem.consumption_m3_s > 0, axis=0))
+    seen = pressure[np.isin(problem.hours, list(reasons))].min(axis=0)
+    missed = (seen - pressure[usable])[:, served].round(2)
+    if missed.max() > _WORTH_AN_HOUR_M:
+        place, node = np.unravel_index(missed.argmax(), missed.shape)
+        name = problem.network.nodes[served[node]].id
+        reasons[problem.hours[usable[place]]] = f"the lowest pressure at junction {name}"
     skipped = [hour for step, hour in enumerate(problem.hours) if step not in usable]
     return dict(sorted(reasons.items())), skipped
 
 
-def _set_own_limits(draft: Draft) -> None:
+def _set_own_limits(draft: Draft, label: str) -> None:
     """Where today's network breaks a limit, ask only that it gets hardly any worse."""
     problem, nodes, links = draft.problem(), draft.network.nodes, draft.network.links
     states, design = draft.simulate(problem), draft.designs(problem)
     lowest = _pressures(problem, states).min(axis=0)
     fastest = np.vstack([velocities_m_s(problem, design, state) for state in states]).max(axis=0)
-    isolated = np.any(_cut_off(draft, problem), axis=0)
+    starved = problem.counted & (lowest < CUT_OFF_PRESSURE_M)
+    isolated = np.any(_cut_off(draft, problem), axis=0) | starved
     excluded = [nodes[index].id for index in np.flatnonzero(isolated)]
     if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
         raise InputError(
-            f"{draft.case.network.file}: most of the demand is cut off from every source, at "
+            f"{label}: most of the demand is cut off from every source, at "
             f"junctions {some(excluded)}; open the links that feed them, or fill the tanks."
         )
     low = {
@@ -115,7 +124,7 @@ def _set_own_limits(draft: Draft) -> None:
         (excluded, "Junctions that are cut off today count in no objective and no limit"),
     ):
         if names:
-            draft.notes.append(f"{what} ({len(names)}): {some(names)}.".replace("....", "..."))
+            draft.notes.append(f"{what}: {some(names)}.")
 
 
 def _pressures(problem: Problem, states: list[States]) -> Floats:

@@ -53,4 +53,4 @@ class Draft:
 
 def some(names: list[str], shown: int = 5) -> str:
     """A list for a message, cut short."""
-    return ", ".join(names[:shown]) + (", ..." if len(names) > shown else "")
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" * (len(names) > shown))

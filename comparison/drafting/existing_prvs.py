@@ -12,7 +12,7 @@ from scenarios.network import LinkKind
 from scenarios.scoring import judge
 
 _HEADROOM_M = 10.0  # how far above today's setting a range may reach
-_CLEARANCE_M = 1.0  # a setting this far past the pressures holds a valve shut, or wide open
+_CLEARANCE_M = 1.0  # a setting this far over its inlet pressure holds a valve wide open
 _SAME_AZP_M = 0.001
 
 
@@ -38,12 +38,13 @@ def add_existing_prvs(draft: Draft) -> None:
 
 def _decision(draft: Draft, valve: int, head_m: Floats, min_pressure_m: Floats) -> Prv:
     network, link = draft.network, draft.network.links[valve]
-    inlet, outlet = head_m[:, [link.start, link.end]].T - network.elevation_m[link.end]
+    inlet = head_m[:, link.start] - network.elevation_m[link.end]
     closed, setting = network.closed[:, valve], network.setting[:, valve]
-    today = np.where(np.isnan(setting), inlet + _CLEARANCE_M, setting)
-    today = np.where(closed, outlet - _CLEARANCE_M, today).clip(min=0.0)
+    today = np.where(np.isnan(setting), inlet.max() + _CLEARANCE_M, setting)
+    today = np.where(closed, 0.0, today).clip(min=0.0)
     low = min(today.min(), max(min_pressure_m[link.end], 0.0))
-    high = max(today.max(), min(today.max() + _HEADROOM_M, inlet.max()))
+    outlet = head_m[:, link.end] - network.elevation_m[link.end]
+    high = max(today.max(), min(max(today.max(), outlet.max()) + _HEADROOM_M, inlet.max()))
     states = (
         "closed" if is_closed else "fixed open" if math.isnan(value) else f"{value:.2f} m"
         for is_closed, value in zip(closed, setting, strict=True)

@@ -20,7 +20,7 @@ from scenarios.simulation import Simulator, States
 
 _MOST_VALVES = 5
 _SHORTLIST, _BISECTIONS = 5, 6
-_MOST_ESTIMATES = 6_000_000  # pipes times nodes
+_MOST_ESTIMATES = 2_000_000  # pipes times nodes
 _WORTHWHILE_SHARE, _LEAST_GAIN_M = 0.002, 0.002  # of AZP, for a further valve; for the first
 _SAME_ZONE_COSINE = 0.97
 # A tank may give this share more of its own mean flow, and this share of the whole demand.
@@ -179,25 +179,27 @@ class _Search:
         draft, names = self.draft, []
         for prv, settings in zip(outcome.prvs, outcome.settings_m, strict=True):
             self.added += 1
-            low, high = prv.setting_m
+            low, high = prv.setting_m[0], max(prv.setting_m[1], math.ceil(settings.max()))
             if outcome.draws_on_tanks:
-                low = min(max(low, math.floor(settings.min() * 10) / 10), high)
+                low = max(low, math.floor(settings.min() * 10) / 10)
             name = draft.unused_id(f"NewPRV{self.added}")
             draft.add(prvs=(prv.model_copy(update={"id": name, "setting_m": (low, high)}),))
-            draft.settings_m[name] = settings
+            draft.settings_m[name] = np.maximum(settings, low)  # lower still, it is shut anyway
             names.append(name)
-        before = self.pressure_m[:, : len(draft.network.nodes)]
+        before = self.pressure_m[:, self.problem.counted]
         self._refresh()
-        fall = (before - self.pressure_m[:, : before.shape[1]]).mean(axis=0)
-        fall[~self.problem.counted[: len(fall)]] = 0.0
+        fall = (before - self.pressure_m[:, self.problem.counted]).mean(axis=0)
+        effect = (
+            f"lowers AZP by {'a further ' * (self.added > len(names))}{outcome.gain_m:.2f} m "
+            f"within the limits; {(fall > fall.max() / 2).sum()} of {len(fall)} junctions "
+            f"drop by {fall.max() / 2:.2f} to {fall.max():.2f} m."
+        )
+        if outcome.draws_on_tanks:
+            effect += " Settings under this range would draw on a tank."
         for name in names:
             others = ", ".join(other for other in names if other != name)
-            draft.reasons[name] = (
-                (f"With {others}, on the other supply mains, it" if others else "It")
-                + f" lowers AZP by {'a further ' * (self.added > len(names))}{outcome.gain_m:.2f} m"
-                + f" within the limits. Junctions that gain most: {(fall > fall.max() / 2).sum()}."
-                + " Settings under this range would draw on a tank." * outcome.draws_on_tanks
-            )
+            subject = f"With {others} on the other supply mains, it" if others else "A valve here"
+            draft.reasons[name] = f"{subject} {effect}"
 
 
 def _tank_outflow(problem: Problem, states: States) -> Floats:
