@@ -86,10 +86,16 @@ def read_analysis(folder: Path) -> Analysis:
             maps = Maps(**arrays)
         return Analysis(
             TypeAdapter(Summary).validate_python(content),
-            {name: read_csv(tables / f"{name}.csv", _TEXT_COLUMNS) for name in content["tables"]},
+            {name: _read_table(tables / f"{name}.csv") for name in content["tables"]},
             maps,
         )
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{tables}: the analysis is missing or damaged; run `compare report` on the folder."
         ) from error
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    table = read_csv(path, _TEXT_COLUMNS)
+    texts = table.columns.intersection(_TEXT_COLUMNS)
+    return table.assign(**{name: table[name].astype(object).fillna("") for name in texts})

@@ -45,6 +45,22 @@ def draw_attainment(axes: Axes, surfaces: pd.DataFrame, colours: Colours) -> Non
     axes.legend(loc="lower right")
 
 
+def draw_shortfall(axes: Axes, surfaces: pd.DataFrame, colours: Colours) -> None:
+    """The attainment surfaces as a percentage above the best front, where small leads show."""
+    columns = ["best_azp_m", "median_azp_m", "worst_azp_m"]
+    percent = 100 * (surfaces[columns].div(surfaces["front_azp_m"], axis=0) - 1)
+    ceiling = max(1.5 * percent.to_numpy()[np.isfinite(percent)].max(initial=0.0), 0.15)
+    for solver, rows in surfaces.groupby("solver", sort=False):
+        best, median, worst = percent.loc[rows.index].to_numpy().T
+        levels, colour = rows["resilience"], colours[solver]
+        axes.fill_between(levels, best, worst.clip(max=ceiling), color=colour, alpha=0.2, lw=0)
+        axes.plot(levels, median, color=colour, linewidth=1.1, label=solver)
+    axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+    axes.yaxis.set_major_formatter("{x:g}%")
+    axes.set(xlabel=RESILIENCE_LABEL, ylabel="AZP above the best front", ylim=(-0.002, ceiling))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
+
+
 def draw_seeds(axes: Axes, indicators: pd.DataFrame, colours: Colours) -> None:
     """Each run's hypervolume."""
     groups = list(indicators.groupby("solver", sort=False))

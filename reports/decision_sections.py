@@ -26,15 +26,15 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
     yield Text(
         f"Solution {summary.suggested} is the point of the front nearest to the ideal of least AZP "
         "and most resilience, with both scaled to the front's range. It is picked among the "
-        "solutions that lower today's AZP, if any do, and cost plays no part. To write it as an "
-        f"EPANET file: compare export RUN --solution {summary.suggested} -o FILE.inp"
+        "solutions that lower today's AZP, if any do, and cost plays no part. The command "
+        "compare export writes it as an EPANET file, with its settings in full."
     )
     for warning in summary.extended_period:
         yield Text(warning, "warning")
     if not summary.extended_period:
         yield Text(
-            "The file's full extended-period run was repeated with this design in place. No tank "
-            "drains and no limit is broken, beyond what happens today.",
+            "In the file's full extended-period run with this design in place, no tank drains and "
+            "no limit is broken, beyond what happens today.",
             "note",
         )
     design = tables["suggested_design"]
@@ -80,7 +80,8 @@ def bounds(folder: Folder) -> Iterator[Block]:
     if tables:
         yield Text(
             "A bound proves that no design within the limits reaches its level of resilience with "
-            "a lower AZP. The gap is (a - bound) / a, where a is the lowest AZP of any solution "
+            "a lower AZP. The gap is how far the bound lies under the best AZP found, as a share "
+            "of that AZP, which is the lowest of any solution "
             "that is feasible in EPANET at that resilience or above. Between two levels, only the "
             "lower one's bound applies."
         )

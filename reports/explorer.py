@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 from reports import front_plots
 from reports.analysis_files import PRESSURE_STEP_M
 from reports.folder import Folder
-from reports.front_figure import front_caption, front_series
+from reports.front_figure import front_caption, front_series, legend_corner
 from reports.layout import has_coordinates
 from reports.packing import pack_array, pack_bytes
 from scenarios.arrays import Floats
@@ -130,6 +130,7 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
             for each in front_series(folder)
         ],
         "window": folder.window,
+        "legend_corner": legend_corner(folder),
         "today": vars(summary.today) if summary.today else None,
         "suggested": summary.suggested,
         "extended_period": summary.extended_period,

@@ -48,11 +48,20 @@ def front_caption(folder: Folder) -> str:
             " No feasible design lies to the left of the shaded band, so the true front is inside"
             " it. Each bound holds from its own level upwards, which makes a staircase."
         )
+    if len(folder.steps(true_law=False)):
+        caption += " The dotted line holds for quadratic head loss only."
     points = folder.solutions[["azp_m", "resilience"]].to_numpy(float)
     low, high = np.transpose(folder.window)
     if hidden := int((~((points >= low) & (points <= high)).all(axis=1)).sum()):
         caption += f" Unsolved or off the scale: {hidden:,}."
     return caption
+
+
+def legend_corner(folder: Folder) -> front_plots.Corner:
+    """Above a straight front there is nothing; a bent one leaves room only under it."""
+    low, high = np.transpose(folder.window)
+    across, up = ((folder.solutions[["azp_m", "resilience"]].to_numpy() - low) / (high - low)).T
+    return "lower right" if ((across < 0.5) & (up > 0.62)).any() else "upper left"
 
 
 def front_chart(folder: Folder) -> Chart:
@@ -99,4 +108,4 @@ def _draw_front(axes: Axes, folder: Folder) -> None:
         front_plots.draw_landmark(axes, today.azp_m, today.resilience, name, ring=False)
     for row in folder.tables["suggested"].itertuples():
         front_plots.draw_landmark(axes, row.azp_m, row.resilience, "Suggested", ring=True)
-    front_plots.front_legend(axes)
+    front_plots.front_legend(axes, legend_corner(folder))

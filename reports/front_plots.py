@@ -15,6 +15,7 @@ BAND_FILL, BAND_EDGE = "#cfd8e3", "#3d4f63"
 SPARSE = 150  # up to this many points are drawn as markers that can be told apart
 GRID = 500  # of points that share a cell of this grid, one is drawn
 
+Corner = Literal["upper left", "lower right", "best"]
 Window = tuple[tuple[float, float], tuple[float, float]]  # AZP's limits, then resilience's
 
 
@@ -49,12 +50,12 @@ def draw_points(
     )
 
 
-def front_legend(axes: Axes, place: Literal["lower right", "best"] = "lower right") -> None:
+def front_legend(axes: Axes, place: Corner = "lower right") -> None:
     """A legend in which the markers of dense fronts are large enough to see."""
     if axes.get_legend_handles_labels()[0]:
         legend = axes.legend(loc=place, frameon=True, edgecolor="none", framealpha=0.85)
         for line in legend.get_lines():
-            line.set_markersize(max(line.get_markersize(), 4.6))
+            line.set_markersize(4.6)
 
 
 def window_around(points: Floats) -> Window:
@@ -99,12 +100,12 @@ def draw_band(axes: Axes, steps: pd.DataFrame, front: pd.DataFrame, window: Wind
         "D",
         color=BAND_EDGE,
         markersize=2.4,
-        label="Proved bound on AZP (Hazen-Williams)",
+        label="Proved bound (Hazen-Williams)",
     )
 
 
 def draw_approximate_bounds(axes: Axes, steps: pd.DataFrame, window: Window) -> None:
-    label = "Bound for the approximate (quadratic) model"
+    label = "Bound for the approximate model"
     axes.plot(*bound_outline(steps, window).T, ":", color=MUTED, linewidth=0.8, label=label)
 
 
@@ -113,5 +114,8 @@ def draw_landmark(axes: Axes, azp_m: float, resilience: float, name: str, *, rin
     style = ("o", 10.0, "none", 1.2) if ring else ("*", 11.0, INK, 0.0)
     (mark,) = axes.plot(azp_m, resilience, color=INK, zorder=6)
     mark.set(marker=style[0], markersize=style[1], mfc=style[2], markeredgewidth=style[3])
-    text = axes.annotate(name, (azp_m, resilience), (8, -10), textcoords="offset points")
-    text.set(fontweight="bold", zorder=6, in_layout=False)
+    left, right = axes.get_xlim()
+    near_edge = azp_m > right - 0.017 * len(name) * (right - left)
+    offset, align = ((4, -15), "right") if near_edge else ((8, -10), "left")
+    text = axes.annotate(name, (azp_m, resilience), offset, textcoords="offset points")
+    text.set(fontweight="bold", horizontalalignment=align, zorder=6, in_layout=False)

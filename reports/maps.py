@@ -149,7 +149,7 @@ class NetworkMap:
                 taken.append(place)
                 text = axes.annotate(shortened(name), (x, y), (4, 4), textcoords="offset points")
                 text.set(fontsize=7, zorder=7, in_layout=False)
-                text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.6})
+                text.set_bbox({"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6})
 
 
 def _dots(axes: Axes, points: Floats, size: float, **style: Any) -> PathCollection:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.arrays import Ints
-
 _LARGEST = 2**49  # keeps every difference exact in a JavaScript number
 
 
@@ -27,7 +25,7 @@ def pack_array(values: NDArray[Any], resolution: float = 1.0) -> dict[str, Any]:
     codes = np.where(known, table / resolution, 0).round().clip(-_LARGEST, _LARGEST)
     missing = int(codes.min(initial=0)) - 1
     codes[~known] = missing
-    change: Ints = np.diff(codes.astype(np.int64), axis=0, prepend=0).ravel()
+    change = np.diff(codes, axis=0, prepend=0).astype(np.int64).ravel()
     folded = (change << 1) ^ (change >> 63)
     planes = (int(folded.max(initial=1)).bit_length() + 7) // 8
     data = b"".join((folded >> 8 * plane).astype(np.uint8).tobytes() for plane in range(planes))

@@ -25,6 +25,8 @@ def solvers_compared(folder: Folder) -> Iterator[Block]:
     runs = tables["runs"]
     if runs.empty:
         return
+    if summaries := folder.metadata.get("summaries"):
+        yield Bullets([f"{solver}: {text}" for solver, text in summaries.items()])
     ran = runs["status"].isin(["finished", "interrupted"])
     runs = runs.assign(stop_reason=runs["stop_reason"].where(ran, runs["status"]))
     caption = "What each run spent and found. Solvers differ in what they count as an evaluation."
@@ -150,7 +152,15 @@ def _experiments(folder: Folder) -> Iterator[Block]:
             tests.assign(indicator=tests["indicator"].map(_INDICATORS)),
             ["indicator", "first", "second", "test", "p", "p_holm", "a12", "better"],
         )
-    if len(tables["attainment"]):
+    if len(tables["indicators"]) > 1:
+        caption = (
+            "How much more AZP each solver needs than the best front, for the same resilience. "
+            "A line ends where the solver's front does. With several seeds, it is their median, "
+            "shaded from the best seed to the worst."
+        )
+        paint = partial(plots.draw_shortfall, surfaces=tables["attainment"], colours=colours)
+        yield chart("shortfall", caption, paint, height_in=2.6)
+    if (tables["indicator_medians"]["runs"] > 1).any():
         yield chart(
             "attainment",
             "Left: the front that half the seeds attain, shaded from what any seed attains to what "

@@ -10,6 +10,7 @@ from comparison.analysis.designs import design_counts, design_use, pair_by_azp, 
 from comparison.analysis.fronts import claim_errors, extremes, feasible_front, front_of, spread
 from comparison.analysis.indicators import ATTAINMENT_LEVELS, Reference, attainment
 from comparison.run_folder import Run, SolverRun
+from scenarios.fronts import lowest_azp_at
 
 MAX_PAIRS = 40  # for each two solvers
 INDICATORS = ["hypervolume_m", "hypervolume_share", "igd_plus", "epsilon"]
@@ -127,15 +128,16 @@ def indicator_medians(indicators: pd.DataFrame) -> pd.DataFrame:
 
 
 def attainment_table(run: Run, front: pd.DataFrame) -> pd.DataFrame:
-    """For the solvers that finished on several seeds."""
+    """What each solver's seeds attain at levels over the best front, beside that front's AZP."""
+    if front.empty:
+        return pd.DataFrame(columns=["solver"])
+    azp_m, resilience = front["azp_m"].to_numpy(), front["resilience"].to_numpy()
+    levels = np.unique(np.linspace(resilience[0], resilience[-1], ATTAINMENT_LEVELS))
     parts = []
-    for solver in solver_names(run) if len(front) else ():
-        seeds = [each for each in run.runs if each.solver == solver and each.status == "finished"]
-        if len(seeds) > 1:
-            levels = np.linspace(
-                front["resilience"].min(), front["resilience"].max(), ATTAINMENT_LEVELS
-            )
-            surfaces = attainment([_of(each, run.solutions) for each in seeds], levels)
+    for solver in solver_names(run):
+        if seeds := [_of(each, run.solutions) for each in _searched(run) if each.solver == solver]:
+            surfaces = attainment(seeds, levels)
+            surfaces["front_azp_m"] = lowest_azp_at(azp_m, resilience, levels)
             parts.append(_led_by(surfaces, solver=solver))
     return _joined(parts, "solver")
 

@@ -54,7 +54,7 @@ function showScores(run, { row, id, feasible }) {
     ["Solver's claim", run.azp_claimed_m[row], (value) => `${value.toFixed(3)} m, ${run.resilience_claimed[row].toFixed(4)}`],
   ].filter(([, value]) => !Number.isNaN(value));
   byId("scores").replaceChildren(
-    ...scores.flatMap(([name, value, format]) => [element("dt", "", name), element("dd", "", format(value))]),
+    ...scores.map(([name, value, format]) => element("div", "", element("dt", "", name), element("dd", "", format(value)))),
   );
   byId("export").textContent = `compare export RUN --solution ${id} -o FILE.inp`;
 }

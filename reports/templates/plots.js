@@ -4,6 +4,10 @@ const INK = "#1c2733", BLUE = "#0072b2", ORANGE = "#e69f00", ALERT = "#d55e00", 
 const LINE_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#8c6d31"];
 const SYMBOLS = { o: "circle", s: "square", "^": "triangle-up", v: "triangle-down", D: "diamond", P: "cross" };
 const CONFIG = { responsive: true, displayModeBar: false };
+const CORNERS = {
+  "upper left": { x: 0.01, y: 1, xanchor: "left", yanchor: "top" },
+  "lower right": { x: 1, y: 0.01, xanchor: "right", yanchor: "bottom" },
+};
 const CELLS = 400; // of the points that share a cell of this grid over the view, one is drawn
 
 // Plotly reads a little HTML in its labels.
@@ -16,7 +20,7 @@ const axis = (title, more) => ({
 
 const layout = (more) => ({
   font: { family: "Liberation Sans, Arial, Helvetica, sans-serif", size: 13, color: INK },
-  margin: { l: 62, r: 10, t: 10, b: 50 }, hovermode: "closest", hoverlabel: { bgcolor: "white" },
+  margin: { l: 62, r: 10, t: 10, b: 58 }, hovermode: "closest", hoverlabel: { bgcolor: "white" },
   ...more,
 });
 
@@ -41,18 +45,19 @@ function seriesPoints(run, series, view) {
 }
 
 function boundTraces(run) {
-  const line = ([x, y], name, more) => ({ x, y, name, mode: "lines", hoverinfo: "skip", zorder: 0, legendrank: 2000, ...more });
+  const line = ([x, y], name, more) => ({ x, y, name, mode: "lines", hoverinfo: "skip", legendrank: 2000, ...more });
   return [
     run.band && line(run.band, "Band that holds the true front", { fill: "toself", fillcolor: "#cfd8e3", line: { width: 0 } }),
-    run.bound && line(run.bound, "Proved bound on AZP (Hazen-Williams)", { line: { color: "#3d4f63", width: 1 } }),
-    run.approximate_bound && line(run.approximate_bound, "Bound for the approximate (quadratic) model", { line: { color: "#5b6875", width: 1, dash: "dot" } }),
+    run.bound && line(run.bound, "Proved bound (Hazen-Williams)", { line: { color: "#3d4f63", width: 1 } }),
+    run.approximate_bound && line(run.approximate_bound, "Bound for the approximate model", { line: { color: "#5b6875", width: 1, dash: "dot" } }),
   ].filter(Boolean);
 }
 
 function landmarks(run) {
   const mark = (x, y, name, marker) => ({
     x: [x], y: [y], marker: { color: INK, ...marker }, showlegend: false, hoverinfo: "skip",
-    mode: "markers+text", text: [`<b>${name}</b>`], textposition: "bottom right", cliponaxis: false,
+    mode: "markers+text", text: [`<b>${name}</b>`], cliponaxis: false,
+    textposition: x > 0.2 * run.window[0][0] + 0.8 * run.window[0][1] ? "bottom left" : "bottom right",
   });
   const marks = [], { today } = run, suggested = run.ids.indexOf(run.suggested);
   if (today) {
@@ -81,7 +86,7 @@ async function drawFront(element, run, onPick) {
     xaxis: axis("Average zone pressure, AZP (m)", { range: [...run.window[0]] }),
     yaxis: axis("Resilience (Todini's index)", { range: [...run.window[1]] }),
     showlegend: true, hoverdistance: 30,
-    legend: { x: 1, y: 0.01, xanchor: "right", yanchor: "bottom", itemsizing: "constant", font: { size: 12 }, bgcolor: "rgba(255,255,255,0.8)" },
+    legend: { ...CORNERS[run.legend_corner], itemsizing: "constant", font: { size: 12 }, bgcolor: "rgba(255,255,255,0.8)" },
   }), { ...CONFIG, doubleClick: "reset" });
   element.on("plotly_click", (event) => onPick(event.points[0].customdata));
   element.on("plotly_relayout", (change) => {

@@ -29,13 +29,18 @@
   else { par(body) }
 }
 
+// Text that follows a number would otherwise touch it.
+#let left-inset(part, x) = if x > 0 and part.numeric.at(x - 1) and not part.numeric.at(x) {
+  14pt
+} else { 5pt }
+
 // Each column gets the width of its longest word, then a share of what is left: by need if the
 // table is too wide to stay unwrapped, else evenly.
 #let column-widths(part, available) = {
-  let width(body) = measure(body).width + 10.5pt
   let longest(cells) = cells.sorted(key: cell => -cell.len()).slice(0, calc.min(4, cells.len()))
   let (least, most) = ((), ())
   for (index, heading) in part.header.enumerate() {
+    let width(body) = measure(body).width + left-inset(part, index) + 5.5pt
     let cells = part.rows.map(row => row.at(index)).dedup()
     let words(cell) = cell.split(regex("[ \u{200b}]"))
     let head = calc.max(..words(heading).map(word => width(strong(word))))
@@ -43,7 +48,7 @@
     most.push(calc.max(head, ..longest(cells).map(width)))
   }
   let (low, high) = (least.sum(), most.sum())
-  if high <= available { most.map(it => it + (available - high) / most.len()) }
+  if high <= available { most.map(it => it + calc.min((available - high) / most.len(), 100pt)) }
   else if low >= available { least.map(it => it * (available / low)) }
   else { least.zip(most).map(((a, b)) => a + (b - a) * ((available - low) / (high - low))) }
 }
@@ -55,7 +60,7 @@
     columns: column-widths(part, size.width),
     align: (x, y) => (if part.numeric.at(x) { right } else { left })
       + (if y == 0 { bottom } else { top }),
-    inset: (x: 5pt, y: 4pt),
+    inset: (x, y) => (left: left-inset(part, x), right: 5pt, y: 3.6pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.8pt + navy } else { 0.4pt + rule }),
     fill: (x, y) => if y == 0 { tint },
     table.header(..part.header.map(cell => text(navy, weight: "bold", cell))),
