@@ -22,6 +22,18 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
+def routine(function: Function) -> Function:
+    """A step that is too long to repeat wherever it is called. Only compiled code can call it."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def loose_routine(function: Function) -> Function:
+    """A `routine` whose sums may be reordered, so that they vectorise."""
+    return numba.njit(
+        function, no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS
+    )
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls, cached on disk if any folder can be written."""
     usual = numba.config.CACHE_DIR
@@ -47,7 +59,7 @@ def _cache_folder(package: Path) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
         source = path.read_bytes()
-        if b"@inlined" in source or b"@kernel" in source or b"NamedTuple" in source:
+        if b"hydraulics.compiling import" in source or b"NamedTuple" in source:
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or pooch.os_cache("wdn-compare") / "kernels"
     return Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"
