@@ -1,7 +1,9 @@
 """Progress on standard error: bars in a terminal, and a line now and then in a log."""
 
+import copy
 import threading
 import time
+from collections.abc import Iterable
 from typing import Self
 
 from rich.console import Console
@@ -42,8 +44,9 @@ class Display:
         )
         self._rows: dict[str, TaskID] = {}
         self._logged: dict[str, tuple[float, str]] = {}
-        self._told_of_stop = False
+        self._told_of_stop = threading.Event()
         self._lock = threading.Lock()
+        self._part = ""
 
     def __enter__(self) -> Self:
         if self._live:
@@ -54,13 +57,24 @@ class Display:
         if self._live:
             self._bars.stop()
 
+    def about(self, part: str) -> Self:
+        """The same display for one run among many, which gives its name to the run's one solver."""
+        view = copy.copy(self)
+        view._part = part
+        return view
+
+    def introduce(self, heading: str, notes: Iterable[str]) -> None:
+        if not self._part:
+            self.say("\n".join([heading, *(f"Note: {note}" for note in notes)]))
+
     def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
 
     def update(self, label: str, fraction: float, message: str) -> None:
+        label = self._part or label
         with self._lock:
-            if interrupted.is_set() and not self._told_of_stop:
-                self._told_of_stop = True
+            if interrupted.is_set() and not self._told_of_stop.is_set():
+                self._told_of_stop.set()
                 self.say("Stopping, and keeping what was found. Ctrl-C again quits at once.")
             if label not in self._rows:
                 self._rows[label] = self._bars.add_task(label, total=1.001, message="")
@@ -69,6 +83,7 @@ class Display:
                 self._log(label, fraction, message)
 
     def finish(self, label: str, ending: str) -> None:
+        label = self._part or label
         with self._lock:
             if label in self._rows:
                 self._bars.remove_task(self._rows.pop(label))

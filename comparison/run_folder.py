@@ -111,11 +111,11 @@ def open_run(folder: str | Path) -> Run:
     return Run(folder, problem, metadata, runs, *tables)
 
 
-def read_metadata(folder: Path) -> dict[str, Any]:
-    path = folder / "run.json"
+def read_metadata(folder: Path, name: str = "run.json") -> dict[str, Any]:
+    path = folder / name
     if not path.is_file():
         raise InputError(
-            f"{folder}: not a run folder, as it has no run.json; "
+            f"{folder}: not a run folder, as it has no {name}; "
             "give the folder that `compare run` wrote."
         )
     text = decode(read_bytes(path), str(path)).content

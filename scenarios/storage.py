@@ -11,6 +11,9 @@ import pandas as pd
 # Text that starts like a formula gets a leading apostrophe. So does text that starts with an
 # apostrophe before such a start, which makes the escaping reversible.
 _LIKE_A_FORMULA = re.compile(r"['\s]*[=+\-@]")
+# Before 3.1, pandas reads the last digit of a float exactly only if it is asked to.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:
@@ -54,8 +57,8 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
         converters=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(lambda v: unescape_cell(v) if isinstance(v, str) else v)
@@ -65,4 +68,5 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
 def _cell(value: object) -> object:
     if pd.api.types.is_bool(value):
         return "true" if value else "false"
-    return escape_cell(value) if isinstance(value, str) else value
+    # The csv module would leave a lone carriage return unquoted, to start a row of its own.
+    return escape_cell(value.replace("\r", "\n")) if isinstance(value, str) else value

@@ -1,6 +1,8 @@
 """The commands that solve and report."""
 
 from pathlib import Path
+from shlex import quote
+from textwrap import fill
 from typing import Annotated
 
 import typer
@@ -73,11 +75,58 @@ def run(
 
 def report(folder: RunFolder) -> None:
     """Rebuild a run's tables and reports, from its folder alone."""
-    _publish(folder, reports=True)
+    from comparison.reproduce.plan import INDEX
+
+    if (folder / INDEX).exists():
+        _publish_reproduction(folder)
+    else:
+        _publish(folder, reports=True)
 
 
-def reproduce() -> None:
-    """Reproduce the tables and figures of Cunha, Marques & Creaco (2025)."""
+def reproduce(
+    quick: Annotated[bool, Option("--quick", help="Small budgets: about 3 minutes.")] = False,
+    level_time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="sBB's time for a level. The paper's is 300."),
+    ] = None,
+    pescara: Annotated[
+        str, Option(metavar="CASE", help="The case that stands for the paper's Pescara.")
+    ] = "pescara",
+    net25: Annotated[
+        str, Option(metavar="CASE", help="The case that stands for the paper's Net25.")
+    ] = "net25",
+    seed: Annotated[int, Option(metavar="N", help="MOSA-GR's seed.")] = 1,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    resume: Resume = False,
+    data_dir: DataDir = None,
+) -> None:
+    """Reproduce the tables and figures of Cunha, Marques & Creaco (2025), and test its claims."""
+    from comparison.progress import Display
+    from comparison.reproduce.plan import choose_plan, run_parts, unfinished_parts
+    from comparison.workers.session import open_pool
+    from scenarios.loading import load_problem
+
+    plan = choose_plan(quick, seed, level_time_limit)
+    problems = {"pescara": load_problem(pescara, data_dir), "net25": load_problem(net25, data_dir)}
+    with open_pool(jobs, scheduler) as pool, Display() as display:
+        folder = run_parts(problems, plan, pool, display, out, resume)
+    if unfinished := unfinished_parts(folder):
+        tell(f"Not finished: {', '.join(part.name for part in unfinished)}.")
+        tell(f"To continue, repeat the command with --resume --out {quote(str(folder))}")
+        raise typer.Exit(1)
+    _publish_reproduction(folder)
+
+
+def _publish_reproduction(folder: Path) -> None:
+    from comparison.reproduce.report import write_report
+
+    tell("Writing the tables and reports")
+    document = write_report(folder)
+    paragraphs = [*document.warnings, *document.findings]
+    print("\n\n".join(fill(paragraph, 100) for paragraph in paragraphs))
+    print(f"\nReports: {folder / 'report.html'} and {folder / 'report.pdf'}")
 
 
 def _publish(folder: Path, *, reports: bool) -> None:
@@ -90,8 +139,6 @@ def _publish(folder: Path, *, reports: bool) -> None:
 
 
 def _exit_if_unfinished(folder: Path) -> None:
-    from shlex import quote
-
     from comparison.run_folder import read_metadata
 
     metadata = read_metadata(folder)

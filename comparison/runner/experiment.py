@@ -5,7 +5,7 @@ from pathlib import Path
 
 from comparison.progress import Display
 from comparison.runner.attempt import Outcome, attempt, crash
-from comparison.runner.folders import hold_folder, new_folder
+from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
 from comparison.runner.tasks import Task, plan_tasks
 from comparison.settings import Settings
@@ -25,16 +25,12 @@ def run_experiment(
     resume: bool = False,
 ) -> Path:
     """Run what the folder lacks, and return the folder. After Ctrl-C it holds what was found."""
-    if resume and out is None:
-        raise InputError("--resume: which run? Give its folder with --out.")
     tasks = plan_tasks(problem, settings)
-    refusals = _refusals(problem, tasks)
-    folder = new_folder(problem.case.name) if out is None else Path(out)
+    refusals = find_refusals(problem, tasks)
+    folder = output_folder(out, problem.case.name, resume)
     with hold_folder(folder, "run.json", resume):
         ledger = Ledger(folder, problem, settings, tasks)
-        display.say(f"Case {problem.case.name}, into {folder}")
-        for note in problem.notes:
-            display.say(f"Note: {note}")
+        display.introduce(f"Case {problem.case.name}, into {folder}", problem.notes)
         session = _Session(problem, pool, ledger, display)
         for task in ledger.pending:
             session.keep(task, refusals.get(task.key))
@@ -84,8 +80,11 @@ class _Session:
         self._display.finish(task.label, ending)
 
 
-def _refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Outcome]:
-    """The outcomes of the tasks whose solver declines the case, or crashes when asked."""
+def find_refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Outcome]:
+    """The outcomes of the tasks whose solver declines the case, or crashes when asked.
+
+    If every solver declines, there is nothing to run, and that is bad input.
+    """
     refusals = {}
     for task in tasks:
         try:
@@ -97,6 +96,6 @@ def _refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Outc
     if len(records) == len(tasks) and all(record.status == "declined" for record in records):
         reasons = dict.fromkeys(f"{run.solver} {run.stop_reason.rstrip('.')}" for run in records)
         raise InputError(
-            f"case {problem.case.name}: {'; '.join(reasons)}. Choose another with --solver."
+            f"case {problem.case.name}: {'; '.join(reasons)}. Choose another solver or case."
         )
     return refusals

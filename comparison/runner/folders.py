@@ -14,8 +14,12 @@ from scenarios.errors import InputError
 _LOCK = ".lock"
 
 
-def new_folder(name: str) -> Path:
-    """Make a folder under runs/, named after `name` and the time."""
+def output_folder(out: str | Path | None, name: str, resume: bool) -> Path:
+    """`out`, or else a new folder under runs/, named after `name` and the time."""
+    if out is not None:
+        return Path(out)
+    if resume:
+        raise InputError("--resume: which run? Give its folder with --out.")
     words = re.sub(r"\W+", "-", name).strip("-")[:40] or "case"
     stem = f"{words}-{time.strftime('%Y%m%d-%H%M%S')}"
     with _writing_to(Path("runs")):

@@ -46,6 +46,7 @@ class Ledger:
         self._metadata: dict[str, Any] = {
             "versions": _versions(settings),
             "settings": settings.model_dump(mode="json"),
+            "summaries": {task.name: task.solver.summary for task in tasks},
         }
         if (folder / "run.json").exists():
             self._restore(settings)

@@ -1,0 +1,179 @@
+"""The paper's claims, each put to a stated test on this run. A claim may fail."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from comparison.analysis.fronts import feasible_front, front_of
+from comparison.analysis.indicators import Reference
+from comparison.reproduce.plan import BUDGET_PARTS
+from comparison.reproduce.study import MAIN, Study, short_of_pressure
+
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+
+AZP_MARGIN_M = 0.01  # the paper's own smallest difference at the low end is 0.03 m
+RESILIENCE_MARGIN = 0.0005  # the paper prints three decimals
+CLOSED_SHARE = 0.9
+SIMILAR_AZP = 0.01
+LITTLE_HYPERVOLUME = 0.005
+
+Finding = tuple[bool | None, str]  # whether the claim holds, if that can be told; the evidence
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    rule: str
+    test: Callable[[Study], Finding]
+    networks: tuple[str, ...] = ("Pescara", "Net25")  # for which the paper makes it
+
+
+def _denser_in_less_time(study: Study) -> Finding:
+    ours, theirs = study.record(MAIN).seconds, study.record("sbb").seconds
+    points, rivals = len(study.mosa), len(front_of(study.sbb))
+    return points > rivals and ours < theirs, (
+        f"MOSA-GR: {points:,} points in {ours:,.1f} s. sBB: {rivals} in {theirs:,.1f} s."
+    )
+
+
+def _sbb_breaks_limits(study: Study) -> Finding:
+    short = short_of_pressure(study.sbb)
+    return bool(short.any()), (
+        f"{short.sum()} of {len(short)} solutions are short of pressure; "
+        f"the largest deficit is {study.sbb['pressure_deficit_m'].max():.3f} m."
+    )
+
+
+def _mosa_keeps_limits(study: Study) -> Finding:
+    feasible = pd.concat([study.runs[part].solutions["feasible"] for part in BUDGET_PARTS])
+    return bool(feasible.all()), f"{feasible.sum():,} of {len(feasible):,} solutions are feasible."
+
+
+def _sbb_misses_high_end(study: Study) -> Finding:
+    ours, theirs = study.mosa["resilience"].max(), study.sbb["resilience"].max()
+    return theirs < ours - RESILIENCE_MARGIN, (
+        f"Highest resilience in EPANET: MOSA-GR {ours:.4f}, sBB {theirs:.4f}."
+    )
+
+
+def _designs_differ_at_low_azp(study: Study) -> Finding:
+    pairs = study.pairs
+    low, high = (pairs["choices_differing"][(pairs["segment"] <= 2) == half] for half in (1, 0))
+    if low.empty or high.empty:
+        return None, "sBB has no solution in one half of the front."
+    return low.mean() > high.mean(), (
+        f"Choices that differ in a pair: {low.mean():.1f} in the lower half ({len(low)} pairs), "
+        f"{high.mean():.1f} in the upper ({len(high)})."
+    )
+
+
+def _sbb_reaches_lower_azp(study: Study) -> Finding:
+    ours, theirs = study.mosa["azp_m"].min(), study.sbb_low_end.iloc[0]
+    state = "feasible" if theirs["feasible"] else "infeasible"
+    return theirs["azp_claimed_m"] < ours - AZP_MARGIN_M, (
+        f"MOSA-GR {ours:.3f} m; sBB claims {theirs['azp_claimed_m']:.3f} m, "
+        f"which in EPANET is {theirs['azp_m']:.3f} m and {state}."
+    )
+
+
+def _grf_closes_the_difference(study: Study) -> Finding:
+    strict, target = study.mosa["azp_m"].min(), study.sbb_low_end["azp_claimed_m"].min()
+    reached = study.pressure_driven(study.relaxed_low_end("mosa-grf"))["azp_m"].min()
+    evidence = f"Within limits {strict:.3f} m; sBB {target:.3f} m; with GRF {reached:.3f} m."
+    if strict - target <= AZP_MARGIN_M:
+        return None, f"There is no difference to close. {evidence}"
+    return strict - reached >= CLOSED_SHARE * (strict - target), evidence
+
+
+def _lagrangian_is_like_grf(study: Study) -> Finding:
+    grf = study.pressure_driven(study.relaxed_low_end("mosa-grf"))["azp_m"].min()
+    relaxed = study.relaxed_low_end("mosa-lagrangian")["azp_m"].min()
+    if pd.isna(grf) or pd.isna(relaxed):
+        return None, "One of the two runs does not reach the resilience of sBB's low end."
+    return abs(relaxed - grf) <= SIMILAR_AZP * grf, f"Lagrangian {relaxed:.3f} m; GRF {grf:.3f} m."
+
+
+def _largest_budget_adds_little(study: Study) -> Finding:
+    third, fourth = study.rows(MAIN), study.rows(BUDGET_PARTS[-1])
+    reference = Reference(feasible_front(pd.concat([third, fourth])))
+    gain = reference.hypervolume_share(fourth) - reference.hypervolume_share(third)
+    return gain < LITTLE_HYPERVOLUME, f"Hypervolume changes by {gain:+.2%}."
+
+
+CLAIMS = (
+    Claim(
+        "MOSA-GR gives a denser front in less time",
+        "More non-dominated points than sBB, in less wall time. MOSA-GR has one core and its third "
+        "budget; sBB has every worker, and its time follows from its limit for a level.",
+        _denser_in_less_time,
+    ),
+    Claim(
+        "sBB's solutions break pressure limits",
+        "In EPANET, at least one has a junction more than 0.001 m under its minimum.",
+        _sbb_breaks_limits,
+    ),
+    Claim(
+        "MOSA-GR's solutions keep every limit",
+        "All solutions of the four budgets are feasible in EPANET.",
+        _mosa_keeps_limits,
+    ),
+    Claim(
+        "sBB misses the high-resilience end",
+        f"In EPANET, its highest resilience is more than {RESILIENCE_MARGIN} under MOSA-GR's.",
+        _sbb_misses_high_end,
+        ("Pescara",),
+    ),
+    Claim(
+        "Designs differ most at low AZP",
+        "Solutions paired by AZP differ in more choices, on average, in the lower half of the "
+        "front than in the upper. A choice is a diameter, a valve's state, or a PRV in or out.",
+        _designs_differ_at_low_azp,
+    ),
+    Claim(
+        "sBB reports a lower AZP than MOSA-GR reaches",
+        f"The lowest AZP that sBB claims is more than {AZP_MARGIN_M} m under MOSA-GR's.",
+        _sbb_reaches_lower_azp,
+    ),
+    Claim(
+        "GRF closes the low-AZP difference",
+        f"With GRF as its objective, MOSA-GR makes up {CLOSED_SHARE:.0%} of that difference or "
+        "more, at a GRF no lower than the resilience that sBB claims there.",
+        _grf_closes_the_difference,
+    ),
+    Claim(
+        "Lagrangian relaxation gives results like GRF's",
+        f"At that same resilience, their lowest AZPs are within {SIMILAR_AZP:.0%}.",
+        _lagrangian_is_like_grf,
+    ),
+    Claim(
+        "The largest budget adds little",
+        f"The fourth budget gains less than {LITTLE_HYPERVOLUME:.1%} of hypervolume on the third.",
+        _largest_budget_adds_little,
+    ),
+)
+
+
+def verdicts(studies: Sequence[Study]) -> pd.DataFrame:
+    """A row for each claim, on each network for which the paper makes it."""
+    rows = []
+    for claim in CLAIMS:
+        for study in studies:
+            if study.paper.title not in claim.networks:
+                continue
+            if study.mosa.empty or study.sbb.empty:
+                holds, evidence = None, "One of the two methods found no solution."
+            else:
+                holds, evidence = claim.test(study)
+            verdict = UNDECIDED if holds is None else HOLDS if holds else FAILS
+            rows.append((claim.text, study.paper.title, verdict, evidence))
+    return pd.DataFrame(rows, columns=["claim", "network", "verdict", "evidence"])
+
+
+def verdict_sentences(table: pd.DataFrame) -> list[str]:
+    sentences = []
+    for verdict, opening in ((HOLDS, "Holds"), (FAILS, "Fails"), (UNDECIDED, "Undecided")):
+        networks = table[table["verdict"] == verdict].groupby("claim", sort=False)["network"]
+        if claims := [f"{claim} ({', '.join(names)})" for claim, names in networks]:
+            sentences.append(f"{opening}: {'; '.join(claims)}.")
+    return sentences

@@ -1,0 +1,143 @@
+"""Which solver runs a reproduction needs, and running those that its folder lacks."""
+
+import json
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from comparison.progress import Display
+from comparison.reproduce.published import PAPER
+from comparison.run_folder import FORMAT, read_metadata
+from comparison.runner.experiment import find_refusals, run_experiment
+from comparison.runner.folders import hold_folder, output_folder
+from comparison.runner.tasks import plan_tasks
+from comparison.settings import Settings, check_settings
+from comparison.workers.pool import Pool
+from scenarios.errors import InputError
+from scenarios.problem import Problem
+from scenarios.storage import write_atomically
+from solvers.contract import interrupted
+
+INDEX = "reproduce.json"
+BUDGET_PARTS = ("mosa-1", "mosa-2", "mosa-3", "mosa-4")
+MAIN_BUDGET = 2  # the paper sets its third run against sBB
+# Each sBB run's head-loss law, and whether it is stopped early.
+SBB_PARTS = {
+    "sbb": ("quadratic", False),
+    "sbb-early": ("quadratic", True),
+    "sbb-true": ("hazen-williams", False),
+    "sbb-true-early": ("hazen-williams", True),
+}
+PARTS = (*BUDGET_PARTS, "mosa-grf", "mosa-lagrangian", *SBB_PARTS)
+EARLY_SHARE = 0.25  # of the time for a level
+_SNAPSHOTS = 8
+
+
+@dataclass(frozen=True)
+class Plan:
+    seed: int = 1
+    budget_share: float = 1.0  # of the paper's evaluations
+    levels: int = 20
+    level_time_limit_s: float = 6.0
+
+
+QUICK = Plan(budget_share=0.05, levels=5, level_time_limit_s=2.0)
+
+
+def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
+    plan = replace(QUICK if quick else Plan(), seed=seed)
+    if level_time_limit_s is None:
+        return plan
+    if not 0 < level_time_limit_s <= 1e6:
+        raise InputError(
+            f"--level-time-limit: {level_time_limit_s:g} will not do; "
+            "give seconds, such as the paper's 300."
+        )
+    return replace(plan, level_time_limit_s=level_time_limit_s)
+
+
+def part_folder(folder: Path, network: str, part: str) -> Path:
+    return folder / "runs" / f"{network}-{part}"
+
+
+def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
+    budgets = [max(round(count * plan.budget_share), 1) for count in PAPER[network].evaluations]
+    snapshots = _SNAPSHOTS if network == "pescara" else 0  # where the paper stops a run early
+
+    def mosa(evaluations: int, **options: Any) -> Settings:
+        chosen = {"mosa": {"snapshots": 0} | options}
+        return check_settings(
+            solvers=["mosa"], seed=plan.seed, evaluations=evaluations, options=chosen
+        )
+
+    def sbb(law: str, early: bool) -> Settings:
+        seconds = plan.level_time_limit_s * (EARLY_SHARE if early else 1)
+        chosen = {"sbb": {"head_loss": law, "level_time_limit_s": seconds}}
+        return check_settings(solvers=["sbb"], levels=plan.levels, options=chosen)
+
+    main = budgets[MAIN_BUDGET]
+    return {
+        **{part: mosa(budget) for part, budget in zip(BUDGET_PARTS, budgets, strict=True)},
+        BUDGET_PARTS[MAIN_BUDGET]: mosa(main, snapshots=snapshots),
+        "mosa-grf": mosa(main, objective="grf"),
+        "mosa-lagrangian": mosa(main, constraints="lagrangian", snapshots=snapshots),
+        **{part: sbb(*variant) for part, variant in SBB_PARTS.items()},
+    }
+
+
+def run_parts(
+    problems: Mapping[str, Problem],
+    plan: Plan,
+    pool: Pool,
+    display: Display,
+    out: Path | None = None,
+    resume: bool = False,
+) -> Path:
+    """`problems` holds a case for each of the paper's networks. Returns the folder."""
+    parts = {(n, part): each for n in PAPER for part, each in part_settings(plan, n).items()}
+    for (network, _), settings in parts.items():
+        find_refusals(problems[network], plan_tasks(problems[network], settings))
+    folder = output_folder(out, "reproduce", resume)
+
+    def run_part(key: tuple[str, str]) -> None:
+        if not interrupted.is_set():
+            own = display.about("-".join(key))
+            run_experiment(problems[key[0]], parts[key], pool, own, part_folder(folder, *key), True)
+
+    with hold_folder(folder, INDEX, resume):
+        _record(folder, plan)
+        display.say(f"{len(parts)} solver runs, into {folder}")
+        threads = ThreadPoolExecutor(pool.count, thread_name_prefix="part")
+        try:
+            list(threads.map(run_part, [key for key in parts if key[1] not in SBB_PARTS]))
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+        for key in parts:
+            if key[1] in SBB_PARTS:  # each has every worker to itself
+                run_part(key)
+    return folder
+
+
+def unfinished_parts(folder: Path) -> list[Path]:
+    parts = [part_folder(folder, network, part) for network in PAPER for part in PARTS]
+    return [p for p in parts if not ((p / "run.json").exists() and read_metadata(p)["complete"])]
+
+
+def read_plan(folder: Path) -> Plan:
+    try:
+        return Plan(**read_metadata(folder, INDEX)["plan"])
+    except (KeyError, TypeError):
+        raise InputError(f"{folder / INDEX}: plan is missing or wrong; restore the file.") from None
+
+
+def _record(folder: Path, plan: Plan) -> None:
+    if not (folder / INDEX).exists():
+        content = {"format": FORMAT, "plan": asdict(plan)}
+        write_atomically(folder / INDEX, json.dumps(content, indent=2) + "\n")
+    elif read_plan(folder) != plan:
+        raise InputError(
+            f"--resume: {folder} was begun with another --quick, --seed or --level-time-limit; "
+            "repeat the first command unchanged, or start afresh with a new --out."
+        )
