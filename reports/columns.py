@@ -39,6 +39,7 @@ _COLUMNS = {
     "largest_azp_error_m": ("AZP error, largest (m)", "+z.4f"),
     "mean_resilience_error": ("Resilience error, mean", "+z.5f"),
     "largest_resilience_error": ("Resilience error, largest", "+z.5f"),
+    "unsolved": ("Of those, unsolved", ""),
     "count": ("Violations", ""),
     "largest": ("Largest", ".3f"),
     "median": ("Median", ".3f"),

@@ -99,14 +99,20 @@ def the_case(folder: Folder) -> Iterator[Block]:
         for cap, noun in ((limits.max_new_pipes, "new pipe"), (limits.max_new_valves, "new valve"))
         if cap is not None
     ]
+    kinds = {
+        "new pipe": problem.new_pipes,
+        "boundary valve": problem.boundary_valves,
+        "PRV": problem.prvs,
+    }
+    candidates = listed([counted(len(each), kind) for kind, each in kinds.items() if each])
     facts = {
-        "Network file": "; ".join(filter(None, (case.network.file, case.network.credit))),
+        "Network file": "; ".join(
+            filter(None, (folder.metadata["network_file"], case.network.credit))
+        ),
         "Size": f"{counted(int((~network.is_source).sum()), 'junction')}, "
         f"{counted(len(network.links), 'link')}, {counted(int(network.is_source.sum()), 'source')}",
         "Hours": ", ".join(map(str, problem.hours)),
-        "Candidates": f"{counted(len(problem.new_pipes), 'new pipe')}, "
-        f"{counted(len(problem.boundary_valves), 'boundary valve')}, "
-        f"{counted(len(problem.prvs), 'PRV')}" + f"; {listed(caps)}" * bool(caps),
+        "Candidates": (candidates or "none") + f"; {listed(caps)}" * bool(caps),
         "Minimum pressure": f"{limits.min_pressure_m:g} m, or {limits.min_pressure_no_demand_m:g} m"
         " without demand" + f"; own limits at {counted(own[0], 'junction')}" * bool(own[0]),
         "Maximum velocity": f"{limits.max_velocity_m_s:g} m/s"

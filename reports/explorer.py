@@ -176,5 +176,5 @@ def _network(folder: Folder) -> dict[str, Any]:
         "fixed_links": drawing.fixed_links + [valve.link for valve in problem.boundary_valves],
         "new_pipes": [candidate(pipe) for pipe in problem.new_pipes],
         "boundary_valves": [candidate(valve) for valve in problem.boundary_valves],
-        "prvs": [candidate(prv) for prv in problem.prvs],
+        "prvs": [candidate(prv) | {"is_new": prv.is_new} for prv in problem.prvs],
     }

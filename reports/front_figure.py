@@ -12,7 +12,7 @@ from reports import front_plots
 from reports.analysis_files import TRUE_LAW
 from reports.charts import Painter, chart
 from reports.comparison_plots import MARKERS, draw_gaps
-from reports.document import Chart
+from reports.document import Chart, counted
 from reports.folder import Folder
 
 
@@ -53,7 +53,7 @@ def front_caption(folder: Folder) -> str:
     points = folder.solutions[["azp_m", "resilience"]].to_numpy(float)
     low, high = np.transpose(folder.window)
     if hidden := int((~((points >= low) & (points <= high)).all(axis=1)).sum()):
-        caption += f" Unsolved or off the scale: {hidden:,}."
+        caption += f" Not shown: {counted(hidden, 'solution')}, unsolved or off the scale."
     return caption
 
 

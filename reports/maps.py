@@ -28,7 +28,7 @@ class NetworkMap:
         candidates = {pipe.link for pipe in problem.new_pipes}
         candidates |= {valve.link for valve in problem.boundary_valves}
         self.fixed_links = [link for link in range(len(network.links)) if link not in candidates]
-        self.node_size = float(np.clip(2600 / len(network.nodes), 2.5, 36))
+        self.node_size = float(np.clip(270 / np.sqrt(len(network.nodes)), 3, 36))
 
     def valve_position(self, link: int) -> Floats:
         """The middle of a link; for a PRV, which has no length, a little way up its pipe."""
@@ -88,7 +88,7 @@ class NetworkMap:
         shown = np.isfinite(values)
         if shown.any():
             dots = _dots(axes, self.positions[shown], self.node_size, c=values[shown], zorder=4)
-            dots.set(cmap=colours, edgecolor=INK, linewidth=0.3 * (self.node_size > 10))
+            dots.set(cmap=colours, edgecolor=INK, linewidth=0.3 * (self.node_size > 15))
             dots.set_clim(lowest, None)
             bar = axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.7, aspect=28)
             bar.outline.set_linewidth(0)
@@ -142,13 +142,18 @@ class NetworkMap:
 
     def _label(self, axes: Axes, names: Sequence[tuple[int, str]]) -> None:
         """Name the links, leaving out a name that would cover an earlier one."""
-        taken: list[Floats] = []
+        taken: list[tuple[float, float, float]] = []
         for link, name in names[:MAX_LABELS]:
-            x, y = place = self.valve_position(link)
-            if all((np.abs(place - other) > (0.07, 0.028)).any() for other in taken):
-                taken.append(place)
-                text = axes.annotate(shortened(name), (x, y), (4, 4), textcoords="offset points")
-                text.set(fontsize=7, zorder=7, in_layout=False)
+            (x, y), name = self.valve_position(link), shortened(name)
+            side = -1 if x > 0.9 else 1
+            reach = 0.009 * len(name)  # half the name's width, roughly
+            centre = x + side * reach
+            if all(abs(centre - cx) > reach + r or abs(y - cy) > 0.03 for cx, cy, r in taken):
+                taken.append((centre, y, reach))
+                text = axes.annotate(name, (x, y), (4 * side, 5), textcoords="offset points")
+                text.set(
+                    fontsize=7, zorder=5.5, in_layout=False, ha="left" if side > 0 else "right"
+                )
                 text.set_bbox({"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6})
 
 

@@ -60,7 +60,7 @@ def claims_and_violations(folder: Folder) -> Iterator[Block]:
         return
     yield table(
         "Each solver's claimed objectives, less EPANET's. A claim of GRF is not compared.",
-        claims.drop(columns=["unsolved", "pressure_deficit_m", "velocity_excess_m_s"]),
+        claims.drop(columns=["pressure_deficit_m", "velocity_excess_m_s"]),
     )
     if (claims["largest_azp_error_m"].abs() > 0.002).any():
 
@@ -163,7 +163,7 @@ def _experiments(folder: Folder) -> Iterator[Block]:
     if (tables["indicator_medians"]["runs"] > 1).any():
         yield chart(
             "attainment",
-            "Left: the front that half the seeds attain, shaded from what any seed attains to what "
+            "Left: each solver's median attainment, shaded from what any seed attains to what "
             "all do. Right: the hypervolume of each run.",
             partial(plots.draw_attainment, surfaces=tables["attainment"], colours=colours),
             partial(plots.draw_seeds, indicators=tables["indicators"], colours=colours),

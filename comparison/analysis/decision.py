@@ -38,8 +38,10 @@ def floor_choices(front: pd.DataFrame, today: Today | None) -> pd.DataFrame:
         floors += list(np.round(MaxNLocator(MAX_FLOORS).tick_values(*resilience[[0, -1]]), 6))
     floors = sorted({floor for floor in floors if floor <= resilience.max(initial=-np.inf)})
     chosen = front.iloc[np.searchsorted(resilience, floors)].assign(resilience_floor=floors)
-    chosen = chosen.assign(is_today=[bool(today and f == today.resilience) for f in floors])
-    return chosen[chosen["is_today"].astype(bool) | ~chosen["id"].duplicated(keep="last")]
+    chosen["is_today"] = chosen["resilience_floor"] == (today.resilience if today else np.nan)
+    # A solution that serves several floors is listed once: for today's, or else for the highest.
+    chosen = chosen.sort_values(["is_today", "resilience_floor"]).drop_duplicates("id", keep="last")
+    return chosen.sort_values("resilience_floor")
 
 
 def consequences(
@@ -72,7 +74,8 @@ def design_table(problem: Problem, design: Designs) -> pd.DataFrame:
     ]
     labels = choice_labels(problem, design) if len(design) else []
     rows = [(name, *place, made) for (name, made), place in zip(labels, places, strict=False)]
-    return pd.DataFrame(rows, columns=["candidate", "kind", "place", "choice"])
+    table = pd.DataFrame(rows, columns=["candidate", "kind", "place", "choice"])
+    return table.assign(choice=table["choice"].mask(table["kind"] == "Existing PRV", "adjusted"))
 
 
 def schedule_table(problem: Problem, solution: pd.DataFrame, maps: Maps) -> pd.DataFrame:

@@ -34,10 +34,11 @@ def today_finding(today: Today | None, floors: pd.DataFrame) -> list[str]:
     text += "." if today.feasible else ", and breaks the case's limits."
     if floors.empty:
         return [text]
-    change_m = floors.loc[floors["is_today"].astype(bool), "azp_change_m"].min()
-    if not change_m <= -0.005:
+    gains = floors[floors["is_today"] & (floors["azp_change_m"] <= -0.005)]
+    if gains.empty:
         return [f"{text} No solution found lowers its AZP without losing resilience."]
-    return [f"{text} With no loss of resilience, AZP can be {-change_m:.2f} m lower."]
+    name, change_m = gains.iloc[0][["id", "azp_change_m"]]
+    return [f"{text} With no loss of resilience, {name} lowers AZP by {-change_m:.2f} m."]
 
 
 def suggestion_finding(suggested: pd.DataFrame, exponent: float, warnings: list[str]) -> list[str]:
@@ -48,7 +49,7 @@ def suggestion_finding(suggested: pd.DataFrame, exponent: float, warnings: list[
     if np.isfinite(change := row["leakage_change"]):
         text += (
             f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
-            f" than today's (pressure to the power {exponent:g})."
+            f" than today's (leakage exponent {exponent:g})."
         )
     if np.isfinite(cost := row.get("capital_cost", np.nan)):
         text += f" Its capital cost is {cost:,.0f}."
@@ -94,7 +95,9 @@ def violation_findings(claims: pd.DataFrame) -> list[str]:
                 )
                 if size > 0.001
             ]
-            sizes += [f"{row.unsolved:,} could not be simulated"] * bool(row.unsolved)
+            sizes += [f"{row.unsolved:,} unconverged or with a junction cut off"] * bool(
+                row.unsolved
+            )
             findings.append(
                 f"EPANET rejects {row.infeasible:,} of {row.solver}'s "
                 f"{counted(row.solutions, 'solution')}{': ' * bool(sizes)}{listed(sizes)}."
@@ -145,7 +148,7 @@ def key_figures(
         return []
     row = suggested.iloc[0]
     change_m, leakage = row["azp_change_m"], row["leakage_change"]
-    against = f", {change_m:+.1f} m against today" if np.isfinite(change_m) else ""
+    against = f", against {row['azp_m'] - change_m:.1f} m today" if np.isfinite(change_m) else ""
     figures = [
         KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET"),
         KeyFigure(f"{row['azp_m']:.1f} m", f"AZP of the suggested solution{against}"),

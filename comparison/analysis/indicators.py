@@ -59,7 +59,7 @@ class Reference:
 
 
 def attainment(runs: Sequence[pd.DataFrame], levels: Floats) -> pd.DataFrame:
-    """At each resilience, the AZP that one run, half the runs and every run attained."""
+    """At each resilience, the best, the median and the worst of the runs' lowest AZP."""
     fronts = [feasible_front(rows) for rows in runs]
     lowest = np.sort(
         [lowest_azp_at(f["azp_m"].to_numpy(), f["resilience"].to_numpy(), levels) for f in fronts],
@@ -69,7 +69,7 @@ def attainment(runs: Sequence[pd.DataFrame], levels: Floats) -> pd.DataFrame:
         {
             "resilience": levels,
             "best_azp_m": lowest[0],
-            "median_azp_m": lowest[(len(runs) - 1) // 2],
+            "median_azp_m": np.median(lowest, axis=0),
             "worst_azp_m": lowest[-1],
         }
     )

@@ -84,7 +84,8 @@ function showViolations(run, { row, id, feasible, violations }) {
 
 function showDesign(run, { diameters, isOpen, installed }) {
   const rows = [
-    ...run.prvs.map(({ id }, index) => [id, "PRV", installed[index] ? "installed" : "not installed"]),
+    ...run.prvs.map(({ id, is_new }, index) =>
+      is_new ? [id, "New PRV", installed[index] ? "installed" : "not installed"] : [id, "Existing PRV", "adjusted"]),
     ...run.boundary_valves.map(({ id }, index) => [id, "Boundary valve", isOpen[index] ? "open" : "closed"]),
     ...run.new_pipes.map(({ id }, index) => [id, "New pipe", diameters[index] ? `${+diameters[index].toFixed(2)} mm` : "not built"]),
   ];

@@ -57,7 +57,7 @@ function landmarks(run) {
   const mark = (x, y, name, marker) => ({
     x: [x], y: [y], marker: { color: INK, ...marker }, showlegend: false, hoverinfo: "skip",
     mode: "markers+text", text: [`<b>${name}</b>`], cliponaxis: false,
-    textposition: x > 0.2 * run.window[0][0] + 0.8 * run.window[0][1] ? "bottom left" : "bottom right",
+    textposition: x > 0.1 * run.window[0][0] + 0.9 * run.window[0][1] ? "middle left" : "bottom right",
   });
   const marks = [], { today } = run, suggested = run.ids.indexOf(run.suggested);
   if (today) {
@@ -119,7 +119,7 @@ function drawMap(element, run, solution) {
     mode: "markers", hoverinfo: "text", name, marker: { size: 12, line: { color: "white", width: 1 }, ...marker },
   });
   const nodes = (indices) => indices.map((node) => ({ id: run.node_ids[node], at: run.positions[node] }));
-  const size = Math.max(4, Math.min(12, 110 / Math.sqrt(run.junctions.length)));
+  const size = Math.max(4, Math.min(12, 160 / Math.sqrt(run.junctions.length)));
   const junctions = { ...marks(nodes(run.junctions), "", { size, color: GREY, line: { width: 0 } }), showlegend: false };
   if (solution.pressure) {
     junctions.text = junctions.text.map((name, index) => `${name}: ${solution.pressure[index].toFixed(1)} m`);

@@ -34,8 +34,8 @@
   14pt
 } else { 5pt }
 
-// Each column gets the width of its longest word, then a share of what is left: by need if the
-// table is too wide to stay unwrapped, else evenly.
+// Each column gets the width of its longest word or of its short cells, then a share of what
+// is left: by need if the table is too wide to stay unwrapped, else evenly.
 #let column-widths(part, available) = {
   let longest(cells) = cells.sorted(key: cell => -cell.len()).slice(0, calc.min(4, cells.len()))
   let (least, most) = ((), ())
@@ -44,8 +44,10 @@
     let cells = part.rows.map(row => row.at(index)).dedup()
     let words(cell) = cell.split(regex("[ \u{200b}]"))
     let head = calc.max(..words(heading).map(word => width(strong(word))))
-    least.push(calc.max(head, ..longest(cells.map(words).flatten()).map(width)))
-    most.push(calc.max(head, ..longest(cells).map(width)))
+    let whole = calc.max(head, ..longest(cells).map(width))
+    let by-word = calc.max(head, ..longest(cells.map(words).flatten()).map(width))
+    least.push(calc.max(by-word, calc.min(whole, 0.9 * available / calc.max(part.header.len(), 4))))
+    most.push(whole)
   }
   let (low, high) = (least.sum(), most.sum())
   if high <= available { most.map(it => it + calc.min((available - high) / most.len(), 100pt)) }

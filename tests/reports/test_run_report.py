@@ -140,7 +140,10 @@ def test_one_seed_tests_nothing_and_grf_is_not_compared_with_todini(told, tmp_pa
         id="b-1-9", solver="b", azp_m=np.nan, resilience=np.nan, feasible=False
     )
     runs = [solver_run("a"), solver_run("b", options={"objective": "grf"})]
-    phrases = ["With one seed, no difference was tested", "1 could not be simulated"]
+    phrases = [
+        "With one seed, no difference was tested",
+        "1 unconverged or with a junction cut off",
+    ]
     told(problem, runs, [rows, reported_by("b", rows), unsolved], phrases=phrases)
     errors = read_analysis(tmp_path).tables["claims"]["mean_resilience_error"]
     assert errors.isna().tolist() == [False, True]
