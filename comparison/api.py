@@ -62,7 +62,7 @@ def run(
         options=options,
     )
     problem = _problem(case)
-    with open_pool(jobs, scheduler) as pool, Display(quiet=not progress) as display:
+    with Display(quiet=not progress) as display, open_pool(jobs, scheduler, display.say) as pool:
         folder = run_experiment(problem, settings, pool, display, out, resume)
         if interrupted.is_set():
             raise KeyboardInterrupt(f"what was found is in {folder}")

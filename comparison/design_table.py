@@ -14,11 +14,12 @@ from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.problem import Problem
 from scenarios.storage import unescape_cell
-from scenarios.text import Row, Table, read_table
+from scenarios.text import Row, Table, decode, read_table
 
 _DESIGN_KINDS = ("pipe", "bv", "prv")
 _NAMES = ("id", "solver", "seed")
 _CLAIMS = ("azp_claimed_m", "resilience_claimed")
+_NOT_INSTALLED = ("nan", "na")  # an empty cell, as NumPy and R write it
 _VALVE_WORDS = {"true": 1.0, "open": 1.0, "false": 0.0, "closed": 0.0}
 
 
@@ -26,7 +27,7 @@ _VALVE_WORDS = {"true": 1.0, "open": 1.0, "false": 0.0, "closed": 0.0}
 class DesignTable:
     designs: Designs
     carried: pd.DataFrame  # id, solver, seed and the claims, which the scores are set beside
-    unread: tuple[str, ...]  # columns that are none of solutions.csv's
+    notes: tuple[str, ...]  # on how the file was read
 
 
 def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
@@ -44,8 +45,12 @@ def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
     values = [[_decision(table, row, places[c], c) for c in columns] for row in table.rows]
     designs = Designs.from_rows(problem, values)
     _check_schedules(problem, designs, table, label)
-    unread = [name for place, name in enumerate(table.header) if place not in places.values()]
-    return DesignTable(designs, _carried(table, places), tuple(filter(None, unread)))
+    notes = []
+    if unread := [n for place, n in enumerate(table.header) if n and place not in places.values()]:
+        notes.append(f"these columns are no part of a design: {', '.join(unread)}.")
+    if not decode(data, label).encoding.startswith("utf"):
+        notes.append(f"{label} was read as Windows-1252; if IDs look wrong, save it as UTF-8.")
+    return DesignTable(designs, _carried(table, places), tuple(notes))
 
 
 def score_designs(problem: Problem, table: DesignTable) -> pd.DataFrame:
@@ -91,6 +96,8 @@ def _decision(table: Table, row: Row, place: int, column: str) -> float:
     kind, text = column.partition(":")[0], row.cells[place]
     if kind == "bv" and text.lower() in _VALVE_WORDS:
         return _VALVE_WORDS[text.lower()]
+    if kind == "prv" and text.lower() in _NOT_INSTALLED:
+        return math.nan
     value = table.number(row, place)
     allowed, wanted = _RULES[kind]
     if not allowed(value):

@@ -17,9 +17,8 @@ from rich.progress import (
 )
 from rich.table import Column
 
-from solvers.contract import interrupted
-
 _LOG_INTERVAL_S = 15
+_NEVER_DONE = 1.001  # a bar that reached its total would stop its clock while EPANET judges
 
 
 class Display:
@@ -44,7 +43,6 @@ class Display:
         )
         self._rows: dict[str, TaskID] = {}
         self._logged: dict[str, tuple[float, str]] = {}
-        self._told_of_stop = threading.Event()
         self._lock = threading.Lock()
         self._part = ""
 
@@ -73,11 +71,8 @@ class Display:
     def update(self, label: str, fraction: float, message: str) -> None:
         label = self._part or label
         with self._lock:
-            if interrupted.is_set() and not self._told_of_stop.is_set():
-                self._told_of_stop.set()
-                self.say("Stopping, and keeping what was found. Ctrl-C again quits at once.")
             if label not in self._rows:
-                self._rows[label] = self._bars.add_task(label, total=1.001, message="")
+                self._rows[label] = self._bars.add_task(label, total=_NEVER_DONE, message="")
             self._bars.update(self._rows[label], completed=fraction, message=message)
             if not self._live:
                 self._log(label, fraction, message)

@@ -201,7 +201,7 @@ def _read_table(path: Path, columns: dict[str, type]) -> pd.DataFrame:
     except OSError as error:
         raise _damaged(path, error.strerror or "it cannot be read") from None
     except ValueError as error:
-        raise _damaged(path, str(error).strip()) from None
+        raise _damaged(path, f"{str(error).strip()}; it must be UTF-8, with commas") from None
 
 
 def _damaged(path: Path, fault: str) -> InputError:

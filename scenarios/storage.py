@@ -57,6 +57,7 @@ def read_csv(path: Path, text_columns: Iterable[str] = ()) -> pd.DataFrame:
         converters=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
+        index_col=False,  # or a comma at the end of each row would shift the columns
         low_memory=False,
         **_EXACT_FLOATS,
     )

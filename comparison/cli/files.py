@@ -26,10 +26,8 @@ def evaluate(
 
     problem = load_problem("demo" if case is None else case, data_dir)
     table = read_designs(problem, read_bytes(designs), str(designs))
-    for note in problem.notes:
+    for note in (*problem.notes, *table.notes):
         tell(f"Note: {note}")
-    if table.unread:
-        tell(f"Note: these columns are no part of a design: {', '.join(table.unread)}.")
     scores = score_designs(problem, table)
     sys.stdout.buffer.write(csv_text(scores).encode())
     sys.stdout.flush()

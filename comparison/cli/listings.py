@@ -1,8 +1,10 @@
 """The commands that list what is installed."""
 
 import json
+import os
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from comparison.cli.common import DataDir
@@ -14,7 +16,7 @@ def cases(data_dir: DataDir = None) -> None:
     from scenarios.case_file import parse_case
     from scenarios.locate import builtin_cases, offline_cases
 
-    offline = offline_cases()
+    offline, folder = offline_cases(), data_dir or os.environ.get("COMPARE_DATA_DIR")
     for name, path in builtin_cases().items():
         case = parse_case(path.read_bytes(), name)
         decisions = {
@@ -23,7 +25,9 @@ def cases(data_dir: DataDir = None) -> None:
             "boundary valves": case.boundary_valves,
             "steps": case.time.hours,
         }
-        source = f"{case.network.file} is read from --data-dir, or downloaded once."
+        source = f"{case.network.file} is downloaded once, unless it is in --data-dir."
+        if folder and Path(folder, case.network.file).is_file():
+            source = f"{case.network.file} is in {folder}."
         print(name)
         _paragraph(case.description)
         _paragraph(", ".join(f"{what}: {len(items)}" for what, items in decisions.items()))

@@ -67,7 +67,7 @@ def run(
         problem = open_run(begun).problem
     else:
         problem = load_problem("demo" if case is None else case, data_dir)
-    with open_pool(jobs, scheduler) as pool, Display() as display:
+    with Display() as display, open_pool(jobs, scheduler, display.say) as pool:
         folder = run_experiment(problem, settings, pool, display, out, resume)
     _publish(folder, reports=not no_report)
     _exit_if_unfinished(folder)
@@ -110,7 +110,7 @@ def reproduce(
 
     plan = choose_plan(quick, seed, level_time_limit)
     problems = {"pescara": load_problem(pescara, data_dir), "net25": load_problem(net25, data_dir)}
-    with open_pool(jobs, scheduler) as pool, Display() as display:
+    with Display() as display, open_pool(jobs, scheduler, display.say) as pool:
         folder = run_parts(problems, plan, pool, display, out, resume)
     if unfinished := unfinished_parts(folder):
         tell(f"Not finished: {', '.join(part.name for part in unfinished)}.")

@@ -15,7 +15,6 @@ HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 AZP_MARGIN_M = 0.01  # the paper's own smallest difference at the low end is 0.03 m
 RESILIENCE_MARGIN = 0.0005  # the paper prints three decimals
 CLOSED_SHARE = 0.9
-SIMILAR_AZP = 0.01
 LITTLE_HYPERVOLUME = 0.005
 
 Finding = tuple[bool | None, str]  # whether the claim holds, if that can be told; the evidence
@@ -78,20 +77,21 @@ def _sbb_reaches_lower_azp(study: Study) -> Finding:
 
 
 def _grf_closes_the_difference(study: Study) -> Finding:
+    return _closes(study, "with GRF", study.pressure_driven(study.relaxed_low_end("mosa-grf")))
+
+
+def _lagrangian_closes_the_difference(study: Study) -> Finding:
+    return _closes(study, "relaxed", study.relaxed_low_end("mosa-lagrangian"))
+
+
+def _closes(study: Study, how: str, low_end: pd.DataFrame) -> Finding:
     strict, target = study.mosa["azp_m"].min(), study.sbb_low_end["azp_claimed_m"].min()
-    reached = study.pressure_driven(study.relaxed_low_end("mosa-grf"))["azp_m"].min()
-    evidence = f"Within limits {strict:.3f} m; sBB {target:.3f} m; with GRF {reached:.3f} m."
+    reached, deficit = low_end["azp_m"].min(), low_end["pressure_deficit_m"].min()
+    outcome = f"{reached:.3f} m, with a deficit of {deficit:.3f} m" if len(low_end) else "nothing"
+    evidence = f"Within limits {strict:.3f} m; sBB {target:.3f} m; {how} {outcome}."
     if strict - target <= AZP_MARGIN_M:
         return None, f"There is no difference to close. {evidence}"
     return strict - reached >= CLOSED_SHARE * (strict - target), evidence
-
-
-def _lagrangian_is_like_grf(study: Study) -> Finding:
-    grf = study.pressure_driven(study.relaxed_low_end("mosa-grf"))["azp_m"].min()
-    relaxed = study.relaxed_low_end("mosa-lagrangian")["azp_m"].min()
-    if pd.isna(grf) or pd.isna(relaxed):
-        return None, "One of the two runs does not reach the resilience of sBB's low end."
-    return abs(relaxed - grf) <= SIMILAR_AZP * grf, f"Lagrangian {relaxed:.3f} m; GRF {grf:.3f} m."
 
 
 def _largest_budget_adds_little(study: Study) -> Finding:
@@ -142,9 +142,9 @@ CLAIMS = (
         _grf_closes_the_difference,
     ),
     Claim(
-        "Lagrangian relaxation gives results like GRF's",
-        f"At that same resilience, their lowest AZPs are within {SIMILAR_AZP:.0%}.",
-        _lagrangian_is_like_grf,
+        "Lagrangian relaxation closes the low-AZP difference",
+        "The same rule, for the Lagrangian run and Todini's index.",
+        _lagrangian_closes_the_difference,
     ),
     Claim(
         "The largest budget adds little",
@@ -172,8 +172,8 @@ def verdicts(studies: Sequence[Study]) -> pd.DataFrame:
 
 def verdict_sentences(table: pd.DataFrame) -> list[str]:
     sentences = []
-    for verdict, opening in ((HOLDS, "Holds"), (FAILS, "Fails"), (UNDECIDED, "Undecided")):
-        networks = table[table["verdict"] == verdict].groupby("claim", sort=False)["network"]
-        if claims := [f"{claim} ({', '.join(names)})" for claim, names in networks]:
-            sentences.append(f"{opening}: {'; '.join(claims)}.")
+    for claim, rows in table.groupby("claim", sort=False):
+        networks = rows.groupby("verdict", sort=False)["network"]
+        outcomes = [f"{verdict} on {' and '.join(names)}" for verdict, names in networks]
+        sentences.append(f"{claim}: {'; '.join(outcomes)}.")
     return sentences

@@ -17,6 +17,7 @@ from reports.maps import NetworkMap
 from scenarios.problem import PRESSURE_TOLERANCE_M
 from scenarios.simulation import Simulator
 
+_MAP_HEIGHT_IN = 2.5
 _STOPPED_EARLY = {MAIN: "strict", "mosa-lagrangian": "Lagrangian"}
 
 
@@ -36,7 +37,7 @@ def deficit_charts(study: Study, label: str) -> list[Block]:
             f"Left: the solution within the limits. Right: its GRF partner. {_shortfall(right)}"
         )
         painters = _paint(study, left, "Ir"), _paint(study, right, "GRF", pressure_driven=True)
-        charts.append(figure(label + letter, caption, *painters, height_in=2.9))
+        charts.append(figure(label + letter, caption, *painters, height_in=_MAP_HEIGHT_IN))
     return charts
 
 
@@ -69,14 +70,16 @@ def early_stop_table(study: Study, label: str) -> Table:
 
 
 def early_stop_chart(study: Study, label: str) -> Block:
-    """The early point is one that is short of pressure, if any within the front's range is."""
+    """The early point is the worst of the last snapshot that has one short of pressure."""
     history = study.runs["mosa-lagrangian"].history.dropna(subset="azp_m")
     if history.empty or study.mosa.empty:
         return Text(f"{label} is left out: a run found no solution.", "warning")
     if (within := history["azp_m"] >= study.edges[0]).any():
         history = history[within]
     short = history[short_of_pressure(history)]
-    early = short.nlargest(1, "pressure_deficit_m") if len(short) else history.nsmallest(1, "azp_m")
+    early = short.nlargest(1, ["snapshot", "pressure_deficit_m"])
+    if early.empty:
+        early = history.nsmallest(1, "azp_m")
     final = nearest(study.mosa, early["azp_m"].to_numpy())
     caption = (
         "Left: a final solution within the limits. Right: a solution of like AZP from the "
@@ -84,7 +87,7 @@ def early_stop_chart(study: Study, label: str) -> Block:
         f"{study.record('mosa-lagrangian').evaluations:,} evaluations. {_shortfall(early)}"
     )
     painters = _paint(study, final, "Ir"), _paint(study, early, "Ir")
-    return figure(label, caption, *painters)
+    return figure(label, caption, *painters, height_in=_MAP_HEIGHT_IN)
 
 
 def _paint(study: Study, row: pd.DataFrame, index: str, pressure_driven: bool = False) -> Painter:

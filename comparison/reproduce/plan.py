@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from comparison.reproduce.published import PAPER
 from comparison.run_folder import FORMAT, read_metadata
 from comparison.runner.experiment import find_refusals, run_experiment
 from comparison.runner.folders import hold_folder, output_folder
-from comparison.runner.tasks import plan_tasks
+from comparison.runner.tasks import plan_tasks, solve_task
 from comparison.settings import Settings, check_settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
@@ -109,6 +110,8 @@ def run_parts(
     with hold_folder(folder, INDEX, resume):
         _record(folder, plan)
         display.say(f"{len(parts)} solver runs, into {folder}")
+        if unfinished_parts(folder):
+            _warm_up(problems["pescara"], pool, display.about("warm-up"))
         threads = ThreadPoolExecutor(pool.count, thread_name_prefix="part")
         try:
             list(threads.map(run_part, [key for key in parts if key[1] not in SBB_PARTS]))
@@ -130,6 +133,14 @@ def read_plan(folder: Path) -> Plan:
         return Plan(**read_metadata(folder, INDEX)["plan"])
     except (KeyError, TypeError):
         raise InputError(f"{folder / INDEX}: plan is missing or wrong; restore the file.") from None
+
+
+def _warm_up(problem: Problem, pool: Pool, display: Display) -> None:
+    """Load or compile the engine on every worker, so that the first budget's time is its own."""
+    (task,) = plan_tasks(problem, check_settings(solvers=["mosa"], evaluations=100))
+    progress = partial(display.update, task.label)
+    wait([pool.submit(solve_task, problem, task, progress=progress) for _ in range(pool.count)])
+    display.finish(task.label, "done")
 
 
 def _record(folder: Path, plan: Plan) -> None:

@@ -180,7 +180,9 @@ def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
     )
     headings = {name: name.replace("_", " ").capitalize() for name in frame}
     notes = dict.fromkeys(note for run in runs for note in (*run.problem.notes, *run.runs[0].notes))
-    caption = "The solver runs. Each is a folder under runs/, which `compare report` also takes."
+    caption = (
+        "The solver runs. Each is a folder under runs/, which can be opened like any other run."
+    )
     return Section(
         "How this was made",
         [

@@ -122,17 +122,20 @@ def grf_use_chart(study: Study, label: str) -> Chart:
 
 def low_end_table(study: Study, label: str) -> Table:
     """Section 4.2.4: solutions of like AZP, found in different ways, and where each falls short."""
+    target = study.sbb_low_end["azp_claimed_m"].to_numpy()
     ends = {
         "MOSA-GR": study.mosa.head(1),
         "sBB": study.sbb_low_end,
-        "Lagrangian": study.relaxed_low_end("mosa-lagrangian"),
-        "GRF": study.relaxed_low_end("mosa-grf"),
+        "Lagrangian": nearest(study.rows("mosa-lagrangian"), target),
+        "GRF": nearest(study.rows("mosa-grf"), target),
     }
     rows = []
     for method, end in ends.items():
         if len(end):
             short = find_violations(study.problem, end).query("limit == 'pressure'")
             hours = ", ".join(map(str, sorted(set(short["hour"])))) or "none"
+            if short["hour"].nunique() == study.problem.step_count:
+                hours = "all"
             scores = end.iloc[0][["azp_m", "resilience", "pressure_deficit_m"]]
             rows.append((method, *scores, short["place"].nunique(), hours))
     headings = {
@@ -144,8 +147,8 @@ def low_end_table(study: Study, label: str) -> Table:
         "hours_short": "At hours",
     }
     caption = (
-        f"{study.paper.title}: each method's low end in EPANET, with every demand met. The two "
-        "relaxed runs are taken at the resilience that sBB claims for its low end, or above."
+        f"{study.paper.title}: the low ends of MOSA-GR and sBB, and the relaxed solutions nearest "
+        "to the AZP that sBB claims. All as EPANET scores them, with every demand met."
     )
     formats = {"azp_m": ".3f", "resilience": ".4f", "pressure_deficit_m": ".3f"}
     return Table(caption, pd.DataFrame(rows, columns=list(headings)), headings, formats, label)

@@ -74,5 +74,5 @@ def _writing_to(folder: Path) -> Iterator[None]:
     except OSError as error:
         cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(
-            f"{folder}: cannot write to this folder ({cause}); choose another with --out."
+            f"{folder}: cannot write to this folder ({cause}); use a folder that you may write to."
         ) from None

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 
@@ -19,7 +19,10 @@ _MOST_JOBS = 1024
 
 
 @contextmanager
-def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+def open_pool(
+    jobs: int | None = None, scheduler: str | None = None, tell: Callable[[str], object] = str
+) -> Iterator[Pool]:
+    """`tell` is given a line for the user when they ask the run to stop."""
     if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
         raise InputError(f"--jobs: {jobs} will not do; give a number from 1 to {_MOST_JOBS}.")
     with ExitStack() as stack:
@@ -30,21 +33,25 @@ def open_pool(jobs: int | None = None, scheduler: str | None = None) -> Iterator
         stack.callback(pool.close)
         stack.callback(interrupted.clear)
         if threading.current_thread() is threading.main_thread():
-            stack.enter_context(_stop_on_request(pool))
+            stack.enter_context(_stop_on_request(pool, tell))
         yield pool
 
 
 @contextmanager
-def _stop_on_request(pool: Pool) -> Iterator[None]:
+def _stop_on_request(pool: Pool, tell: Callable[[str], object]) -> Iterator[None]:
     """The first Ctrl-C or SIGTERM asks solvers to return what they have; the second quits."""
     first_request = 0.0
+
+    def pass_on() -> None:
+        tell("Stopping, and keeping what was found. Ctrl-C again quits at once.")
+        pool.interrupt()
 
     def handle(number: int, frame: FrameType | None) -> None:
         nonlocal first_request
         if not first_request:
             first_request = time.monotonic()
             interrupted.set()
-            threading.Thread(target=pool.interrupt, daemon=True).start()
+            threading.Thread(target=pass_on, daemon=True).start()  # a handler must take no lock
         elif time.monotonic() - first_request > _SAME_SIGNAL_S:
             raise KeyboardInterrupt
 

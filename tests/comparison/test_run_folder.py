@@ -26,6 +26,13 @@ def test_a_saved_format_1_folder_opens_whole():
     assert scores["feasible"].tolist() == run.solutions["feasible"].tolist()
 
 
+def test_a_comma_at_the_end_of_each_row_shifts_no_column(tmp_path):
+    path = Path(shutil.copytree(SAVED_RUN, tmp_path / "run"), "solutions.csv")
+    header, *rows = path.read_text().splitlines()
+    path.write_text("\n".join([header, *(f"{row}," for row in rows)]))
+    pd.testing.assert_frame_equal(open_run(path.parent).solutions, open_run(SAVED_RUN).solutions)
+
+
 def test_tables_are_written_back_to_the_byte(tmp_path):
     run = open_run(SAVED_RUN)
     write_results(tmp_path, run.problem, run.runs, [run.solutions], [run.bounds], [run.history])

@@ -34,6 +34,7 @@ def test_evaluate_matches_the_network_solved_by_hand(compare):
         PLAIN.replace(",", ";").replace(".", ","),
         PLAIN.replace(",", "\t"),
         PLAIN.upper(),
+        PLAIN.replace(",\n", ",NaN\n"),
         PLAIN.lower().replace(",", " , "),
         f"Entwürfe für 2026\n{PLAIN}".encode("cp1252"),
         "prv:V1:0,note,bv:B1,pipe:N1\n30.5,first,TRUE,150.0\n,second,open,0\n",

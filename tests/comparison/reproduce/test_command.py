@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from comparison import open_run
+from comparison.reproduce import plan
+from comparison.reproduce.study import open_study
+from comparison.run_folder import write_results
+from tests.builders import TRIANGLE_CHOICES, case_text
+
+COMMAND = "reproduce --quick --pescara small.toml --net25 small.toml --jobs 1 --out paper"
+
+
+def test_a_reproduction_on_the_users_cases(compare, monkeypatch):
+    tiny = plan.Plan(budget_share=0.0004, levels=2, level_time_limit_s=120)
+    monkeypatch.setattr(plan, "QUICK", tiny)
+    choices = TRIANGLE_CHOICES.replace('"N1"', '"=<script>$x$"')
+    Path("small.toml").write_text(case_text(choices))
+    assert compare(COMMAND).code == 0
+
+    for number in range(2, 7):
+        assert len(pd.read_csv(f"paper/tables/table-{number}.csv"))
+    page = Path("paper/report.html").read_text(encoding="utf-8")
+    assert all(f"Figure {number}" in page for number in range(4, 12))
+    assert "<script>$x$" not in page
+    assert Path("paper/report.pdf").read_bytes().startswith(b"%PDF")
+    budgets = pd.read_csv("paper/tables/table-2.csv")
+    assert budgets["published_solutions"].tolist() == [3309, 4851, 6055, 6420, 33]
+    assert budgets["evaluations"][3] == open_run("paper/runs/pescara-mosa-4").runs[0].evaluations
+    causes = pd.read_csv("paper/tables/table-c3.csv")
+    explained = causes["fit"] + causes["stopping"] + causes["remainder"]
+    assert explained.tolist() == pytest.approx(causes["total"].tolist())
+
+    assert compare(COMMAND).code == 2
+    assert "another --quick, --seed" in compare(f"{COMMAND} --resume --seed 2").err
+
+    # Resumed, it solves only the run that is missing, and reports on runs that found nothing.
+    missing = Path("paper/runs/pescara-mosa-1")
+    (missing / "run.json").unlink()
+    assert "pescara-mosa-1" in compare("report paper").err
+    for run in open_study(Path("paper"), "net25").runs.values():
+        write_results(run.folder, run.problem, run.runs, metadata=run.metadata)
+    ending = compare(f"{COMMAND} --resume")
+    assert ending.code == 0
+    assert ending.err.count("feasible in EPANET") == 1
+    verdicts = pd.read_csv("paper/tables/table-c1.csv")
+    assert set(verdicts["verdict"][verdicts["network"] == "Net25"]) == {"undecided"}
+
+
+@pytest.mark.parametrize("more", ["--level-time-limit 0", "--seed -1", "--net25 missing.toml"])
+def test_bad_input_is_refused_before_any_work(compare, more):
+    ending = compare(f"{COMMAND} {more}")
+    assert ending.code == 2
+    assert more.split()[1] in ending.err
+    assert not Path("paper").exists()
