@@ -25,9 +25,9 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
         return
     yield Text(
         f"Solution {summary.suggested} is the point of the front nearest to the ideal of least AZP "
-        "and most resilience, with both scaled to the front's range. It is picked among the "
-        "solutions that lower today's AZP, if any do, and cost plays no part. The command "
-        "compare export writes it as an EPANET file, with its settings in full."
+        "and most resilience, with both scaled to the front's range. Where that would not lower "
+        "today's AZP, only the part of the front that does is considered. Cost plays no part. "
+        "The command compare export writes a solution as an EPANET file."
     )
     for warning in summary.extended_period:
         yield Text(warning, "warning")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reports.charts import INK, MUTED
+from reports.charts import INK, MUTED, RULE
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 
@@ -53,7 +53,10 @@ def draw_points(
 def front_legend(axes: Axes, place: Corner = "lower right") -> None:
     """A legend in which the markers of dense fronts are large enough to see."""
     if axes.get_legend_handles_labels()[0]:
-        legend = axes.legend(loc=place, frameon=True, edgecolor="none", framealpha=0.85)
+        legend = axes.legend(
+            loc=place, frameon=True, edgecolor=RULE, framealpha=0.92, fancybox=False
+        )
+        legend.get_frame().set_linewidth(0.5)
         for line in legend.get_lines():
             line.set_markersize(4.6)
 

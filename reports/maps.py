@@ -142,13 +142,17 @@ class NetworkMap:
 
     def _label(self, axes: Axes, names: Sequence[tuple[int, str]]) -> None:
         """Name the links, leaving out a name that would cover an earlier one."""
+        panel_in = np.array(axes.get_position().size) * axes.figure.bbox.size / axes.figure.dpi
+        unit_in = (panel_in / np.maximum(self.positions.max(axis=0), 0.01)).min()
         taken: list[tuple[float, float, float]] = []
         for link, name in names[:MAX_LABELS]:
             (x, y), name = self.valve_position(link), shortened(name)
             side = -1 if x > 0.9 else 1
-            reach = 0.009 * len(name)  # half the name's width, roughly
+            reach = 0.032 * len(name) / unit_in  # half the name's width, roughly
             centre = x + side * reach
-            if all(abs(centre - cx) > reach + r or abs(y - cy) > 0.03 for cx, cy, r in taken):
+            if all(
+                abs(centre - cx) > reach + r or abs(y - cy) > 0.13 / unit_in for cx, cy, r in taken
+            ):
                 taken.append((centre, y, reach))
                 text = axes.annotate(name, (x, y), (4 * side, 5), textcoords="offset points")
                 text.set(

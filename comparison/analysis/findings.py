@@ -46,7 +46,7 @@ def suggestion_finding(suggested: pd.DataFrame, exponent: float, warnings: list[
         return []
     row = suggested.iloc[0]
     text = f"The suggested compromise is {row['id']}, with {_scores(row)}."
-    if np.isfinite(change := row["leakage_change"]):
+    if abs(change := row["leakage_change"]) >= 0.0005:
         text += (
             f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
             f" than today's (leakage exponent {exponent:g})."
@@ -74,7 +74,7 @@ def rank_test_findings(tests: pd.DataFrame, medians: pd.DataFrame) -> list[str]:
     if len(medians) == 1:
         return ["Only one solver searched, so no difference was tested."]
     if tests.empty and (medians["runs"] == 1).all():
-        return ["With one seed, no difference was tested; --seeds runs several."]
+        return ["With one seed, no difference was tested."]
     if tests.empty:
         return ["Too few runs finished, so no difference was tested."]
     return [

@@ -45,10 +45,10 @@ def claim_errors(rows: pd.DataFrame) -> dict[str, float]:
 def compromise(front: pd.DataFrame, azp_under_m: float = np.inf) -> int:
     """The position in a front of the point nearest the ideal, with both objectives scaled to 0-1.
 
-    Points at `azp_under_m` or above are passed over, unless all of them are.
+    If that is not under `azp_under_m`, it is the compromise of the points that are, if any.
     """
     points = front[["azp_m", "resilience"]].to_numpy() * (1, -1)
     span = np.ptp(points, axis=0)
     distance = np.hypot(*((points - points.min(axis=0)) / np.where(span > 0, span, 1)).T)
-    lower = points[:, 0] < azp_under_m
-    return int(np.argmin(np.where(lower, distance, np.inf) if lower.any() else distance))
+    nearest, lower = int(distance.argmin()), int((points[:, 0] < azp_under_m).sum())
+    return compromise(front.iloc[:lower]) if 0 < lower <= nearest else nearest

@@ -30,7 +30,7 @@ def by_solver(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def runs_table(run: Run) -> pd.DataFrame:
     def row(each: SolverRun) -> tuple[object, ...]:
-        rows = _of(each, run.solutions)
+        rows = run.rows_of(each, run.solutions)
         counts = len(rows), rows["feasible"].sum(), len(feasible_front(rows))
         effort = each.seconds, each.evaluations
         return each.label, each.solver, each.seed, each.status, each.stop_reason, *effort, *counts
@@ -111,7 +111,7 @@ def pair_summary(pairs: pd.DataFrame) -> pd.DataFrame:
 def indicators_table(run: Run, reference: Reference | None) -> pd.DataFrame:
     rows = [
         {"run": each.label, "solver": each.solver, "seed": each.seed, "status": each.status}
-        | reference.indicators(_of(each, run.solutions))
+        | reference.indicators(run.rows_of(each, run.solutions))
         for each in _searched(run)
         if reference
     ]
@@ -135,7 +135,9 @@ def attainment_table(run: Run, front: pd.DataFrame) -> pd.DataFrame:
     levels = np.unique(np.linspace(resilience[0], resilience[-1], ATTAINMENT_LEVELS))
     parts = []
     for solver in solver_names(run):
-        if seeds := [_of(each, run.solutions) for each in _searched(run) if each.solver == solver]:
+        if seeds := [
+            run.rows_of(each, run.solutions) for each in _searched(run) if each.solver == solver
+        ]:
             surfaces = attainment(seeds, levels)
             surfaces["front_azp_m"] = lowest_azp_at(azp_m, resilience, levels)
             parts.append(_led_by(surfaces, solver=solver))
@@ -146,9 +148,9 @@ def convergence_table(run: Run, reference: Reference | None) -> pd.DataFrame:
     """The hypervolume of each run's snapshots, and then of its result."""
     rows = []
     for each in _searched(run):
-        snapshots = _of(each, run.history).groupby(["snapshot", "seconds", "evaluations"])
+        snapshots = run.rows_of(each, run.history).groupby(["snapshot", "seconds", "evaluations"])
         moments = [(effort[1:], points) for effort, points in snapshots]
-        moments.append(((each.seconds, each.evaluations), _of(each, run.solutions)))
+        moments.append(((each.seconds, each.evaluations), run.rows_of(each, run.solutions)))
         rows += [
             (each.solver, each.seed, *effort, reference.hypervolume_share(points))
             for effort, points in moments
@@ -160,10 +162,6 @@ def convergence_table(run: Run, reference: Reference | None) -> pd.DataFrame:
 
 def _searched(run: Run) -> list[SolverRun]:
     return [each for each in run.runs if each.status in ("finished", "interrupted")]
-
-
-def _of(each: SolverRun, table: pd.DataFrame) -> pd.DataFrame:
-    return table[(table["solver"] == each.solver) & (table["seed"] == each.seed)]
 
 
 def _stacked(run: Run, table_of: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:

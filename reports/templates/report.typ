@@ -104,5 +104,9 @@
 #if doc.lead != none { show-block(doc.lead) }
 #for section in doc.sections {
   heading(section.title)
-  for item in section.blocks { show-block(item) }
+  for (index, item) in section.blocks.enumerate() {
+    // A section's opening words stay on the page of what they introduce.
+    let opens = index == 0 and item.kind == "text" and section.blocks.len() > 1
+    if opens { block(sticky: true, show-block(item)) } else { show-block(item) }
+  }
 }

@@ -54,6 +54,8 @@ def test_attainment_ranks_the_runs_at_each_level():
 def test_the_compromise_is_the_knee_unless_that_raises_todays_azp():
     assert compromise(BEST) == 1
     assert compromise(BEST, azp_under_m=24) == 0
+    bent = points((20, 0.2), (21, 0.33), (23, 0.36), (25, 0.6), (40, 0.62))
+    assert [compromise(bent, azp_under_m=today) for today in (30, 24)] == [3, 1]
     assert compromise(BEST, azp_under_m=5) == 1
 
 
