@@ -137,11 +137,13 @@ def test_a_page_with_few_maps_says_so_and_zooming_reveals_every_point(
 
     page = open_page(dense_run)
     assert "of the 600 solutions here have a pressure map" in page.inner_text("#explorer .note")
-    page.fill("#find", "dense-1-100")
+    mapped = read_folder(dense_run).maps.rows
+    row = mapped[mapped > 95].min() + 2
+    page.fill("#find", f"dense-1-{row + 1}")
     page.press("#find", "Enter")
-    assert "no pressures for dense-1-100" in page.inner_text("#map-caption")
+    assert f"no pressures for dense-1-{row + 1}" in page.inner_text("#map-caption")
     page.click("#nearest-map")
-    assert abs(int(page.inner_text("#solution-id").split("-")[-1]) - 100) < 10
+    assert page.inner_text("#solution-id") == f"dense-1-{row - 1}"
     assert page.evaluate(MAP_PRESSURES) == pytest.approx([12.1, 11.7, 11.7], abs=0.11)
 
     drawn = "document.getElementById('front-plot').data[0].customdata"
