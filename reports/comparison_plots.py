@@ -55,9 +55,9 @@ def draw_shortfall(axes: Axes, surfaces: pd.DataFrame, colours: Colours) -> None
         levels, colour = rows["resilience"], colours[solver]
         axes.fill_between(levels, best, worst.clip(max=ceiling), color=colour, alpha=0.2, lw=0)
         axes.plot(levels, median, color=colour, linewidth=1.1, label=solver)
-    axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+    axes.set_yscale("symlog", linthresh=0.1, linscale=0.7)
     axes.yaxis.set_major_formatter("{x:g}%")
-    axes.set(xlabel=RESILIENCE_LABEL, ylabel="AZP above the best front", ylim=(-0.002, ceiling))
+    axes.set(xlabel=RESILIENCE_LABEL, ylabel="AZP above the best front", ylim=(-0.005, ceiling))
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
 
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from reports import front_plots
 from reports.analysis_files import TRUE_LAW
@@ -71,15 +72,16 @@ def front_chart(folder: Folder) -> Chart:
     proved = proved[np.isfinite(proved["gap"].astype(float))]
 
     def draw_side(axes: Axes) -> None:
-        # A level under the whole front is drawn at the foot of the axis.
-        bottom, top = folder.window[1]
-        levels = proved["resilience_at_least"].clip(lower=bottom + 0.01 * (top - bottom))
+        # A level under the whole front has its gap at the front's lowest point.
+        levels = proved["resilience_at_least"].clip(
+            lower=folder.tables["front"]["resilience"].min()
+        )
         draw_gaps(axes, proved.assign(resilience_at_least=levels), folder.colours)
-        axes.set_ylim(bottom, top)
+        axes.set_ylim(*folder.window[1])
 
     painters: list[Painter] = [partial(_draw_front, folder=folder), draw_side]
     count = 2 if len(proved) else 1
-    caption = front_caption(folder)
+    caption = front_caption(folder) + " Right: the gap at each level." * (count == 2)
     return chart(
         "front", caption, *painters[:count], height_in=3.9, widths=(4.2, 1)[:count], png=True
     )
@@ -103,6 +105,7 @@ def _draw_front(axes: Axes, folder: Folder) -> None:
         front_plots.draw_approximate_bounds(axes, steps, window)
     axes.set(xlim=window[0], ylim=window[1])
     axes.set(xlabel=front_plots.AZP_LABEL, ylabel=front_plots.RESILIENCE_LABEL)
+    axes.xaxis.set_major_locator(MaxNLocator(11, steps=[1, 2, 5, 10]))
     if today := summary.today:
         name = "Today" if today.feasible else "Today (breaks limits)"
         front_plots.draw_landmark(axes, today.azp_m, today.resilience, name, ring=False)

@@ -43,7 +43,7 @@ def draw_points(
         *drawn.T, linestyle="", marker=marker, label=label, zorder=3 if dense else 4
     )
     line.set(
-        markersize=1.7 * weight if dense else 4.6,
+        markersize=1.5 * weight if dense else 4.6,
         markerfacecolor="none" if hollow else colour,
         markeredgecolor=colour if hollow else "white",
         markeredgewidth=(0.3 if dense else 0.9) if hollow else (0 if dense else 0.4),
@@ -103,6 +103,7 @@ def draw_band(axes: Axes, steps: pd.DataFrame, front: pd.DataFrame, window: Wind
         "D",
         color=BAND_EDGE,
         markersize=2.4,
+        zorder=3.5,
         label="Proved bound (Hazen-Williams)",
     )
 

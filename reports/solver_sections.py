@@ -26,7 +26,7 @@ def solvers_compared(folder: Folder) -> Iterator[Block]:
     if runs.empty:
         return
     if summaries := folder.metadata.get("summaries"):
-        yield Bullets([f"{solver}: {text}" for solver, text in summaries.items()])
+        yield Bullets([f"{solver} \N{EN DASH} {text}" for solver, text in summaries.items()])
     ran = runs["status"].isin(["finished", "interrupted"])
     runs = runs.assign(stop_reason=runs["stop_reason"].where(ran, runs["status"]))
     caption = "What each run spent and found. Solvers differ in what they count as an evaluation."
