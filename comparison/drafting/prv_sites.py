@@ -1,8 +1,7 @@
 """Proposes PRV sites one at a time: a linear estimate shortlists pipes, and EPANET picks one.
 
-Each valve is turned down as far as the limits allow before the next is sought, so that the next
-serves another zone. Tank levels are held fixed in a case, which would reward a valve for making
-tanks do the supplying; so sites that draw on tanks are a last resort.
+The valves in place are turned down as far as the limits allow before the next is sought, so that
+it does what they cannot. Sites that only gain by drawing on tanks are a last resort.
 """
 
 import math
@@ -11,20 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from comparison.drafting.draft import Draft
-from comparison.drafting.sensitivity import Linearised, incidence, tank_nodes
-from scenarios.arrays import Bools, Floats, Ints
+from comparison.drafting.sensitivity import Linearised, tank_nodes
+from comparison.drafting.turning_down import Operation
+from scenarios.arrays import Floats, Ints
 from scenarios.case import Prv
-from scenarios.problem import Problem
-from scenarios.scoring import score_states
-from scenarios.simulation import Simulator, States
+from scenarios.network import FLOW_TOLERANCE_M3_S
 
-_MOST_VALVES = 5
-_SHORTLIST, _BISECTIONS = 5, 6
+_MOST_VALVES, _SHORTLIST = 5, 5
 _MOST_ESTIMATES = 2_000_000  # pipes times nodes
 _WORTHWHILE_SHARE, _LEAST_GAIN_M = 0.002, 0.002  # of AZP, for a further valve; for the first
 _SAME_ZONE_COSINE = 0.97
-# A tank may give this share more of its own mean flow, and this share of the whole demand.
-_TANK_SHARE, _DEMAND_SHARE = 0.1, 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,172 +31,135 @@ class _Site:
 
 
 @dataclass(frozen=True, eq=False)
-class _Outcome:
+class _Proposal:
     prvs: tuple[Prv, ...]
     settings_m: Floats  # [PRV, step]
     gain_m: float
-    draws_on_tanks: bool
+    held_by_tanks: bool
 
 
 def add_prv_sites(draft: Draft) -> None:
-    added = _Search(draft, spare_tanks=True).run()
-    if not added and len(tank_nodes(draft.network)):
-        added = _Search(draft, spare_tanks=False).run()
-        if added:
-            draft.notes.append("The proposed PRVs shift supply to tanks; check that these refill.")
+    operation = Operation(draft, spare_tanks=True)
+    if (gain_m := operation.turn_down_existing()) >= 0.01:
+        draft.notes.append(f"Turning down the network's own PRVs lowers AZP by {gain_m:.2f} m.")
+    added = _add_sites(operation)
+    needs_more = not added and gain_m < _LEAST_GAIN_M and len(tank_nodes(draft.network)) > 0
+    if needs_more and (added := _add_sites(Operation(draft, spare_tanks=False))):
+        draft.notes.append("The proposed PRVs shift supply to tanks; check that these refill.")
     draft.notes.append(f"Sites proposed for new PRVs: {added or 'none would lower AZP'}.")
 
 
-class _Search:
-    def __init__(self, draft: Draft, *, spare_tanks: bool) -> None:
-        self.draft, self.added = draft, 0
-        self._refresh()
-        self.today_m = self.pressure_m
-        outflow = np.vstack([_tank_outflow(self.problem, state) for state in self.states])
-        demand = self.problem.consumption_m3_s.sum(axis=1).mean()
-        allowance = _TANK_SHARE * np.abs(outflow).mean(axis=0) + _DEMAND_SHARE * demand
-        self.most_outflow = outflow + (allowance if spare_tanks else np.inf)  # [step, tank]
-
-    def run(self) -> int:
-        while self.added < _MOST_VALVES:
-            sites = self._shortlist() + (self._supply_mains() if not self.added else [])
-            best = max(self._try(sites), key=lambda outcome: outcome.gain_m, default=None)
-            enough = _WORTHWHILE_SHARE * self.azp_m.mean() if self.added else 0.0
-            if best is None or best.gain_m < max(enough, _LEAST_GAIN_M):
-                break
-            self._accept(best)
-        return self.added
-
-    def _refresh(self) -> None:
-        self.problem = self.draft.problem()
-        self.states = self.draft.simulate(self.problem)
-        network = self.problem.network
-        self.flow = np.vstack([state.flow_m3_s for state in self.states])
-        self.pressure_m = np.vstack([state.head_m for state in self.states]) - network.elevation_m
-        self.azp_m = (self.pressure_m * self.problem.weight).sum(axis=1)
-        self.outlet = np.where(self.flow.sum(axis=0) > 0, network.end, network.start)
-
-    def _eligible(self) -> Ints:
-        """The file's pipes that carry water one way at every step, with no control or new PRV."""
-        network, count = self.draft.network, len(self.draft.network.links)
-        one_way = np.all(self.flow > 0, axis=0) | np.all(self.flow < 0, axis=0)
-        usable = (one_way & self.problem.counted[self.outlet])[:count]
-        usable &= [link.is_pipe for link in network.links]
-        taken = [network.link_index[prv.pipe] for prv in self.draft.case.prvs if prv.pipe]
-        usable[[*network.controlled_links, *taken]] = False
-        return np.flatnonzero(usable)
-
-    def _shortlist(self) -> list[_Site]:
-        models = [Linearised(self.problem, state) for state in self.states]
-        pipes, promise = self._eligible(), np.sum([model.promise() for model in models], axis=0)
-        pipes = pipes[np.argsort(-promise[pipes])[: _MOST_ESTIMATES // len(self.problem.weight)]]
-        gain, drops = np.zeros(len(pipes)), []
-        footprint = np.zeros((len(self.problem.weight), len(pipes)))
-        for model, state, most in zip(models, self.states, self.most_outflow, strict=True):
-            room = np.maximum(most - _tank_outflow(self.problem, state)[0], 0.0)
-            estimate = model.throttle(pipes, room)
-            gain += estimate.azp_gain_m
-            footprint += estimate.head_change_m
-            drops.append(estimate.outlet_drop_m)
-        footprint /= np.linalg.norm(footprint, axis=0) + 1e-12
-        sites: list[_Site] = []
-        while len(sites) < _SHORTLIST and gain.max(initial=0.0) > 0:
-            best = int(gain.argmax())
-            sites.append(_Site((int(pipes[best]),), 2 * np.array(drops)[:, best]))
-            gain[footprint[:, best] @ footprint > _SAME_ZONE_COSINE] = gain[best] = 0.0
-        return sites
-
-    def _supply_mains(self) -> list[_Site]:
-        """With several sources, one valve only shifts the supply: try one on each main."""
-        network, pipes = self.problem.network, self._eligible()
-        mains = pipes[
-            network.is_source[network.start[pipes]] | network.is_source[network.end[pipes]]
-        ]
-        if not 1 < len(mains) <= _MOST_VALVES:
-            return []
-        surplus = self.pressure_m - self.problem.min_pressure_m
-        return [_Site(tuple(mains.tolist()), 1.5 * surplus.min(axis=1))]
-
-    def _try(self, sites: list[_Site]) -> list[_Outcome]:
-        """Bisect, in EPANET, on how far each site's outlets can be lowered at each step."""
-        if not sites:
-            return []
-        pipes = sorted({pipe for site in sites for pipe in site.pipes})
-        prvs = tuple(self._prv(pipe) for pipe in pipes)
-        uses = np.array([np.isin(pipes, site.pipes) for site in sites])
-        problem = self.draft.problem(prvs=prvs)
-        settings = np.empty((len(sites), len(pipes), problem.step_count))
-        gain, tank_bound = np.zeros(len(sites)), np.zeros(len(sites), dtype=bool)
-        with Simulator(problem) as simulator:
-            for step in range(problem.step_count):
-                start = np.where(uses, self.pressure_m[step, self.outlet[pipes]], np.nan)
-                safe, unsafe = np.zeros(len(sites)), np.array([s.reach_m[step] for s in sites])
-                azp_m = np.full(len(sites), self.azp_m[step])
-                for _ in range(_BISECTIONS):
-                    drop = (safe + unsafe) / 2
-                    trial_azp_m, kept, spared = self._judge(simulator, step, start - drop[:, None])
-                    tank_bound |= kept & ~spared
-                    good = kept & spared
-                    safe[good], unsafe[~good] = drop[good], drop[~good]
-                    azp_m[good] = trial_azp_m[good]
-                settings[:, :, step] = np.maximum(start - safe[:, None], 0.0)
-                gain += (self.azp_m[step] - azp_m) / problem.step_count
-        return [
-            _Outcome(tuple(prvs[k] for k in np.flatnonzero(used)), rows[used], gained, bool(bound))
-            for used, rows, gained, bound in zip(uses, settings, gain, tank_bound, strict=True)
-        ]
-
-    def _judge(
-        self, simulator: Simulator, step: int, settings_m: Floats
-    ) -> tuple[Floats, Bools, Bools]:
-        """For each row of trial settings: AZP, if limits hold, and if tanks are spared."""
-        problem = simulator.problem
-        designs = self.draft.designs(problem, len(settings_m))
-        designs.setting_m[:, len(self.problem.prvs) :] = np.maximum(settings_m, 0.0)[:, :, None]
-        states = simulator.simulate(designs, step)
-        scores = score_states(problem, designs, step, states)
-        within = (scores.pressure_deficit_m == 0) & (scores.velocity_excess_m_s == 0)
-        spared = np.all(_tank_outflow(problem, states) <= self.most_outflow[step], axis=1)
-        return scores.azp_m, within & scores.converged & scores.connected, spared
-
-    def _prv(self, pipe: int) -> Prv:
-        network, outlet = self.draft.network, self.outlet[pipe]
-        low = math.floor(max(self.problem.min_pressure_m[outlet], 0.0))
-        return Prv(
-            id=self.draft.unused_id(f"trial-{pipe}"),
-            pipe=network.links[pipe].id,
-            into=network.nodes[outlet].id,
-            optional=True,
-            setting_m=(low, max(low + 1, math.ceil(self.today_m[:, outlet].max()))),
-        )
-
-    def _accept(self, outcome: _Outcome) -> None:
-        draft, names = self.draft, []
-        for prv, settings in zip(outcome.prvs, outcome.settings_m, strict=True):
-            self.added += 1
-            low, high = prv.setting_m[0], max(prv.setting_m[1], math.ceil(settings.max()))
-            if outcome.draws_on_tanks:
-                low = max(low, math.floor(settings.min() * 10) / 10)
-            name = draft.unused_id(f"NewPRV{self.added}")
-            draft.add(prvs=(prv.model_copy(update={"id": name, "setting_m": (low, high)}),))
-            draft.settings_m[name] = np.maximum(settings, low)  # lower still, it is shut anyway
-            names.append(name)
-        before = self.pressure_m[:, self.problem.counted]
-        self._refresh()
-        fall = (before - self.pressure_m[:, self.problem.counted]).mean(axis=0)
-        effect = (
-            f"lowers AZP by {'a further ' * (self.added > len(names))}{outcome.gain_m:.2f} m "
-            f"within the limits; {(fall > fall.max() / 2).sum()} of {len(fall)} junctions "
-            f"drop by {fall.max() / 2:.2f} to {fall.max():.2f} m."
-        )
-        if outcome.draws_on_tanks:
-            effect += " Settings under this range would draw on a tank."
-        for name in names:
-            others = ", ".join(other for other in names if other != name)
-            subject = f"With {others} on the other supply mains, it" if others else "A valve here"
-            draft.reasons[name] = f"{subject} {effect}"
+def _add_sites(operation: Operation) -> int:
+    added = 0
+    while added < _MOST_VALVES:
+        sites = _shortlist(operation) + ([] if added else _supply_mains(operation))
+        enough = _WORTHWHILE_SHARE * operation.azp_m.mean() if added else 0.0
+        if not sites or (best := _best(operation, sites)).gain_m < max(enough, _LEAST_GAIN_M):
+            break
+        _accept(operation, best, added)
+        added += len(best.prvs)
+    return added
 
 
-def _tank_outflow(problem: Problem, states: States) -> Floats:
-    """[design, tank]"""
-    return states.flow_m3_s @ incidence(problem.network)[:, tank_nodes(problem.network)]
+def _outlets(operation: Operation) -> Ints:
+    """[link]: the node that each link carries water to."""
+    network = operation.problem.network
+    return np.where(operation.flow_m3_s.sum(axis=0) > 0, network.end, network.start)
+
+
+def _eligible(operation: Operation) -> Ints:
+    """The file's pipes that carry water one way at every step, with no control or new PRV."""
+    draft, flow = operation.draft, operation.flow_m3_s
+    one_way = (flow.min(axis=0) > FLOW_TOLERANCE_M3_S) | (flow.max(axis=0) < -FLOW_TOLERANCE_M3_S)
+    usable = (one_way & operation.problem.counted[_outlets(operation)])[: len(draft.network.links)]
+    usable &= [link.is_pipe for link in draft.network.links]
+    taken = [draft.network.link_index[prv.pipe] for prv in draft.case.prvs if prv.pipe]
+    usable[[*draft.network.controlled_links, *taken]] = False
+    return np.flatnonzero(usable)
+
+
+def _shortlist(operation: Operation) -> list[_Site]:
+    """The pipes with the highest estimated gains, leaving out those that serve the same zone."""
+    node_count = len(operation.problem.network.nodes)
+    models = [Linearised(operation.problem, state) for state in operation.states]
+    pipes, promise = _eligible(operation), np.sum([model.promise() for model in models], axis=0)
+    pipes = pipes[np.argsort(-promise[pipes])[: _MOST_ESTIMATES // node_count]]
+    room = np.maximum(operation.most_outflow - operation.tank_outflow, 0.0)
+    estimates = [model.throttle(pipes, room[step]) for step, model in enumerate(models)]
+    gain = np.sum([each.azp_gain_m for each in estimates], axis=0)
+    drop_m = np.array([each.outlet_drop_m for each in estimates])
+    footprint = sum((each.head_change_m for each in estimates), np.zeros(len(pipes)))
+    footprint /= np.linalg.norm(footprint, axis=0) + 1e-12
+    sites: list[_Site] = []
+    while len(sites) < _SHORTLIST and gain.max(initial=0.0) > 0:
+        best = int(gain.argmax())
+        sites.append(_Site((int(pipes[best]),), 2 * drop_m[:, best]))
+        gain[footprint[:, best] @ footprint > _SAME_ZONE_COSINE] = gain[best] = 0.0
+    return sites
+
+
+def _supply_mains(operation: Operation) -> list[_Site]:
+    """With several sources, one valve only shifts the supply: try one on each of their mains."""
+    network, pipes = operation.problem.network, _eligible(operation)
+    mains = pipes[network.is_source[network.start[pipes]] | network.is_source[network.end[pipes]]]
+    if not 1 < len(mains) <= _MOST_VALVES:
+        return []
+    surplus_m = operation.pressure_m - operation.problem.min_pressure_m
+    return [_Site(tuple(mains.tolist()), 1.5 * surplus_m.min(axis=1))]
+
+
+def _best(operation: Operation, sites: list[_Site]) -> _Proposal:
+    pipes = sorted({pipe for site in sites for pipe in site.pipes})
+    problem = operation.draft.problem(prvs=tuple(_valve_on(operation, pipe) for pipe in pipes))
+    in_place = ((0, 0), (len(operation.problem.prvs), 0))
+    moved = np.pad([np.isin(pipes, site.pipes) for site in sites], in_place)
+    lowered = operation.lower(problem, moved, np.array([site.reach_m for site in sites]))
+    best = int(lowered.gain_m.argmax())
+    return _Proposal(
+        prvs=tuple(problem.case.prvs[index] for index in np.flatnonzero(moved[best])),
+        settings_m=lowered.settings_m[best, moved[best]],
+        gain_m=lowered.gain_m[best],
+        held_by_tanks=lowered.held_by_tanks[best],
+    )
+
+
+def _valve_on(operation: Operation, pipe: int) -> Prv:
+    network, outlet = operation.draft.network, _outlets(operation)[pipe]
+    low = math.floor(max(operation.problem.min_pressure_m[outlet], 0.0))
+    highest = max(
+        operation.first_pressure_m[:, outlet].max(), operation.pressure_m[:, outlet].max()
+    )
+    return Prv(
+        id=operation.draft.unused_id(f"trial-{pipe}"),
+        pipe=network.links[pipe].id,
+        into=network.nodes[outlet].id,
+        optional=True,
+        setting_m=(low, max(low + 1, math.ceil(highest))),
+    )
+
+
+def _accept(operation: Operation, proposal: _Proposal, added: int) -> None:
+    draft = operation.draft
+    names: list[str] = []
+    further = "a further " if draft.case.prvs else ""
+    for prv, settings in zip(proposal.prvs, proposal.settings_m, strict=True):
+        names.append(draft.unused_id(f"NewPRV{added + len(names) + 1}"))
+        low, high = prv.setting_m
+        if proposal.held_by_tanks:
+            low = math.floor(settings.min() * 10) / 10
+        draft.add(prvs=(prv.model_copy(update={"id": names[-1], "setting_m": (low, high)}),))
+        draft.settings_m[names[-1]] = settings
+    before = operation.pressure_m[:, operation.problem.counted]
+    operation.refresh()
+    fall = (before - operation.pressure_m[:, operation.problem.counted]).mean(axis=0)
+    effect = (
+        f"lowers AZP by {further}{proposal.gain_m:.2f} m within the limits: the pressure drops by "
+        f"{fall.max() / 2:.2f} to {fall.max():.2f} m at {(fall > fall.max() / 2).sum()} of "
+        f"{len(fall)} junctions."
+    )
+    if proposal.held_by_tanks:
+        effect += " Settings under this range would draw on a tank."
+    for name in names:
+        others = ", ".join(other for other in names if other != name)
+        subject = f"With {others} on the other supply mains, it" if others else "A valve here"
+        draft.reasons[name] = f"{subject} {effect}"
