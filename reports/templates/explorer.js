@@ -137,7 +137,8 @@ async function start() {
 
   function pick(row) {
     select(row);
-    byId("floor").value = byId("floor-slider").value = Math.floor(run.resilience[row] * 1000) / 1000;
+    byId("floor").value = "";
+    byId("floor").placeholder = byId("floor-slider").value = run.resilience[row].toFixed(3);
   }
 
   function chooseByFloor(source, mirror) {
