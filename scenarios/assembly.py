@@ -18,6 +18,12 @@ from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, Pr
 # It loses about 0.01 mm of head at 3 m/s in a 100 mm main.
 _STUB_LENGTH_M, _STUB_WIDENING = 0.1, 4.0
 _REGULATORS = (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)
+# Wide enough for any real pipe, and narrow enough to catch a value that is meant for another law.
+_ROUGHNESS = {
+    "H-W": (10.0, 1000.0, "Hazen-Williams C"),
+    "D-W": (0.0, 50.0, "Darcy-Weisbach roughness in mm"),
+    "C-M": (0.001, 0.1, "Manning's n"),
+}
 
 
 def assemble(
@@ -147,6 +153,13 @@ class _Builder:
             self.find(f"new_pipes {pipe.id!r}", "node", name, self.original.node_index)
             for name in (pipe.start, pipe.end)
         )
+        low, high, meaning = _ROUGHNESS[self.original.head_loss]
+        if not low <= pipe.roughness <= high:
+            raise self.fault(
+                f"new_pipes {pipe.id!r}",
+                f"roughness = {pipe.roughness:g} does not fit the network's head-loss law; "
+                f"give {meaning}, from {low:g} to {high:g}",
+            )
         diameters = tuple(sorted(pipe.diameters_mm))
         widest_m = diameters[-1] / 1000
         link = Link(pipe.id, LinkKind.PIPE, start, end, pipe.length_m, widest_m, pipe.roughness)
@@ -175,7 +188,8 @@ class _Builder:
         index = self.pipe(entry, str(prv.pipe))
         pipe, into = self.links[index], self.junction(entry, str(prv.into))
         if into not in (pipe.start, pipe.end):
-            ends = " or ".join(repr(self.nodes[node].id) for node in (pipe.start, pipe.end))
+            junctions = (n for n in (pipe.start, pipe.end) if not self.original.is_source[n])
+            ends = " or ".join(repr(self.nodes[node].id) for node in junctions) or "another pipe"
             raise self.fault(entry, f"node {prv.into!r} is not on pipe {prv.pipe!r}; use {ends}")
         self.take_over(index, f"PRV {prv.id}")
         inlet, outlet = self.add_junction(f"{prv.id}-in", self.nodes[into]), into

@@ -66,6 +66,8 @@ class NewPipe(Entry):
             raise ValueError("from and to are the same node; name two different nodes")
         if len(set(self.diameters_mm)) < len(self.diameters_mm):
             raise ValueError("diameters_mm lists a diameter twice; remove the repeat")
+        if min(self.diameters_mm) < 10:
+            raise ValueError(f"a diameter of {min(self.diameters_mm):g} is tiny; give millimetres")
         if self.cost_per_m is not None and len(self.cost_per_m) != len(self.diameters_mm):
             raise ValueError("cost_per_m must give one cost for each entry of diameters_mm")
         return self

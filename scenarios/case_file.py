@@ -1,6 +1,7 @@
 """Reads a case file, and turns each fault in it into one message."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -10,19 +11,16 @@ from pydantic import ValidationError
 from scenarios import capacity
 from scenarios.case import Case, Entry
 from scenarios.errors import InputError
-from scenarios.text import decode
+from scenarios.text import MAY_BE_THOUSANDS, decode
 
 # The keys of these tables are the user's IDs, whose letter case matters.
 _ID_TABLES = ("junction_min_pressure_m", "pipe_max_velocity_m_s")
+_LONE_VALUE = re.compile(r"([^=]*=\s*)(-?\d+,\d+|true|false)(\s*(?:#.*)?)", re.IGNORECASE)
+_LIST_OF_SIZES = re.compile(r"\s*(diameters_mm|cost_per_m)\s*=", re.IGNORECASE)
 
 
 def parse_case(data: bytes, label: str) -> Case:
-    try:
-        table = _lower_keys(tomllib.loads(decode(data, label).content), label)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{label}: not valid TOML: {error}; quote text, and write decimals with a point."
-        ) from None
+    table = _lower_keys(_read_toml(decode(data, label).content, label), label)
     if table.get("format", 1) != 1:
         raise InputError(
             f"{label}: format = {table['format']!r}, but this version reads format 1; "
@@ -43,6 +41,59 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
     close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     return f" (did you mean {by_lower_case[close[0]]!r}?)" if close else ""
+
+
+def _read_toml(text: str, label: str) -> dict[str, Any]:
+    """TOML, in which a lone number may also have a decimal comma, and a truth value capitals."""
+    lines = text.split("\n")
+    while True:
+        try:
+            table = tomllib.loads("\n".join(lines))
+            break
+        except RecursionError:
+            raise InputError(
+                f"{label}: its lists are nested too deeply; write them flat."
+            ) from None
+        except tomllib.TOMLDecodeError as error:
+            found = re.search(r"line (\d+)", str(error))
+            number = int(found[1]) if found else len(lines)
+            line = lines[number - 1]
+            lines[number - 1] = _mended(line)
+            if lines[number - 1] == line:
+                raise _line_fault(label, number, line, _syntax_fix(line, error)) from None
+    for number, line in enumerate(lines, start=1):
+        if _LIST_OF_SIZES.match(line) and (split := _split_decimal(line.split("#")[0])):
+            fix = f"{split!r} may be one number or two; write decimals with a point"
+            raise _line_fault(label, number, line, fix)
+    return table
+
+
+def _mended(line: str) -> str:
+    if found := _LONE_VALUE.fullmatch(line):
+        key, value, comment = found.groups()
+        if not MAY_BE_THOUSANDS.fullmatch(value):
+            return key + value.lower().replace(",", ".") + comment
+    return line
+
+
+def _split_decimal(line: str) -> str | None:
+    """In a list whose items have a space between them, digits that have only a comma."""
+    found = re.search(r"\d+,\d+", line)
+    return found[0] if found and re.search(r"\d, ", line) else None
+
+
+def _syntax_fix(line: str, error: Exception) -> str:
+    if found := _LONE_VALUE.fullmatch(line):
+        return f"in {found[2]!r} the comma may mark decimals or thousands; write it as in 1234.5"
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return "it has typographic quotes; use straight quotes"
+    if "\\" in line:
+        return "a backslash is special in double quotes; use single quotes, or forward slashes"
+    return f"not valid TOML: {error}; quote text, use decimal points, and part lists with commas"
+
+
+def _line_fault(label: str, number: int, line: str, message: str) -> InputError:
+    return InputError(f"{label}, line {number} ({line.strip()[:60]}): {message}.")
 
 
 def _lower_keys(value: Any, label: str) -> Any:
@@ -80,6 +131,8 @@ def _describe(fault: Mapping[str, Any], table: Any) -> str:
         return f"{place}: missing; add it"
     if fault["type"] == "value_error":
         return f"{place}: {fault['ctx']['error']}"
+    if fault["type"] == "too_long":
+        return f"{place}: give two numbers, and write decimals with a point"
     wanted = fault["msg"].replace("Input", "it").replace("Tuple", "it").replace("tuple", "list")
     return f"{place}: {fault['input']!r} will not do; {wanted}"
 

@@ -21,7 +21,7 @@ _MARKS = (
 )
 _DELIMITERS = ";,\t|"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Table:
             return math.nan
         if not _NUMBER.fullmatch(cell):
             raise self.fault(row, column, f"{cell!r} is not a number; write it as in 1234.5")
-        if _MAY_BE_THOUSANDS.fullmatch(cell) and self._decimal_marks - {cell[-4]}:
+        if MAY_BE_THOUSANDS.fullmatch(cell) and self._decimal_marks - {cell[-4]}:
             raise self.fault(
                 row,
                 column,
@@ -93,7 +93,7 @@ class Table:
     def _decimal_marks(self) -> set[str]:
         """The marks of the cells that leave no doubt; failing those, the delimiter's usual one."""
         cells = {cell for row in self.rows for cell in row.cells if _NUMBER.fullmatch(cell)}
-        marks = set("".join(c for c in cells if not _MAY_BE_THOUSANDS.fullmatch(c))) & set(".,")
+        marks = set("".join(c for c in cells if not MAY_BE_THOUSANDS.fullmatch(c))) & set(".,")
         written = set("".join(cells)) & set(".,")
         return marks or (written if self.delimiter == ";" else {"."})
 

@@ -157,3 +157,85 @@ def random_designs(problem, count, seed=0):
         if prv.optional:
             designs.setting_m[random.random(count) < 0.3, index] = np.nan
     return designs
+
+
+FLOW_UNITS_PER_L_S = {
+    "LPS": 1.0,
+    "LPM": 60.0,
+    "MLD": 0.0864,
+    "CMH": 3.6,
+    "CMD": 86.4,
+    "CFS": 0.035314667,
+    "GPM": 15.850323,
+    "MGD": 0.022824465,
+    "IMGD": 0.019005343,
+    "AFD": 0.070045620,
+}
+
+
+def utility_network(units="LPS", law="H-W"):
+    """One town, in any units, with every kind of content that a utility's model has."""
+    q, metric = FLOW_UNITS_PER_L_S[units], units in ("LPS", "LPM", "MLD", "CMH", "CMD")
+    m, mm, kw = (1.0, 1.0, 1.0) if metric else (1 / 0.3048, 1 / 25.4, 1 / 0.7457)
+    p = 1.0 if metric else 0.4333 / 0.3048
+    rough = {"H-W": 120, "D-W": 0.3 * m, "C-M": 0.012}[law]
+    junctions = "S 5 0, A 10 4, B 15 5, C 20 3, D 8 0, E 5 4, F 12 0, G 10 2, H 35 2, I 18 -1"
+    junctions += ", K 9 1, L 11 1, M 12 0, N 14 0"
+    pipes = "SA S A 300 250, AB A B 800 200, BC B C 600 150, AC A C 900 100, CT C T 400 200"
+    pipes += ", AD A D 300 150, EG E G 500 100, BF B F 400 100, IC I C 200 80, HU H U 300 100"
+    pipes += ", KL K L 400 80, MG M G 700 80, NE N E 900 50"
+    lines = ["[TITLE]", "A town with everything", "[JUNCTIONS]"]
+    for name, height, demand in map(str.split, junctions.split(",")):
+        lines.append(f"{name} {float(height) * m} {float(demand) * q} day ; a note on {name}")
+    lines += [f"[RESERVOIRS]\nR {20 * m} level", "[TANKS]"]
+    lines += [f"T {55 * m} {3 * m} {0.5 * m} {6 * m} {12 * m} 0"]
+    lines += [f"U {70 * m} {2 * m} 0 {9 * m} {10 * m} 0", "[PIPES]"]
+    for name, start, end, length, size in map(str.split, pipes.split(",")):
+        rest = {"AB": "4 Open", "IC": "0 CV"}.get(name, "0 Open")
+        lines.append(f"{name} {start} {end} {float(length) * m} {float(size) * mm} {rough} {rest}")
+    return (
+        "\n".join(lines)
+        + f"""
+[PUMPS]
+P1 R S HEAD lift
+P2 C H POWER {0.6 * kw}
+[VALVES]
+PRV D E {100 * mm} PRV {30 * p} 0
+FCV F M {80 * mm} FCV {1 * q} 0
+TCV A K {80 * mm} TCV 40 0
+PBV B L {80 * mm} PBV {1 * p} 0
+PSV B N {80 * mm} PSV {40 * p} 0
+GPV A L {80 * mm} GPV loss 0
+[DEMANDS]
+B {3 * q} day ;homes
+B {2 * q} works ;industry
+[EMITTERS]
+G {0.1 * q / p**0.5}
+[PATTERNS]
+day 0.6 1.0 1.4 1.1 0.8 0.5
+works 0 1 1 2
+level 1.0 1.05 0.95
+[CURVES]
+lift {35 * q} {42 * m}
+loss 0 0
+loss {5 * q} {10 * m}
+[CONTROLS]
+LINK P1 CLOSED IF NODE T ABOVE {3.5 * m}
+LINK P1 OPEN IF NODE T BELOW {2.5 * m}
+LINK PRV {25 * p} AT TIME 4
+[RULES]
+RULE 1
+IF SYSTEM TIME >= 3
+THEN PIPE AC STATUS IS CLOSED
+AND VALVE TCV SETTING IS 90
+ELSE PIPE AC STATUS IS OPEN
+[TIMES]
+Duration 6:00
+[OPTIONS]
+Units {units}
+Headloss {law}
+Demand Multiplier 1.1
+Accuracy 0.00001
+[END]
+"""
+    )
