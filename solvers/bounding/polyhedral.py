@@ -1,0 +1,150 @@
+"""The relaxation of a box as a sparse program for HiGHS: a MILP, or an LP for large networks.
+
+Each link's flow and drop are a convex combination of the corners of its modes' outlines. The
+weights of the modes that need an option add up to that option's binary, at every step.
+"""
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy.sparse import block_array, coo_array, csr_array, diags_array
+
+from scenarios.arrays import Floats, Ints
+from solvers.bounding.certificate import apply_multipliers
+from solvers.bounding.envelope import CORNERS, DROP, FLOW
+from solvers.bounding.scratch import new_scratch
+from solvers.clock import Clock
+from solvers.minlp.model import AZP_WEIGHTS, Box, Model, incidence_matrix, surplus_weights
+
+_SOLVER_TOLERANCE = 1e-3  # taken off a MILP's bound, in metres; HiGHS works to 1e-6
+_Block = tuple[list[object], Floats, Floats]  # rows over (weights, heads, options), and their range
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A relaxed optimum. It keeps the design's rules, and only roughly the hydraulics."""
+
+    options: Ints  # [decision]
+    flow: Floats
+    head: Floats
+
+
+class Polyhedron:
+    """The box's relaxation, with resilience >= level and AZP <= azp_cap_m where they are finite."""
+
+    def __init__(self, model: Model, box: Box, level: float, azp_cap_m: float) -> None:
+        self._model, self._box, self._scratch = model, box, new_scratch(model, box)
+        self._mode = np.repeat(np.flatnonzero(box.alive), len(CORNERS))
+        corners, link = self._scratch.outlines[box.alive][:, :, CORNERS], model.link[self._mode]
+        self._member = _indicator(link, len(model.start))  # [link, weight]
+        self._flow = self._member @ diags_array(corners[:, FLOW].ravel())
+        self._drop = self._member @ diags_array(corners[:, DROP].ravel())
+        limits = [(AZP_WEIGHTS, azp_cap_m)] if azp_cap_m < math.inf else []
+        limits += [(surplus_weights(level), 0.0)] if level > -math.inf else []
+        self._limit_weights = np.reshape([weights for weights, _ in limits], (-1, 3))
+        self._limits = np.array([limit for _, limit in limits])
+
+    def solve_lp(self, goal: Floats, clock: Clock) -> float:
+        """A lower bound on goal @ sums, checked by `certificate`."""
+        highs = self._run(goal, self._hydraulic_rows(), clock, None)
+        equations = len(self._model.demand) + len(self._model.start)
+        duals = -np.array(highs.getSolution().row_dual)
+        if not highs.getSolution().dual_valid:
+            duals = np.zeros(equations + len(self._limits))
+        prices = np.maximum(duals[equations : equations + len(self._limits)], 0.0)
+        multipliers = np.append(duals[:equations], goal + prices @ self._limit_weights)
+        bound = apply_multipliers(self._model, self._box, self._scratch, multipliers, math.inf)
+        return bound - float(prices @ self._limits)
+
+    def solve_milp(
+        self, goal: Floats, clock: Clock, gap_m: float, max_nodes: int
+    ) -> tuple[float, Relaxed | None]:
+        """HiGHS's dual bound on goal @ sums, and its best point. A failure gives -inf."""
+        model, status = self._model, highspy.HighsModelStatus
+        options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap_m, "mip_max_nodes": max_nodes}
+        highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, options)
+        info, ending = highs.getInfo(), highs.getModelStatus()
+        bound = -math.inf
+        if not model.first_option[-1]:  # with no binaries, HiGHS solved an LP
+            bound = info.objective_function_value if ending == status.kOptimal else bound
+        elif ending in (
+            status.kOptimal,
+            status.kTimeLimit,
+            status.kSolutionLimit,
+            status.kInterrupt,
+        ):
+            bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else bound
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            return bound - _SOLVER_TOLERANCE, None
+        sizes = np.cumsum([len(self._mode), len(model.demand)])
+        weight, head, taken = np.split(np.array(highs.getSolution().col_value), sizes)
+        best = Relaxed(np.flatnonzero(taken > 0.5), self._flow @ weight, head)
+        return bound - _SOLVER_TOLERANCE, best
+
+    def _hydraulic_rows(self) -> list[_Block]:
+        model, incidence = self._model, incidence_matrix(self._model)
+        balance = diags_array(model.is_junction.astype(float)) @ incidence @ self._flow
+        error, ones = np.full(len(model.start), model.loss_tolerance), np.ones(len(model.start))
+        weights = self._limit_weights
+        limits = [weights @ model.flow_terms @ self._flow, weights @ model.head_terms, None]
+        room = self._limits - weights @ model.constant_terms
+        no_options = coo_array((len(ones), model.first_option[-1]))
+        return [
+            ([balance, None, None], model.demand, model.demand),
+            ([self._drop, incidence.T, None], -error, error),
+            (limits, np.full(len(room), -np.inf), room),
+            ([self._member, None, no_options], ones, ones),
+        ]
+
+    def _design_rows(self) -> list[_Block]:
+        model, option_count = self._model, self._model.first_option[-1]
+        # One row for each option of each link that a decision governs.
+        pair = np.where(model.option >= 0, model.link * option_count + model.option, -1)
+        pairs = np.unique(pair[pair >= 0])
+        row = np.where(pair >= 0, np.searchsorted(pairs, pair), -1)
+        weights = _indicator(row[self._mode], len(pairs))
+        binaries = _indicator(pairs % max(option_count, 1), option_count).T
+        zeros, caps = np.zeros(len(pairs)), model.group_cap.astype(float)
+        return [
+            ([weights, None, -binaries], zeros, zeros),
+            ([None, None, model.in_group.astype(float)], np.full(len(caps), -np.inf), caps),
+        ]
+
+    def _run(
+        self, goal: Floats, blocks: list[_Block], clock: Clock, mip: dict[str, float] | None
+    ) -> highspy.Highs:
+        model, head, options = self._model, self._box.head, self._model.first_option[-1]
+        parts = [[None if part is None else coo_array(part) for part in b[0]] for b in blocks]
+        matrix = block_array(parts, format="csc")
+        matrix.eliminate_zeros()
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        costs = [goal @ model.flow_terms @ self._flow, goal @ model.head_terms, np.zeros(options)]
+        lp.col_cost_, lp.offset_ = np.concatenate(costs), goal @ model.constant_terms
+        unit = np.array([[0.0, 1.0]])
+        ranges = np.vstack([unit.repeat(len(self._mode), 0), head, unit.repeat(options, 0)])
+        lp.col_lower_, lp.col_upper_ = ranges.T.copy()
+        lp.row_lower_, lp.row_upper_ = (np.concatenate([b[i] for b in blocks]) for i in (1, 2))
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        if mip is not None and options:
+            kind = highspy.HighsVarType
+            lp.integrality_ = [kind.kContinuous] * (len(ranges) - options) + [
+                kind.kInteger
+            ] * options
+        highs = highspy.Highs()
+        settings = {"output_flag": False, "threads": 1, "time_limit": clock.left_s, **(mip or {})}
+        for name, value in settings.items():
+            highs.setOptionValue(name, value)
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.is_up))
+        highs.passModel(lp)
+        highs.run()
+        return highs
+
+
+def _indicator(row: Ints, row_count: int) -> csr_array:
+    """A matrix with a 1 in column k at row[k], unless that is negative."""
+    columns = np.flatnonzero(row >= 0)
+    return csr_array((np.ones(len(columns)), (row[columns], columns)), (row_count, len(row)))

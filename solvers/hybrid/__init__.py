@@ -1,0 +1,23 @@
+"""The hybrid: anneal, polish with the NLP, then prove how close to optimal the front is."""
+
+from pydantic import Field
+
+from scenarios.problem import Problem
+from solvers.contract import Context, Result, Solver, SolverOptions
+
+
+class HybridOptions(SolverOptions):
+    tolerance: float = Field(
+        0.001, ge=1e-4, le=0.5, description="stop when the gap at every level is this small"
+    )
+
+
+class Hybrid(Solver[HybridOptions]):
+    summary = "annealing, then NLP polish, then bounds: a dense front with a proven gap"
+    options_type = HybridOptions
+    uses_workers = True
+
+    def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:
+        from solvers.hybrid.stages import run_stages
+
+        return run_stages(problem, options.tolerance, context)

@@ -1,0 +1,107 @@
+"""What the hybrid has found so far, and how an annealer's findings reach it from a worker."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.designs import Designs
+from scenarios.fronts import non_dominated
+from scenarios.problem import Problem
+from scenarios.scoring import judge
+from solvers.clock import Clock
+from solvers.contract import Context, Front, Snapshot
+from solvers.mosa import MosaOptions, anneal
+from solvers.search.archive import front_capacity, thin
+
+_SNAPSHOT_POINTS = 200
+
+
+def anneal_job(problem: Problem, context: Context, start: Designs | None) -> dict[str, Any]:
+    clock, compiling_s = Clock(), 0.0
+
+    def progress(fraction: float, message: str) -> None:
+        nonlocal compiling_s
+        if message.startswith("compiled"):
+            compiling_s = clock.elapsed_s
+
+    options = MosaOptions.model_validate({"snapshots": 3 * (start is None)})
+    result = anneal(problem, options, replace(context, progress=progress), start)
+    return {
+        "front": _to_json(result.front),
+        "evaluations": result.evaluations,
+        "history": [[s.seconds, s.evaluations, _to_json(s.front)] for s in result.history],
+        "stop_reason": result.stop_reason,
+        "notes": result.notes,
+        "compiling_s": compiling_s,
+    }
+
+
+def _to_json(front: Front) -> list[Any]:
+    return [front.designs.to_rows().tolist(), front.azp_m.tolist(), front.resilience.tolist()]
+
+
+def _from_json(problem: Problem, lists: list[Any]) -> Front:
+    return Front(Designs.from_rows(problem, lists[0]), np.array(lists[1]), np.array(lists[2]))
+
+
+def _pick(front: Front, rows: np.ndarray) -> Front:
+    return Front(front.designs[rows], front.azp_m[rows], front.resilience[rows])
+
+
+def _merged(*fronts: Front) -> Front:
+    union = Front(
+        Designs.join([front.designs for front in fronts]),
+        np.concatenate([front.azp_m for front in fronts]),
+        np.concatenate([front.resilience for front in fronts]),
+    )
+    return _pick(union, non_dominated(union.azp_m, union.resilience))
+
+
+def _thinned(front: Front, count: int) -> Front:
+    return _pick(front, thin(front.azp_m, front.resilience, count))
+
+
+class Findings:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.front = self._polished = _from_json(problem, [[], [], []])  # by rising AZP
+        self.evaluations = 0
+        self.history: list[Snapshot] = []
+        self.notes: list[str] = []
+        self.stop_reason = "time limit"  # of the last annealing
+
+    def __bool__(self) -> bool:
+        return len(self.front.designs) > 0
+
+    @property
+    def polished(self) -> Designs:
+        return self._polished.designs
+
+    def add_annealed(self, outcomes: list[dict[str, Any]], began_s: float) -> None:
+        """Take in chains that ran side by side."""
+        for seconds, evaluations, front in outcomes[0]["history"]:
+            spent = self.evaluations + evaluations * len(outcomes)
+            self.history.append(
+                Snapshot(began_s + seconds, spent, _from_json(self._problem, front))
+            )
+        fronts = [_from_json(self._problem, outcome["front"]) for outcome in outcomes]
+        annealed = _thinned(_merged(self.front, *fronts), front_capacity(self._problem))
+        self.front = _merged(annealed, self._polished)
+        self.evaluations += sum(outcome["evaluations"] for outcome in outcomes)
+        self.stop_reason = outcomes[0]["stop_reason"]
+        self.notes = [note for note in self.notes if "hybrid" in note]
+        self.notes += next((o for o in outcomes if o["front"][0]), outcomes[0])["notes"]
+
+    def add_polished(self, designs: Designs) -> None:
+        """Keeps those that EPANET finds feasible, with its figures."""
+        if len(designs):
+            verdicts = judge(self._problem, designs)
+            judged = _pick(Front(designs, verdicts.azp_m, verdicts.resilience), verdicts.feasible)
+            self._polished = _merged(self._polished, judged)
+            self.front = _merged(self.front, judged)
+
+    def take_snapshot(self, seconds: float) -> None:
+        seconds = max([seconds, *(snapshot.seconds for snapshot in self.history)])
+        front = _thinned(self.front, _SNAPSHOT_POINTS)
+        self.history.append(Snapshot(seconds, self.evaluations, front))

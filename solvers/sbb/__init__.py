@@ -1,0 +1,27 @@
+"""Spatial branch-and-bound in two epsilon-constraint sweeps.
+
+After Ulusoy, Pecci & Stoianov, as described by Cunha, Marques & Creaco (2025), section 3.2.2.
+docs/mathematics.md says which parts are ours.
+"""
+
+from scenarios.problem import Problem
+from solvers.contract import Context, Result, Solver
+from solvers.sbb.options import SbbOptions
+
+
+class SpatialBranchAndBound(Solver[SbbOptions]):
+    summary = "spatial branch-and-bound: a few solutions, with bounds under its head-loss law"
+    options_type = SbbOptions
+    uses_seed = False
+    uses_workers = True
+
+    def decline(self, problem: Problem, options: SbbOptions) -> str | None:
+        from solvers.minlp.support import unmodelled_features
+
+        features = unmodelled_features(problem)
+        return features and f"it cannot model {features}"
+
+    def solve(self, problem: Problem, options: SbbOptions, context: Context) -> Result:
+        from solvers.sbb.sweeps import run_sweeps
+
+        return run_sweeps(problem, options, context)
