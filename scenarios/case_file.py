@@ -21,7 +21,9 @@ _LIST_OF_SIZES = re.compile(r"\s*(diameters_mm|cost_per_m)\s*=", re.IGNORECASE)
 
 def parse_case(data: bytes, label: str) -> Case:
     table = _lower_keys(_read_toml(decode(data, label).content, label), label)
-    if table.get("format", 1) != 1:
+    if not table:
+        raise InputError(f"{label}: the file is empty; draft a case with `compare init`.")
+    if isinstance(table.get("format"), int) and table["format"] != 1:
         raise InputError(
             f"{label}: format = {table['format']!r}, but this version reads format 1; "
             "correct it, or upgrade wdn-compare."
@@ -44,7 +46,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def _read_toml(text: str, label: str) -> dict[str, Any]:
-    """TOML, in which a lone number may also have a decimal comma, and a truth value capitals."""
+    """TOML, in which a line that fails may have a decimal comma, True or a no-break space."""
     lines = text.split("\n")
     while True:
         try:
@@ -69,6 +71,7 @@ def _read_toml(text: str, label: str) -> dict[str, Any]:
 
 
 def _mended(line: str) -> str:
+    line = line.replace("\N{NO-BREAK SPACE}", " ")
     if found := _LONE_VALUE.fullmatch(line):
         key, value, comment = found.groups()
         if not MAY_BE_THOUSANDS.fullmatch(value):

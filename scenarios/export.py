@@ -76,6 +76,11 @@ class _Export:
             self.editor.set_token(line, min(len(line.tokens) - 1, 7), status)
         elif status == "Closed":
             self.editor.add("STATUS", pipe, status)
+        self._outrank_status_ranges(pipe, status)
+
+    def _outrank_status_ranges(self, link: str, status: str | float) -> None:
+        if any(map(_is_status_range, self.inp.entries("STATUS"))):
+            self.editor.add("STATUS", link, status)
 
     def _write_prvs(self) -> None:
         boundary_pipes = {valve.pipe for valve in self.problem.case.boundary_valves}
@@ -90,6 +95,7 @@ class _Export:
             settings = self.design.setting_m[0, index, self.schedule] / self.units.pressure_m
             if pipe is None:
                 self.editor.set_token(self.lines[name], 5, f"{settings[0]:.12g}")
+                self._outrank_status_ranges(name, settings[0])
                 self.notes.append(f"PRV {name} has new settings.")
             else:
                 self._insert_valve(prv.link, pipe, settings[0])
@@ -128,7 +134,7 @@ class _Export:
         overridden = set()
         for section, position in (("STATUS", 0), ("CONTROLS", 1)):
             for line in self.inp.entries(section):
-                if line.tokens[position] in decided:
+                if line.tokens[position] in decided and not _is_status_range(line):
                     self.editor.disable(line)
                     overridden.add(line.tokens[position])
         for rule in _rules(self.inp):
@@ -197,12 +203,15 @@ class _Export:
                 )
 
     def _make_portable(self) -> None:
-        numbers = []
+        numbers, original = [], self.problem.original
         for line in self.inp.lines:
-            text = portable_text(line, self.problem.original.node_index)
+            text = portable_text(line, original.node_index, original.link_index)
             if text != line.text:
                 numbers.append(line.number)
-                self.editor.disable(line) if text is None else self.editor.replace(line, text)
+                if text is None:
+                    self.editor.disable(line)
+                else:
+                    self.editor.replace(line, text)
         if numbers:
             self.notes.append(
                 f"Lines that EPANET 2.2 rejects or cuts short ({len(numbers)}, from line "
@@ -227,6 +236,11 @@ def _schedule(problem: Problem, project: Project) -> Ints:
     schedule = np.argmin(np.where(enough, np.where(same_time, -1.0, listed), np.inf), axis=1)
     schedule[hours] = np.arange(len(hours))
     return schedule
+
+
+def _is_status_range(line: Line) -> bool:
+    """Such a line sets every link from one ID to another, so it must stay."""
+    return line.section == "STATUS" and len(line.tokens) > 2
 
 
 def _rules(inp: InpFile) -> Iterator[list[Line]]:

@@ -133,14 +133,19 @@ def quoted(token: str) -> str:
     return f'"{token}"' if " " in token or not token else token
 
 
-def portable_text(line: Line, node_ids: Container[str]) -> str | None:
+def portable_text(line: Line, node_ids: Container[str], link_ids: Container[str]) -> str | None:
     """The line in a form that EPANET 2.2 reads whole; None if it must become a comment."""
     if not line.tokens:
         return line.text
+    drawn = {"COORDINATES": node_ids, "VERTICES": link_ids}
     if (
         line.section in ("", "LEAKAGE")
         or (line.section == "OPTIONS" and line.starts_with("BACKFLOW"))
-        or (line.section == "COORDINATES" and not line.is_header and line.tokens[0] not in node_ids)
+        or (
+            line.section in drawn
+            and not line.is_header
+            and line.tokens[0] not in drawn[line.section]
+        )
     ):
         return None
     parts = _split(line)
@@ -199,7 +204,8 @@ def _misread_word(line: Line) -> str | None:
             r"[\d.]*(:[\d.]*){3,}", token
         ):
             return f"{token!r} is not a time; write hours:minutes:seconds"
-    if not line.starts_with("MULTIPLY"):  # an old way to give the demand multiplier
+    # Old files give the demand multiplier among the demands, and reservoirs among the tanks.
+    if not line.starts_with("MULTIPLY") and (line.section, len(line.tokens)) != ("TANKS", 3):
         for token in line.tokens[_NUMERIC_COLUMNS.get(line.section, slice(0))]:
             if not _NUMBER.fullmatch(token):
                 return f"{token!r} is not a number; write it as in -1234.5"
@@ -228,7 +234,7 @@ def _epanet_23_feature(inp: InpFile, line: Line) -> str | None:
 
 def remarks(inp: InpFile) -> list[str]:
     """What a user may not expect in the way that EPANET reads this file."""
-    notes = []
+    notes = inp.text.remarks(inp.label)
     if not any(line.starts_with("UNIT") for line in inp.entries("OPTIONS")):
         notes.append(f"{inp.label} has no Units line, so it is read in GPM and feet, as in EPANET.")
     for section, place in (("", "before the first section"), ("END", "after [END]")):

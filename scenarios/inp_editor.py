@@ -1,14 +1,25 @@
 """Changes the lines of an `.inp` file, and leaves the rest of its text as it is."""
 
 from collections import defaultdict
+from itertools import groupby
 
 from scenarios.inp import InpFile, Line, quoted, token_spans
 
 MARK = "wdn-compare:"
-# EPANET reads a file once, so an entry must follow those that it names.
-_SECTION_ORDER = (
-    "JUNCTIONS RESERVOIRS TANKS PIPES PUMPS VALVES STATUS CONTROLS RULES TIMES OPTIONS COORDINATES"
-)
+_NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+_NETWORK = (*_NODES, "PIPES", "PUMPS", "VALVES")
+# The sections that can be added to, in order. EPANET reads a file once, so each must follow those
+# that define what it names.
+_FOLLOWS = {
+    "JUNCTIONS": (),
+    "PIPES": _NODES,
+    "VALVES": _NODES,
+    "STATUS": _NETWORK,
+    "CONTROLS": _NETWORK,
+    "TIMES": (),
+    "OPTIONS": (),
+    "COORDINATES": _NODES,
+}
 
 
 class InpEditor:
@@ -44,28 +55,36 @@ class InpEditor:
         """The text in an encoding that EPANET reads: no UTF-16, and no byte-order mark."""
         after: dict[int, list[str]] = defaultdict(list)
         new_sections: dict[int, list[str]] = defaultdict(list)
-        order = _SECTION_ORDER.split()
-        for rank, section in enumerate(order):
+        for section, earlier in _FOLLOWS.items():
             if section not in self._added:
                 continue
-            if last := self._last_line(section):
-                after[last] += self._added[section]
+            place = (
+                self._first_block_end(section) if section in _NODES else self._last_line(section)
+            )
+            if place > self._last_line(*earlier):
+                after[place] += self._added[section]
             else:
-                place = max(self._last_line(earlier) for earlier in order[:rank])
-                new_sections[place] += ["", f"[{section}]", *self._added[section]]
+                new_sections[self._last_line(*_NETWORK)] += [
+                    "",
+                    f"[{section}]",
+                    *self._added[section],
+                ]
         lines = [f";{MARK} {text}" for text in heading]
         for line in self.inp.lines:
             lines.append(self._changed.get(line.number, line.text))
             lines += after[line.number] + new_sections[line.number]
         return self._encoded("\n".join(lines).replace("\n", self.inp.text.newline))
 
-    def _last_line(self, section: str) -> int:
-        return max(
-            (x.number for x in self.inp.lines if x.section == section and x.tokens), default=0
-        )
+    def _last_line(self, *sections: str) -> int:
+        lines = (line for line in self.inp.lines if line.section in sections and line.tokens)
+        return max((line.number for line in lines), default=0)
+
+    def _first_block_end(self, section: str) -> int:
+        blocks = groupby((line for line in self.inp.lines if line.tokens), lambda x: x.section)
+        return next(list(lines)[-1].number for name, lines in blocks if name == section)
 
     def _encoded(self, text: str) -> bytes:
-        if self.inp.text.encoding in ("cp1252", "latin-1"):
+        if self.inp.text.is_guessed:
             return text.encode(self.inp.text.encoding, "replace")
         return text.encode(
             "utf-8" if self.inp.ids_fit_utf8 else self.inp.toolkit_encoding, "replace"

@@ -9,6 +9,7 @@ from scenarios.inp import parse_inp
 from scenarios.locate import find_case, find_network
 from scenarios.problem import Problem
 from scenarios.reader import read_network
+from scenarios.text import decode
 
 
 def load_problem(name_or_path: str | Path, data_dir: Path | None = None) -> Problem:
@@ -28,4 +29,5 @@ def problem_from_bytes(
     case = parse_case(case_bytes, case_label)
     inp = parse_inp(network_bytes, network_label or Path(case.network.file).name)
     network, notes = read_network(inp, case.time.hours)
+    notes += decode(case_bytes, case_label).remarks(Path(case_label).name)
     return assemble(case, network, case_bytes, network_bytes, case_label, notes)

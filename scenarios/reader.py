@@ -185,9 +185,11 @@ def _positions(inp: InpFile) -> dict[str, tuple[float, float]]:
     positions = {}
     for line in inp.entries("COORDINATES"):
         try:
-            positions[line.tokens[0]] = (float(line.tokens[1]), float(line.tokens[2]))
+            x, y = float(line.tokens[1]), float(line.tokens[2])
         except (IndexError, ValueError):
             raise inp.fault(line, "a coordinate line needs a node, x and y; correct it") from None
+        if math.isfinite(x + y):
+            positions[line.tokens[0]] = (x, y)
     return positions
 
 

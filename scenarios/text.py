@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY_ENCODINGS = ("cp1252", "latin-1")
 _DELIMITERS = ";,\t|"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -29,6 +30,15 @@ class Text:
     content: str  # lines end in "\n"
     encoding: str
     newline: str  # as the file has it
+
+    @property
+    def is_guessed(self) -> bool:
+        """Nothing marks a legacy code page, so letters outside ASCII may be misread."""
+        return self.encoding in _LEGACY_ENCODINGS
+
+    def remarks(self, label: str) -> list[str]:
+        guess = f"{label} is not UTF-8, so it is read as Western European text."
+        return [f"{guess} If names look wrong, save it as UTF-8."] if self.is_guessed else []
 
 
 def decode(data: bytes, label: str) -> Text:
@@ -54,7 +64,7 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
     for zeros, letters, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
         if head[zeros::2].count(0) > len(head) / 4 and 0 not in head[letters::2]:
             return (encoding,)
-    return ("utf-8", "cp1252", "latin-1")
+    return ("utf-8", *_LEGACY_ENCODINGS)
 
 
 @dataclass(frozen=True)

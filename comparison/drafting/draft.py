@@ -1,5 +1,6 @@
 """A case in the making, with the reason for each entry."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,6 +43,18 @@ class Draft:
         with Simulator(problem) as simulator:
             design = self.designs(problem)
             return [simulator.simulate(design, step) for step in range(problem.step_count)]
+
+    def top_setting(self, outlet: int, at_least_m: float) -> float:
+        """A round top for a PRV's range, clear of the static pressure under any source.
+
+        Searches favour the ends of a range, and EPANET never reopens a shut PRV whose setting is
+        within 0.15 mm of its inlet pressure.
+        """
+        static_m = self.network.source_head_m - self.network.elevation_m[outlet]
+        top_m = float(math.ceil(at_least_m))
+        while (np.abs(static_m - top_m) < 0.01).any():
+            top_m += 0.5
+        return top_m
 
     def unused_id(self, wanted: str) -> str:
         return fresh_id(wanted, {*self.network.link_index, *self.reasons})

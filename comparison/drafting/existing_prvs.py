@@ -51,7 +51,9 @@ def _decision(draft: Draft, valve: int, head_m: Floats, min_pressure_m: Floats) 
     )
     draft.settings_m[link.id] = today
     draft.reasons[link.id] = f"The network's own PRV. Today: {', '.join(dict.fromkeys(states))}."
-    return Prv(id=link.id, valve=link.id, setting_m=(math.floor(low), math.ceil(high)))
+    return Prv(
+        id=link.id, valve=link.id, setting_m=(math.floor(low), draft.top_setting(link.end, high))
+    )
 
 
 def _add_those_that_match(draft: Draft, prvs: list[Prv], azp_m: float) -> None:

@@ -134,7 +134,7 @@ def _valve_on(operation: Operation, pipe: int) -> Prv:
         pipe=network.links[pipe].id,
         into=network.nodes[outlet].id,
         optional=True,
-        setting_m=(low, max(low + 1, math.ceil(highest))),
+        setting_m=(low, operation.draft.top_setting(outlet, max(low + 1, highest))),
     )
 
 

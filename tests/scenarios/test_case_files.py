@@ -16,8 +16,9 @@ MANY_VALVES = "".join(f'[[boundary_valves]]\nid = "{n}"\npipe = "{n}"\n' for n i
         CASE.replace("\n", "\r\n").encode(),
         CASE.replace("\n", "\n\n \n").encode(),
         CASE.replace("[limits]", "[Limits]").replace("length_m", "LENGTH_M").encode(),
+        CASE.replace("true", "TRUE").replace("= 1\n", "=\N{NO-BREAK SPACE}1\n").encode(),
     ],
-    ids=["mark", "utf-16", "no mark", "cp1252", "crlf", "blank rows", "letter case"],
+    ids=["mark", "utf-16", "no mark", "cp1252", "crlf", "blank rows", "letter case", "typed"],
 )
 def test_saved_forms_read_the_same(data):
     assert parse_case(data, "a.toml") == parse_case(CASE.encode(), "a.toml")

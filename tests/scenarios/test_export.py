@@ -6,7 +6,9 @@ from scenarios.export import export_inp, export_notes
 from scenarios.extended import check_extended
 from scenarios.loading import load_problem
 from scenarios.scoring import judge
-from scenarios.utility import today
+from scenarios.simulation import Simulator
+from scenarios.toolkit import Project
+from scenarios.utility import today, today_heads
 from tests.builders import (
     TRIANGLE,
     TWO_SOURCES,
@@ -101,6 +103,26 @@ def test_units_ids_and_comments_are_kept(units, law):
     changed = [line.split()[:2] for line in inp.splitlines() if line not in kept]
     assert changed == [["AD", "A"], ["PRV", "D"], ["LINK", "PRV"]]
     assert any("PRV" in note and "comments" in note for note in export_notes(problem, design))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("[JUNCTIONS]", "[CONTROLS]\n[VALVES]\n[STATUS]\n[COORDINATES]\n[JUNCTIONS]"),
+        ("[PATTERNS]", "[JUNCTIONS]\nF 9 1\n[PIPES]\nDF D F 100 100 120\n[PATTERNS]"),
+        ("[PATTERNS]", "[STATUS]\nBD BD Closed\n[VERTICES]\nXX 1 1\n[PATTERNS]"),
+    ],
+    ids=["empty sections first", "sections twice", "a range of links"],
+)
+def test_unusual_layouts(old, new):
+    problem = make_problem(TWO_SOURCES.replace(old, new), TWO_SOURCES_CHOICES, hours=(0, 2))
+    design = Designs.from_rows(problem, [[150, 1, 35, 30, 40, 38]])
+    exported = export_inp(problem, design)
+    Project(exported).close()
+    head = today_heads(make_problem(exported.decode(), hours=(0, 2)))[:, :5]
+    with Simulator(problem) as simulator:
+        expected = [simulator.simulate(design, step).head_m[0, :5] for step in (0, 1)]
+    np.testing.assert_allclose(head, expected, atol=1e-3)
 
 
 def test_other_hours_take_the_settings_of_a_listed_hour_with_enough_demand():

@@ -35,6 +35,7 @@ SAVED = {
 def test_saved_forms_are_read_and_exported(form):
     problem = problem_from_bytes(case_text(TRIANGLE_CHOICES).encode(), SAVED[form])
     assert today_heads(problem)[0, :3] - 10 == pytest.approx([49.20, 48.78, 48.78], abs=0.005)
+    assert any("not UTF-8" in note for note in problem.notes) == (form == "cp1252")
     assert problem.original.nodes[1].id in ("B", "Bé", "B 1")
     with Project(export_inp(problem, Designs.from_rows(problem, [[100, 0, 30]]))) as project:
         assert (project.node_count, project.link_count) == (5, 6)

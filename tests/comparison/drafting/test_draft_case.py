@@ -83,6 +83,7 @@ def test_the_first_site_is_the_supply_main(tmp_path):
     problem, _ = draft(tmp_path, TRIANGLE)
     assert (problem.case.prvs[0].pipe, problem.case.prvs[0].into) == ("RA", "A")
     assert problem.hours == (0,)
+    assert problem.case.prvs[0].setting_m == (10, 50.5)  # 50 m is the static pressure
 
 
 def test_hours_span_the_demand_and_skip_those_without_supply(tmp_path):
