@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from solvers.hydraulics.compiling import inlined, kernel
+from solvers.hydraulics.compiling import inlined, kernel, spliced
 from solvers.hydraulics.elimination import Pattern, System
 from solvers.hydraulics.jobs import (
     AVAILABLE,
@@ -26,19 +26,30 @@ from solvers.hydraulics.jobs import (
     UNCONVERGED,
     Memory,
 )
-from solvers.hydraulics.lanes import LANES, lane_rows, larger, load, smaller, spread, store, where
+from solvers.hydraulics.lanes import (
+    LANES,
+    lane_rows,
+    larger,
+    load,
+    prefetch,
+    smaller,
+    spread,
+    store,
+    where,
+)
 from solvers.hydraulics.loading import keep, recall, set_design, set_step
 from solvers.hydraulics.model import Model
 from solvers.hydraulics.newton import newton_step
 from solvers.hydraulics.valves import update_states
-from solvers.hydraulics.workspace import Workspace
+from solvers.hydraulics.workspace import OPEN, Workspace
 from solvers.hydraulics.zones import Zones, is_connected
 
-HEAD_ACCURACY_M = 1e-4
 # Valves are checked at every Newton step at first. That can cycle, so later they are checked only
 # once the flows have settled; then the job starts again, cold; at last it is given up.
-_EAGER_STEPS, _FIRST_ATTEMPT_STEPS, _MOST_STEPS = 8, 40, 160
+_EAGER_STEPS, _FIRST_ATTEMPT_STEPS, _MOST_STEPS = 8, 60, 240
+_SETTLED_M = 0.01
 _IDLE = -1
+_LOOK_AHEAD = 6  # jobs, whose starting flows are fetched into the cache in good time
 
 
 class Progress(NamedTuple):
@@ -47,7 +58,7 @@ class Progress(NamedTuple):
     job: Ints
     step: Ints  # whose demands the lane holds
     age: Floats  # [1, lane]: Newton steps spent on the job
-    error: Floats  # [1, lane]
+    error: Floats  # [1, lane]: under 1 once the job is solved
     terms: Floats  # [term, lane]
 
 
@@ -66,19 +77,22 @@ class Machine(NamedTuple):
 
 
 @kernel
-def solve_jobs(machine: Machine, memory: Memory, designs: Floats, jobs: Ints, terms: Floats) -> int:
+def solve_jobs(
+    machine: Machine, memory: Memory, designs: Floats, jobs: Ints, terms: Floats, accuracy_m: float
+) -> int:
     """Fill in terms[row, step] for each job. Returns the number of Newton steps that they took."""
-    model, pattern, zones, work, system, progress = machine
+    model, work, progress = machine.model, machine.work, machine.progress
     waiting = busy = newton_steps = 0
     while True:
         for lane in range(LANES):
             while progress.job[lane] == _IDLE and waiting < len(jobs):
                 row, step = jobs[waiting, ROW], jobs[waiting, STEP]
+                prefetch(memory.flow[jobs[min(waiting + _LOOK_AHEAD, len(jobs) - 1), RECALL]])
                 if progress.step[lane] != step:
                     set_step(model.nodes, work, lane, step)
                     progress.step[lane] = step
                 set_design(model, work, lane, step, designs[row])
-                if is_connected(zones, work, lane, step):
+                if is_connected(machine.zones, work, lane, step):
                     progress.job[lane], progress.age[0, lane] = waiting, 0
                     busy += 1
                 else:
@@ -90,41 +104,34 @@ def solve_jobs(machine: Machine, memory: Memory, designs: Floats, jobs: Ints, te
         if not busy:
             return newton_steps
         newton_steps += busy
-        _advance(model, pattern, work, system, progress)
-        busy -= _collect(model, work, system, progress, memory, jobs, terms)
+        _advance(machine, accuracy_m)
+        busy -= _collect(machine, memory, jobs, terms)
 
 
-@inlined
-def _advance(
-    model: Model, pattern: Pattern, work: Workspace, system: System, progress: Progress
-) -> None:
-    error, age = newton_step(model, pattern, work, system), load(progress.age, 0) + 1.0
-    changes = update_states(model, work, (age <= _EAGER_STEPS) | (error < 100 * HEAD_ACCURACY_M))
-    store(progress.error, 0, error + changes)
+@spliced
+def _advance(machine: Machine, accuracy_m: float) -> None:
+    model, work, progress = machine.model, machine.work, machine.progress
+    error, wild = newton_step(model, machine.pattern, work, machine.system)
+    age = load(progress.age, 0) + 1.0
+    changes = update_states(model, work, wild | (error < _SETTLED_M), age <= _EAGER_STEPS)
+    store(progress.error, 0, error / accuracy_m + changes)
     store(progress.age, 0, age)
 
 
-@inlined
-def _collect(
-    model: Model,
-    work: Workspace,
-    system: System,
-    progress: Progress,
-    memory: Memory,
-    jobs: Ints,
-    terms: Floats,
-) -> int:
+@spliced
+def _collect(machine: Machine, memory: Memory, jobs: Ints, terms: Floats) -> int:
     """Hand in the jobs that have ended, and return their number."""
+    model, work, progress = machine.model, machine.work, machine.progress
     ended, scored = 0, False
     for lane in range(LANES):
         job = progress.job[lane]
-        solved = progress.error[0, lane] < HEAD_ACCURACY_M
+        solved = progress.error[0, lane] < 1
         if job == _IDLE or not (solved or progress.age[0, lane] >= _MOST_STEPS):
             continue
         result = terms[jobs[job, ROW], jobs[job, STEP]]
         if solved:
             if not scored:
-                _score(model, work, system, progress.terms)
+                _score(model, work, machine.system, progress.terms)
                 scored = True
             for term in range(OUTCOME):
                 result[term] = progress.terms[term, lane]
@@ -166,7 +173,7 @@ def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None
     for gate in model.gates.pumps:
         link = model.gates.link[gate]
         lift = load(work.head, links.end[link]) - load(work.head, links.start[link])
-        supplied += load(work.flow, link) * lift
+        supplied += where(load(work.state, link) == OPEN, load(work.flow, link) * lift, 0.0)
     for link in range(len(links.start)):
         velocity = abs(load(work.flow, link)) * load(work.per_area, link)
         speeding = larger(speeding, velocity - links.max_velocity_m_s[link])

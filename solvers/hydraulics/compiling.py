@@ -22,6 +22,12 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
+def spliced(function: Function) -> Function:
+    """A step that has one caller and mostly calls others. Each level of `inlined` steps optimises
+    all that lies under it again; this one does not."""
+    return numba.njit(function, inline="always", no_cpython_wrapper=True, **_OPTIONS)
+
+
 def routine(function: Function) -> Function:
     """A step that is too long to repeat wherever it is called. Only compiled code can call it."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
@@ -59,7 +65,7 @@ def _cache_folder(package: Path) -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
         source = path.read_bytes()
-        if b"hydraulics.compiling import" in source or b"NamedTuple" in source:
+        if any(mark in source for mark in (b"numba", b"compiling import", b"NamedTuple")):
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or pooch.os_cache("wdn-compare") / "kernels"
     return Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.lanes import add, lane_rows, load, store
 
 # Keeps the pivot of a zone with no way out from being zero; its unknowns come out huge instead.
@@ -86,7 +86,7 @@ def new_system(pattern: Pattern) -> System:
     return System(lane_rows(2 * len(pattern.neighbour)), lane_rows(nodes), lane_rows(nodes))
 
 
-@inlined
+@spliced
 def solve_system(pattern: Pattern, system: System) -> None:
     """Leaves the unknowns in `supply`, and `coupling` cleared for the next assembly."""
     _eliminate(pattern, system)
@@ -95,7 +95,7 @@ def solve_system(pattern: Pattern, system: System) -> None:
 
 @inlined
 def _eliminate(pattern: Pattern, system: System) -> None:
-    coupling, ground, supply = system
+    coupling, ground, supply = system.coupling, system.ground, system.supply
     pair = 0
     for position in range(len(pattern.order)):
         node = pattern.order[position]
@@ -120,7 +120,7 @@ def _eliminate(pattern: Pattern, system: System) -> None:
 
 @inlined
 def _substitute_back(pattern: Pattern, system: System) -> None:
-    coupling, _, supply = system
+    coupling, supply = system.coupling, system.supply
     for position in range(len(pattern.order) - 1, -1, -1):
         node = pattern.order[position]
         unknown = load(supply, node)

@@ -26,8 +26,12 @@ from solvers.hydraulics.jobs import (
     Memory,
 )
 from solvers.hydraulics.model import PRV, build_model, unsupported_feature
+from solvers.hydraulics.packing import packed
 from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, new_workspace
 from solvers.hydraulics.zones import find_zones
+
+# Newton stops when its estimate of the error in any head is under this. The true error is smaller.
+_ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 5e-4
 
 
 class Engine:
@@ -45,15 +49,18 @@ class Engine:
         self._model = model = build_model(problem, pressure_driven)
         pattern = analyse(len(network.nodes), network.start, network.end)
         zones, work = find_zones(problem, model.gates), new_workspace(network, model)
-        self._machine = Machine(model, pattern, zones, work, new_system(pattern), new_progress())
+        self._machine = packed(
+            Machine(model, pattern, zones, work, new_system(pattern), new_progress())
+        )
         self.newton_steps = 0
         self.reserve(0)
 
     def reserve(self, slots: int) -> None:
-        self._memory = self._new_memory(slots, 0)
+        self._memory = packed(self._new_memory(slots, 0))
 
-    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
-        self.newton_steps += solve_jobs(self._machine, self._memory, designs, jobs, terms)
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
+        accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M
+        self.newton_steps += solve_jobs(self._machine, self._memory, designs, jobs, terms, accuracy)
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -73,7 +80,7 @@ class Engine:
     def simulate(self, designs: Designs, step: int) -> States:
         problem, gates = self.problem, self._model.gates
         memory = self._new_memory(len(designs), len(problem.network.nodes))
-        solved = self._solve_step(designs, step, memory, keep=True)[:, OUTCOME] == SOLVED
+        solved = self._solve_step(designs, step, packed(memory), keep=True)[:, OUTCOME] == SOLVED
         flow, state, head, outflow = (array[1:] for array in memory)
         flow[:, gates.link] *= state != CLOSED
         delivered = np.tile(problem.consumption_m3_s[step], (len(designs), 1))
@@ -94,7 +101,7 @@ class Engine:
             jobs[:, KEEP] = np.arange(count) + 1
         rows = np.array(designs.to_rows(), dtype=float, order="C")
         terms = np.empty((count, steps, TERM_COUNT))
-        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms)
+        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, _ACCURACY_M)
         return terms[:, step].copy()
 
     def _new_memory(self, slots: int, node_count: int) -> Memory:

@@ -17,7 +17,7 @@ class EpanetHydraulics:
     def reserve(self, slots: int) -> None:
         """EPANET starts each solve from the flows of the last one, and keeps no others."""
 
-    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         problem = self._simulator.problem
         min_head = problem.network.elevation_m + problem.min_pressure_m
         for step in np.unique(jobs[:, STEP]).tolist():

@@ -33,7 +33,7 @@ class Hydraulics(Protocol):
     def reserve(self, slots: int) -> None:
         """Make room for slots 1 to `slots`."""
 
-    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
-        """Fill in terms[row, step] for each job."""
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
+        """Fill in terms[row, step] for each job. If `rough`, heads may be 0.5 mm out."""
 
     def close(self) -> None: ...

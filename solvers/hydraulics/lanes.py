@@ -182,6 +182,26 @@ def _power_of_two(typing: Any, whole: Any) -> Any:
     return _lanes(whole), _lowering(emit)
 
 
+@intrinsic
+def _prefetch_item(typing: Any, values: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [data.type, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep_close, is_data = number(0), number(3), number(1)
+        builder.call(function, [builder.gep(data, [values[1]]), read, keep_close, is_data])
+
+    return types.void(values, index), emit
+
+
+@inlined
+def prefetch(values: Floats) -> None:
+    """Ask the processor to bring the start of an array into its cache, without waiting."""
+    for index in range(0, min(len(values), 128), _CACHE_LINE_BYTES // 8):
+        _prefetch_item(values, index)
+
+
 @inlined
 def add(array: Floats, row: int, value: Lanes) -> None:
     store(array, row, load(array, row) + value)
@@ -213,8 +233,13 @@ def logarithm(value: Lanes) -> Lanes:
 
 @inlined
 def power(base: Lanes, exponent: float) -> Lanes:
-    """base ** exponent for a positive base, as 2^k e^x with Taylor's series; right to 1e-8."""
-    log = logarithm(base) * exponent
+    """For a positive base."""
+    return exponential(logarithm(base) * exponent)
+
+
+@inlined
+def exponential(log: Lanes) -> Lanes:
+    """e^log = 2^k e^x, by Taylor's series; right to 1e-8."""
     k = (log * (1 / _LN_2) + _ROUNDER) - _ROUNDER
     x = log - k * _LN_2
     z = x * x

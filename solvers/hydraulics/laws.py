@@ -10,7 +10,7 @@ from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistan
 from scenarios.network import HeadLossLaw, Link
 from scenarios.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from solvers.hydraulics.compiling import inlined
-from solvers.hydraulics.lanes import Lanes, larger, logarithm, power, spread, where
+from solvers.hydraulics.lanes import Lanes, exponential, larger, logarithm, power, spread, where
 
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 LAW_CODES = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
@@ -34,9 +34,14 @@ def pipe_resistance(law: HeadLossLaw, link: Link, diameter_m: float) -> float:
 
 
 @inlined
-def hazen_williams(size: Lanes, resistance: Lanes) -> tuple[Lanes, Lanes]:
-    """(loss / flow, slope), given the size of the flow."""
-    ratio = resistance * power(size + _LEAST_FLOW_M3_S, HAZEN_WILLIAMS_EXPONENT - 1)
+def log_flow(size: Lanes) -> Lanes:
+    return logarithm(size + _LEAST_FLOW_M3_S)
+
+
+@inlined
+def hazen_williams(log_size: Lanes, resistance: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss / flow, slope), given the `log_flow` of the size of the flow."""
+    ratio = resistance * exponential((HAZEN_WILLIAMS_EXPONENT - 1) * log_size)
     return ratio, HAZEN_WILLIAMS_EXPONENT * ratio
 
 

@@ -40,6 +40,11 @@ class Links(NamedTuple):
     roughness_m: Floats  # read under Darcy-Weisbach only
     max_velocity_m_s: Floats
     usual_flow_m3_s: Floats  # where Newton's method starts in a link that opens
+    # Most links are plain: open Hazen-Williams pipes with no minor loss, whose ends' heads are
+    # always unknown. They are the same in every lane, and have a shorter path through the solver.
+    plain: Ints
+    special: Ints
+    sizes: Floats  # [link, column]
     law: int
     viscosity_m2_s: float
 
@@ -81,12 +86,21 @@ def unsupported_feature(problem: Problem) -> str | None:
 
 def build_model(problem: Problem, pressure_driven: bool) -> Model:
     network, gates = problem.network, _gates(problem)
+    sizes = np.array([_link_size(network, link, link.diameter_m) for link in network.links])
+    held = network.is_source.copy()
+    held[network.end[gates.link[gates.prvs]]] = True
+    plain = (network.link_kind == LinkKind.PIPE) & (sizes[:, MINOR] == 0)
+    plain &= ~held[network.start] & ~held[network.end] & (network.head_loss == "H-W")
+    plain[gates.link] = False
     links = Links(
         start=network.start.astype(np.uint32),
         end=network.end.astype(np.uint32),
         roughness_m=np.array([link.roughness / 1000 for link in network.links]),
         max_velocity_m_s=np.array(problem.max_velocity_m_s),
         usual_flow_m3_s=np.array([_usual_flow(link) for link in network.links]),
+        plain=np.flatnonzero(plain).astype(np.uint32),
+        special=np.flatnonzero(~plain).astype(np.uint32),
+        sizes=sizes,
         law=LAW_CODES[network.head_loss],
         viscosity_m2_s=float(network.viscosity_m2_s),
     )
@@ -94,7 +108,7 @@ def build_model(problem: Problem, pressure_driven: bool) -> Model:
     return Model(_nodes(problem, pressure_driven), links, gates, curves)
 
 
-def link_size(network: Network, link: Link, diameter_m: float) -> tuple[float, ...]:
+def _link_size(network: Network, link: Link, diameter_m: float) -> tuple[float, ...]:
     """A row of a table of sizes."""
     if link.kind == LinkKind.PUMP:
         return (1.0, 0.0, 0.0, 0.0)
@@ -161,10 +175,10 @@ def _gates(problem: Problem) -> Gates:
     links = np.flatnonzero((role != PLAIN) | ~(forwards & backwards).all(axis=0))
     listed = {pipe.link: pipe.diameters_mm for pipe in problem.new_pipes}
     options = [(link, size) for link in links.tolist() for size in listed.get(link, ())]
-    sizes = [link_size(network, network.links[link], size / 1000) for link, size in options]
+    sizes = [_link_size(network, network.links[link], size / 1000) for link, size in options]
     role = role[links]
     return Gates(
-        link=links,
+        link=links.astype(np.uint32),
         role=role,
         column=column[links],
         forwards=np.array(forwards[:, links], order="C"),

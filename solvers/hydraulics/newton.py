@@ -5,7 +5,7 @@ unknown. EPANET takes that flow from the step before; solving for it keeps conve
 """
 
 from scenarios.units import CFS_M3_S, FOOT_M
-from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.elimination import Pattern, System, solve_system
 from solvers.hydraulics.lanes import Lanes, Mask, add, larger, load, spread, store, where
 from solvers.hydraulics.laws import (
@@ -13,25 +13,31 @@ from solvers.hydraulics.laws import (
     HAZEN_WILLIAMS,
     darcy_weisbach,
     hazen_williams,
+    log_flow,
     pump_loss,
 )
-from solvers.hydraulics.model import Links, Model
+from solvers.hydraulics.model import PER_AREA, RESISTANCE, Links, Model
 from solvers.hydraulics.outflows import assemble_outflows, update_outflows
-from solvers.hydraulics.workspace import ACTIVE, OPEN, Workspace
+from solvers.hydraulics.workspace import ACTIVE, OPEN, WILD_FLOW_M3_S, Workspace
 
 # EPANET's closed link leaks a little, which decides the head of a zone that draws no water.
 _CLOSED_CONDUCTANCE = 1e-8 * CFS_M3_S / FOOT_M
 _LEAST_SLOPE = 1e-5  # s/m2; alters the path to the solution, not the solution
-_WILD_FLOW_M3_S = 1e4
 # Half the second derivative of head loss is at most about this many times the resistance.
 _BEND = (3.0, 0.2, 1.0)  # by law
 
 
-@inlined
-def newton_step(model: Model, pattern: Pattern, work: Workspace, system: System) -> Lanes:
-    """Update heads and flows. Returns an estimate from above of the error in any head (m)."""
+@spliced
+def newton_step(
+    model: Model, pattern: Pattern, work: Workspace, system: System
+) -> tuple[Lanes, Mask]:
+    """Update heads and flows.
+
+    Returns an estimate from above of the error in any head (m), and where a PRV is wild.
+    """
     _hold_heads(model, work)
     assemble_outflows(model.nodes, work, system)
+    _assemble_plain_pipes(model.links, pattern, work, system)
     _linearise_pipes(model.links, work)
     _linearise_pumps(model, work)
     _assemble_links(model, pattern, work, system)
@@ -39,7 +45,8 @@ def newton_step(model: Model, pattern: Pattern, work: Workspace, system: System)
     for node in range(len(work.head)):
         unknown = load(work.free, node) * load(system.supply, node)
         store(work.head, node, load(work.held_head, node) + unknown)
-    return _update_flows(model, work, system) + update_outflows(model.nodes, work)
+    wild = _has_wild_valve(model, work, system)
+    return _update_flows(model, work, system, wild) + update_outflows(model.nodes, work, wild), wild
 
 
 @inlined
@@ -52,13 +59,32 @@ def _hold_heads(model: Model, work: Workspace) -> None:
 
 
 @inlined
+def _assemble_plain_pipes(links: Links, pattern: Pattern, work: Workspace, system: System) -> None:
+    # Three short loops run faster than one long one: the processor overlaps more of their turns.
+    for link in links.plain:
+        store(work.conductance, link, log_flow(abs(load(work.flow, link))))
+    for link in links.plain:
+        flow, resistance = load(work.flow, link), spread(links.sizes[link, RESISTANCE])
+        ratio, slope = hazen_williams(load(work.conductance, link), resistance)
+        conductance = 1.0 / larger(slope, _LEAST_SLOPE)
+        store(work.conductance, link, conductance)
+        store(work.base_flow, link, flow - ratio * flow * conductance)
+    for link in links.plain:
+        conductance, base_flow = load(work.conductance, link), load(work.base_flow, link)
+        add(system.supply, links.start[link], -base_flow)
+        add(system.supply, links.end[link], base_flow)
+        add(system.coupling, pattern.forwards[link], conductance)
+        add(system.coupling, pattern.forwards[link] ^ 1, conductance)
+
+
+@inlined
 def _linearise_pipes(links: Links, work: Workspace) -> None:
     """Valves count as pipes with minor losses alone."""
-    for link in range(len(links.start)):
+    for link in links.special:
         flow, resistance = load(work.flow, link), load(work.resistance, link)
         size = abs(flow)
         if links.law == HAZEN_WILLIAMS:
-            ratio, slope = hazen_williams(size, resistance)
+            ratio, slope = hazen_williams(log_flow(size), resistance)
         elif links.law == DARCY_WEISBACH:
             diameter, roughness = load(work.diameter_m, link), links.roughness_m[link]
             ratio, slope = darcy_weisbach(
@@ -88,7 +114,7 @@ def _set_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
 @inlined
 def _assemble_links(model: Model, pattern: Pattern, work: Workspace, system: System) -> None:
     links = model.links
-    for link in range(len(links.start)):
+    for link in links.special:
         start, end, row = links.start[link], links.end[link], pattern.forwards[link]
         conductance = load(work.conductance, link)
         known_drop = load(work.held_head, start) - load(work.held_head, end)
@@ -104,16 +130,20 @@ def _assemble_links(model: Model, pattern: Pattern, work: Workspace, system: Sys
 
 
 @inlined
-def _update_flows(model: Model, work: Workspace, system: System) -> Lanes:
+def _update_flows(model: Model, work: Workspace, system: System, wild: Mask) -> Lanes:
     """The error is a sum over links of what the tangent leaves out of the head loss.
 
     The square of the change in velocity is added, so that flows settle in short pipes too.
     """
     links = model.links
-    wild = _has_wild_valve(model, work, system)
     error = where(wild, 1.0, 0.0) + _limit_pumps(model, work)
     bend = _BEND[links.law]
-    for link in range(len(links.start)):
+    for link in links.plain:
+        change = where(wild, 0.0, _tangent_flow(links, work, link) - load(work.flow, link))
+        add(work.flow, link, change)
+        size = links.sizes[link]
+        error += (bend * size[RESISTANCE] + size[PER_AREA] * size[PER_AREA]) * change * change
+    for link in links.special:
         old = load(work.flow, link)
         new = where(wild, old, _tangent_flow(links, work, link))
         store(work.flow, link, new)
@@ -147,7 +177,7 @@ def _has_wild_valve(model: Model, work: Workspace, system: System) -> Mask:
         link = model.gates.link[gate]
         size = abs(load(system.supply, model.links.end[link]))
         largest = larger(largest, where(load(work.state, link) == ACTIVE, size, 0.0))
-    return largest > _WILD_FLOW_M3_S
+    return largest > WILD_FLOW_M3_S
 
 
 @inlined

@@ -8,6 +8,7 @@ from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.elimination import System
 from solvers.hydraulics.lanes import (
     Lanes,
+    Mask,
     add,
     larger,
     load,
@@ -70,7 +71,7 @@ def _emitter_pressure(nodes: Nodes, emitter: int, flow: Lanes) -> tuple[Lanes, L
 
 
 @inlined
-def update_outflows(nodes: Nodes, work: Workspace) -> Lanes:
+def update_outflows(nodes: Nodes, work: Workspace, wild: Mask) -> Lanes:
     """Follow the new heads. Returns how far the outflows are from their laws, in metres."""
     error = spread(0.0)
     if nodes.full_outflow_pressure_m > 0:
@@ -82,7 +83,7 @@ def update_outflows(nodes: Nodes, work: Workspace) -> Lanes:
             load(work.emitted, emitter),
         )
         shortfall = pressure - _emitter_pressure(nodes, emitter, flow)[0]
-        flow += load(work.emitter_conductance, emitter) * shortfall
+        flow += where(wild, 0.0, load(work.emitter_conductance, emitter) * shortfall)
         store(work.emitted, emitter, flow)
         error += abs(pressure - _emitter_pressure(nodes, emitter, flow)[0])
     return error

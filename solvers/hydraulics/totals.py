@@ -13,6 +13,10 @@ ROUNDING = 1e-6
 _METRES_PER_M_S = 10.0
 UNSOLVED_VIOLATION = 1e9
 
+# A design's totals: its objectives, its violation (0 if it is feasible), then sums over its steps.
+VIOLATION, _AZP_SUM, _SURPLUS_SUM, _AVAILABLE_SUM, _DEFICIT_SUM = range(2, 7)
+TOTAL_COUNT = 7
+
 
 class Goal(NamedTuple):
     """How designs are scored. The penalties are per metre of deficit, averaged over the steps."""
@@ -32,24 +36,36 @@ def step_violation(goal: Goal, terms: Floats, step: int) -> float:
 
 
 @inlined
-def total(goal: Goal, terms: Floats) -> tuple[float, float, float]:
-    """(AZP, resilience, violation) from terms[step, term]. A feasible design's violation is 0."""
-    steps = len(terms)
-    azp = surplus = available = deficit = violation = 0.0
-    for step in range(steps):
-        azp += terms[step, AZP]
-        surplus += terms[step, SURPLUS]
-        available += terms[step, AVAILABLE]
-        deficit += max(-terms[step, MARGIN], 0.0)
-        violation += step_violation(goal, terms, step)
-    resilience = surplus / (goal.failure_power if goal.failure_power and surplus < 0 else available)
+def add_step(goal: Goal, terms: Floats, step: int, sign: float, totals: Floats) -> None:
+    totals[VIOLATION] += sign * step_violation(goal, terms, step)
+    totals[_AZP_SUM] += sign * terms[step, AZP]
+    totals[_SURPLUS_SUM] += sign * terms[step, SURPLUS]
+    totals[_AVAILABLE_SUM] += sign * terms[step, AVAILABLE]
+    totals[_DEFICIT_SUM] += sign * max(-terms[step, MARGIN], 0.0)
+
+
+@inlined
+def set_objectives(goal: Goal, steps: int, totals: Floats) -> None:
+    surplus, deficit = totals[_SURPLUS_SUM], totals[_DEFICIT_SUM] / steps
+    fails = goal.failure_power != 0 and surplus < 0
+    resilience = surplus / (goal.failure_power if fails else totals[_AVAILABLE_SUM])
+    totals[0] = totals[_AZP_SUM] / steps + goal.azp_penalty * deficit
+    totals[1] = resilience - goal.resilience_penalty * deficit
     if not math.isfinite(resilience):
-        return math.nan, math.nan, max(violation, UNSOLVED_VIOLATION)
-    azp += goal.azp_penalty * deficit
-    return azp / steps, resilience - goal.resilience_penalty * deficit / steps, violation
+        totals[VIOLATION] = max(totals[VIOLATION], UNSOLVED_VIOLATION)
+
+
+@inlined
+def add_up(goal: Goal, terms: Floats, totals: Floats) -> None:
+    """Fill in one design's totals from its terms[step, term]."""
+    for index in range(TOTAL_COUNT):
+        totals[index] = 0.0
+    for step in range(len(terms)):
+        add_step(goal, terms, step, 1.0, totals)
+    set_objectives(goal, len(terms), totals)
 
 
 @kernel
 def fill_totals(goal: Goal, terms: Floats, totals: Floats) -> None:
     for row in range(len(terms)):
-        totals[row, 0], totals[row, 1], totals[row, 2] = total(goal, terms[row])
+        add_up(goal, terms[row], totals[row])

@@ -7,17 +7,22 @@ from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.lanes import Lanes, Mask, load, spread, store, where
 from solvers.hydraulics.model import Model
-from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, Workspace
+from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, WILD_FLOW_M3_S, Workspace
 
 
 @inlined
-def update_states(model: Model, work: Workspace, due: Mask) -> Lanes:
-    """Apply the rules in the lanes where a check is due. Returns the number of changes."""
+def update_states(model: Model, work: Workspace, due: Mask, eager: Mask) -> Lanes:
+    """Apply the rules in the lanes where a check is due. Returns the number of changes.
+
+    Unless a lane is eager, only the first valve that wants to change does, which breaks cycles.
+    """
     changes = spread(0.0)
     for gate in model.gates.prvs:
-        changes += _switch(model, work, gate, due, _prv_state(model, work, gate))
+        allowed = eager | (due & (changes == 0.0))
+        changes += _switch(model, work, gate, allowed, _prv_state(model, work, gate))
     for gate in model.gates.one_way:
-        changes += _switch(model, work, gate, due, _one_way_state(model, work, gate))
+        allowed = eager | (due & (changes == 0.0))
+        changes += _switch(model, work, gate, allowed, _one_way_state(model, work, gate))
     return changes
 
 
@@ -30,7 +35,11 @@ def _switch(model: Model, work: Workspace, gate: int, due: Mask, wanted: Lanes) 
     )
     changes = due & (abs(direction) > 0.0) & ~(wanted == state)
     store(work.state, link, where(changes, wanted, state))
-    restart = changes & (wanted == OPEN) & ((state == CLOSED) | (abs(load(work.flow, link)) > 1e4))
+    restart = (
+        changes
+        & (wanted == OPEN)
+        & ((state == CLOSED) | (abs(load(work.flow, link)) > WILD_FLOW_M3_S))
+    )
     usual_flow = direction * model.links.usual_flow_m3_s[link]
     store(work.flow, link, where(restart, usual_flow, load(work.flow, link)))
     return where(changes, 1.0, 0.0)

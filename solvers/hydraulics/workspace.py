@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from scenarios.arrays import Floats
 from scenarios.network import Network
 from scenarios.simulation import ValveState
 from solvers.hydraulics.lanes import lane_rows
-from solvers.hydraulics.model import Model, link_size
+from solvers.hydraulics.model import Model
 
 CLOSED, OPEN, ACTIVE = (float(state) for state in ValveState)
+WILD_FLOW_M3_S = 1e3  # through a PRV that cannot hold its setting; see newton.py
 
 
 class Workspace(NamedTuple):
@@ -43,8 +42,7 @@ def new_workspace(network: Network, model: Model) -> Workspace:
     counts = [len(network.links)] * 8 + [len(network.nodes)] * 6
     counts += [len(model.nodes.emitters)] * 2 + [len(model.gates.link)] * 3
     work = Workspace(*map(lane_rows, counts))
-    sizes = np.array([link_size(network, link, link.diameter_m) for link in network.links])
-    for rows, values in zip(work, sizes.T, strict=False):
+    for rows, values in zip(work, model.links.sizes.T, strict=False):
         rows[:] = values[:, None]
     work.state[:] = OPEN
     work.free[~network.is_source] = 1.0

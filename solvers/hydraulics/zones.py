@@ -15,7 +15,7 @@ from scenarios.connectivity import cut_off_junctions
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.model import Gates
 from solvers.hydraulics.workspace import Workspace
 
@@ -71,21 +71,18 @@ def find_zones(problem: Problem, gates: Gates) -> Zones:
     )
 
 
-@inlined
+@spliced
 def is_connected(zones: Zones, work: Workspace, lane: int, step: int) -> bool:
     if zones.is_safe[step]:
         return True
-    water = zones.has_water[step]
-    return (
-        _reaches(zones, work, lane, water, zones.draws[step], _NONE)
-        # Behind a check valve, a junction that draws nothing stands at the head in front of it.
-        and _reaches(zones, work, lane, zones.reached, zones.counts, _CHECK_VALVES)
-        # An inflow supplies water, but only a source fixes the head.
-        and (
-            not zones.has_inflows
-            or _reaches(zones, work, lane, zones.has_source, zones.counts, _ALL)
-        )
-    )
+    # Behind a check valve, a junction that draws nothing stands at the head in front of it. An
+    # inflow supplies water, but only a source fixes the head.
+    for reverse in range(_ALL + zones.has_inflows):
+        seeds = (zones.has_water[step], zones.reached, zones.has_source)[reverse]
+        wanted = zones.draws[step] if reverse == _NONE else zones.counts
+        if not _reaches(zones, work, lane, seeds, wanted, reverse):
+            return False
+    return True
 
 
 @inlined

@@ -4,11 +4,19 @@ import math
 
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined, kernel
-from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, SOLVED
-from solvers.hydraulics.totals import UNSOLVED_VIOLATION, Goal, total
-from solvers.mosa.chains import FOLLOW_UP, LEAP, MOVE, Chains, copy_solution
+from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, SOLVED, TERM_COUNT
+from solvers.hydraulics.totals import (
+    TOTAL_COUNT,
+    UNSOLVED_VIOLATION,
+    VIOLATION,
+    Goal,
+    add_step,
+    add_up,
+    set_objectives,
+)
+from solvers.mosa.chains import FOLLOW_UP, LEAP, MOVE, Chains, reconcile
 from solvers.mosa.dice import Dice, chance
-from solvers.mosa.energy import ArchiveView, count_below, energy
+from solvers.mosa.energy import ArchiveView, count_below, energy, is_worth_keeping
 
 # The running counts of a tally. FILLED is the number of the archive's free slots in use.
 SIMULATED, ACCEPTED, FILLED, UPHILL, UPHILL_SUM = range(5)
@@ -27,32 +35,50 @@ def accept(
     temperature: float,
     tally: Floats,
 ) -> None:
+    trial = chains.trial_totals
     for chain in range(count):
-        if not chains.was_proposed[chain]:
+        if not chains.change_count[chain]:
             continue
-        azp, resilience, violation = total(goal, chains.trial_terms[chain])
-        tally[SIMULATED] += violation < UNSOLVED_VIOLATION or _was_simulated(chains, chain)
-        new_energy = math.nan
+        _add_up_trial(goal, chains, chain)
+        azp, resilience, violation = trial[0], trial[1], trial[VIOLATION]
+        solved, new_energy = violation < UNSOLVED_VIOLATION, math.nan
+        tally[SIMULATED] += solved or _was_simulated(chains, chain)
         # A feasible chain never moves to an infeasible design; one that starts outside descends.
-        taken = violation <= chains.totals[chain, 2]
+        taken = violation <= chains.totals[chain, VIOLATION]
         if violation == 0:
             above = count_below(archive.resilience, resilience)
-            if above == len(archive.members) or azp < archive.azp_m[above]:
-                _offer(archive, chains, chain, azp, resilience, tally)
-            if chains.totals[chain, 2] == 0 and len(archive.members):
+            if is_worth_keeping(archive, azp, resilience, above):
+                _offer(archive, chains, chain, archive.free[int(tally[FILLED])])
+                tally[FILLED] += 1
+            if chains.totals[chain, VIOLATION] == 0 and len(archive.members):
                 new_energy = energy(archive, chains, chain, azp, resilience, above)
                 rise = new_energy - _current_energy(archive, chains, chain)
                 taken = _passes(dice, rise, temperature * chains.heat[chain], tally)
-        solved = violation < UNSOLVED_VIOLATION
         if chains.plan[chain] == LEAP:
             taken = solved
-        if taken:
-            _take(chains, chain, azp, resilience, violation)
-            chains.energy[chain] = new_energy
-            tally[ACCEPTED] += 1
+        _keep_flows(chains, chain, taken)
         again = solved and not taken and chains.follow_ups[chain] < _MOST_FOLLOW_UPS
         chains.plan[chain] = FOLLOW_UP if again else MOVE
-        _keep_flows(chains, chain, taken)
+        if taken:
+            reconcile(chains, chain, taken)
+            for index in range(TOTAL_COUNT):
+                chains.totals[chain, index] = trial[index]
+            chains.energy[chain] = new_energy
+            tally[ACCEPTED] += 1
+
+
+@inlined
+def _add_up_trial(goal: Goal, chains: Chains, chain: int) -> None:
+    totals, terms = chains.trial_totals, chains.trial_terms[chain]
+    if chains.totals[chain, VIOLATION] > 0 or 2 * chains.change_count[chain] > len(terms):
+        add_up(goal, terms, totals)
+        return
+    for index in range(TOTAL_COUNT):
+        totals[index] = chains.totals[chain, index]
+    for change in range(chains.change_count[chain]):
+        add_step(goal, chains.terms[chain], chains.changes[chain, change], -1.0, totals)
+        add_step(goal, terms, chains.changes[chain, change], 1.0, totals)
+    set_objectives(goal, len(terms), totals)
 
 
 @inlined
@@ -68,10 +94,8 @@ def _passes(dice: Dice, rise: float, temperature: float, tally: Floats) -> bool:
 def _was_simulated(chains: Chains, chain: int) -> bool:
     """A step that cuts a junction off is never solved."""
     simulated = False
-    for step in range(chains.changed.shape[1]):
-        simulated |= (
-            chains.changed[chain, step] and chains.trial_terms[chain, step, OUTCOME] != CUT_OFF
-        )
+    for change in range(chains.change_count[chain]):
+        simulated |= chains.trial_terms[chain, chains.changes[chain, change], OUTCOME] != CUT_OFF
     return simulated
 
 
@@ -85,29 +109,22 @@ def _current_energy(archive: ArchiveView, chains: Chains, chain: int) -> float:
 
 
 @inlined
-def _offer(
-    archive: ArchiveView, chains: Chains, chain: int, azp: float, resilience: float, tally: Floats
-) -> None:
-    slot = archive.free[int(tally[FILLED])]
-    tally[FILLED] += 1
-    design, terms = chains.trial_design[chain], chains.trial_terms[chain]
-    copy_solution(design, terms, archive.designs[slot], archive.terms[slot])
-    archive.objectives[slot, 0], archive.objectives[slot, 1] = azp, resilience
-
-
-@inlined
-def _take(chains: Chains, chain: int, azp: float, resilience: float, violation: float) -> None:
-    design, terms = chains.trial_design[chain], chains.trial_terms[chain]
-    copy_solution(design, terms, chains.design[chain], chains.terms[chain])
-    totals = chains.totals[chain]
-    totals[0], totals[1], totals[2] = azp, resilience, violation
+def _offer(archive: ArchiveView, chains: Chains, chain: int, slot: int) -> None:
+    for column in range(archive.designs.shape[1]):
+        archive.designs[slot, column] = chains.trial_design[chain, column]
+    for step in range(archive.terms.shape[1]):
+        for term in range(TERM_COUNT):
+            archive.terms[slot, step, term] = chains.trial_terms[chain, step, term]
+    archive.objectives[slot, 0] = chains.trial_totals[0]
+    archive.objectives[slot, 1] = chains.trial_totals[1]
 
 
 @inlined
 def _keep_flows(chains: Chains, chain: int, taken: bool) -> None:
     """Start later solves from the candidate's flows if it was taken, or none are nearer."""
-    for step in range(chains.changed.shape[1]):
-        wanted = chains.changed[chain, step] and (taken or not chains.is_warm[chain, step])
+    for change in range(chains.change_count[chain]):
+        step = chains.changes[chain, change]
+        wanted = taken or not chains.is_warm[chain, step]
         if wanted and chains.trial_terms[chain, step, OUTCOME] == SOLVED:
             chains.slot[chain, step] ^= 1
             chains.is_warm[chain, step] = True

@@ -3,6 +3,8 @@
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from solvers.hydraulics.packing import packed
+from solvers.hydraulics.totals import VIOLATION
 from solvers.mosa.accepting import FILLED, SIMULATED, TALLY_SIZE, accept
 from solvers.mosa.chains import new_chains, place
 from solvers.mosa.dice import new_dice
@@ -24,16 +26,14 @@ class Annealer:
     def __init__(self, run: SearchRun, chain_count: int, random: np.random.Generator) -> None:
         self.run, self.count = run, chain_count
         self.space, self._dice = new_space(run.problem), new_dice(random)
-        blank = np.zeros(chain_count, dtype=np.int64)
-        self.chains = new_chains(
-            run.archive.designs[blank], run.archive.terms[blank], np.zeros((chain_count, 3))
-        )
+        self.chains = new_chains(run.problem, chain_count)
         run.hydraulics.reserve(int(self.chains.slot.max()) + 1)
         self._jobs = np.empty((self.chains.slot.size, 4), dtype=np.int64)
         self._tally = np.zeros(TALLY_SIZE)
+        self._space, self._chains = packed(self.space), packed(self.chains)
         self.refresh()
-        propose(self.space, run.goal, self._view, self.chains, self._dice, 0, self._jobs)
-        accept(run.goal, self._view, self.chains, self._dice, 0, 0.0, self._tally)
+        propose(self._space, run.goal, self._view, self._chains, self._dice, 0, self._jobs)
+        accept(run.goal, self._view, self._chains, self._dice, 0, 0.0, self._tally)
 
     def start_from(self, designs: Floats, terms: Floats, totals: Floats) -> None:
         """Share these solutions out among the chains."""
@@ -57,10 +57,10 @@ class Annealer:
                     raise OutOfBudget(reason)
                 count, before = run.affordable(self.count), tally[SIMULATED]
                 listed = propose(
-                    self.space, run.goal, self._view, chains, self._dice, count, self._jobs
+                    self._space, run.goal, self._view, self._chains, self._dice, count, self._jobs
                 )
-                run.solve(chains.trial_design, self._jobs[:listed], chains.trial_terms)
-                accept(run.goal, self._view, chains, self._dice, count, temperature, tally)
+                run.solve(chains.trial_design, self._jobs[:listed], chains.trial_terms, rough=True)
+                accept(run.goal, self._view, self._chains, self._dice, count, temperature, tally)
                 run.evaluations += int(tally[SIMULATED] - before)
                 if tally[FILLED] > min(
                     _MERGE_SHARE * len(run.archive), run.archive.room - self.count
@@ -69,7 +69,7 @@ class Annealer:
                 run.record(stage)
         finally:
             self._merge()
-            run.note_closest(chains.design, chains.totals[:, 2])
+            run.note_closest(chains.design, chains.totals[:, VIOLATION])
         return tally.copy()
 
     def refresh(self) -> None:
@@ -77,7 +77,7 @@ class Annealer:
         archive = self.run.archive
         front = archive.azp_m, archive.resilience, archive.members, archive.free
         slots = archive.designs, archive.terms, archive.objectives
-        self._view = ArchiveView(*front, *slots, *archive.spans())
+        self._view = packed(ArchiveView(*front, *slots, *archive.spans(), archive.least_area))
         self.chains.energy[:] = np.nan
 
     def _merge(self) -> None:

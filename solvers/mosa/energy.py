@@ -22,6 +22,7 @@ class ArchiveView(NamedTuple):
     objectives: Floats
     azp_span_m: float
     resilience_span: float
+    least_area: float
 
 
 @inlined
@@ -33,6 +34,18 @@ def count_below(values: Floats, limit: float) -> int:
         first += half * (values[first + half - 1] < limit)
         size -= half
     return first + (size > 0 and values[first] < limit)
+
+
+@inlined
+def is_worth_keeping(archive: ArchiveView, azp: float, resilience: float, above: int) -> bool:
+    """Whether a solution betters a member, or fills a gap that the archive has room for."""
+    if above == len(archive.members):
+        return True
+    gain = archive.azp_m[above] - azp
+    if gain <= 0 or above == 0:
+        return gain > 0
+    betters = azp < archive.azp_m[above - 1]
+    return betters or gain * (resilience - archive.resilience[above - 1]) >= archive.least_area
 
 
 @inlined

@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from scenarios.arrays import Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.problem import Problem
 from solvers.contract import Context, Result
@@ -29,7 +30,7 @@ _CONVERGED_GAIN = 1e-5  # in a whole cycle
 _IDLE_CYCLES = 4
 
 _MOST_CHAINS = 256
-_LEAST_ROUNDS = 4000  # that a run should have, which limits its number of chains
+_LEAST_ROUNDS = 2500  # that a run should have, which limits its number of chains
 _LINK_SOLVES_PER_S = {True: 2e7, False: 3e5}  # roughly, compiled or not
 
 
@@ -147,7 +148,7 @@ class _Schedule:
         chains.heat[:] = 10 ** random.uniform(-2.5, 0.0, size)
         chains.plan[random.random(size) < 0.3] = LEAP
 
-    def _gain_over(self, azp_m: np.ndarray, resilience: np.ndarray) -> float:
+    def _gain_over(self, azp_m: Floats, resilience: Floats) -> float:
         """The archive's hypervolume less an earlier front's, as a share of the box around both."""
         archive = self.archive
         if not len(azp_m):

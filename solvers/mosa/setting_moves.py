@@ -13,7 +13,8 @@ from solvers.mosa.dice import Dice, chance, pick
 from solvers.mosa.space import Space
 
 # Each kind of move takes the draws below its figure and above the one before.
-_ONE_VALVE, _JUMP, _TOGETHER, _APART, _USE_SLACK, _BORROW = 0.40, 0.48, 0.58, 0.72, 0.80, 0.90
+# The rest use up the slack in pressure.
+_ONE_VALVE, _JUMP, _TOGETHER, _APART = 0.50, 0.60, 0.72, 0.90
 _LOG_SIZES = math.log(3e3)  # steps run from a valve's whole range down to this share of it
 _ON_RIDGE_M, _OFF_RIDGE_M = 0.02, 1e-3
 
@@ -40,9 +41,9 @@ def pick_installed(space: Space, dice: Dice, design: Floats) -> int:
 
 @inlined
 def move_settings(
-    space: Space, dice: Dice, design: Floats, margin_m: float, prv: int, step: int, donor: Floats
+    space: Space, dice: Dice, design: Floats, margin_m: float, prv: int, step: int
 ) -> None:
-    """Change one step. `donor` is another solution, from nearby on the front."""
+    """Change one step, whose least pressure is `margin_m` above the minimum."""
     low, high, count = space.lowest_m[prv], space.highest_m[prv], len(space.lowest_m)
     kind, at = chance(dice), column(space, prv, step)
     size = (high - low) * math.exp(-_LOG_SIZES * chance(dice))
@@ -52,7 +53,7 @@ def move_settings(
         shift(space, design, prv, step, inward)
     elif kind < _JUMP:  # the ends of the range take a share each, as they shut or open the valve
         shift(space, design, prv, step, low + (2 * chance(dice) - 0.5) * (high - low) - design[at])
-    elif kind < _USE_SLACK:
+    else:
         slack = margin_m if math.isfinite(margin_m) else 0.0
         alone = kind >= _APART and chance(dice) < 0.5
         for other in range(count):
@@ -60,15 +61,17 @@ def move_settings(
                 apart = size * (2 * chance(dice) - 1)
                 change = signed if kind < _TOGETHER else apart if kind < _APART else -slack
                 shift(space, design, other, step, change)
-    else:
-        source, source_step = donor, step
-        if kind >= _BORROW and space.steps > 1:
-            source = design
-            source_step = space.similar_steps[step, pick(dice, space.similar_steps.shape[1])]
-        for other in range(count):
-            value = source[column(space, other, source_step)]
-            if not math.isnan(value + design[column(space, other, step)]):
-                design[column(space, other, step)] = value
+
+
+@inlined
+def move_towards(
+    space: Space, source: Floats, source_step: int, share: float, design: Floats, step: int
+) -> None:
+    """Go a share of the way to other settings, for the PRVs that both designs have."""
+    for prv in range(len(space.lowest_m)):
+        way = source[column(space, prv, source_step)] - design[column(space, prv, step)]
+        if not math.isnan(way):
+            shift(space, design, prv, step, share * way)
 
 
 @inlined

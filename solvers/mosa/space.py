@@ -9,7 +9,7 @@ from scenarios.problem import Problem
 from solvers.search.choices import find_caps, setting_ranges
 
 _SIMILAR_STEPS = 4
-_LEAST_SETTING_MOVES = 2
+_LEAST_SETTING_MOVES = 3
 
 
 class Space(NamedTuple):

@@ -7,6 +7,7 @@ from scenarios.designs import design_columns
 from scenarios.fronts import non_dominated
 from scenarios.problem import Problem
 from solvers.hydraulics.jobs import TERM_COUNT
+from solvers.hydraulics.totals import VIOLATION
 
 # EPANET judges every reported design, link by link and step by step. This much takes it about
 # half a minute.
@@ -24,8 +25,7 @@ def thin(azp_m: Floats, resilience: Floats, count: int) -> Ints:
     """Positions of `count` points of a sorted front: its ends, and those that add most area."""
     kept = np.arange(len(azp_m))
     while (surplus := len(kept) - max(count, 2)) > 0:
-        area = np.full(len(kept), np.inf)
-        area[1:-1] = np.diff(azp_m[kept])[1:] * np.diff(resilience[kept])[:-1]
+        area = _areas(azp_m[kept], resilience[kept])
         # Dropping a point raises its neighbours' worth, so no two neighbours go at once.
         weakest = 1 + np.flatnonzero((area[1:-1] < area[:-2]) & (area[1:-1] <= area[2:]))
         limit = np.partition(area, surplus - 1)[surplus - 1]
@@ -33,6 +33,13 @@ def thin(azp_m: Floats, resilience: Floats, count: int) -> Ints:
             limit = np.partition(area[weakest], surplus - 1)[surplus - 1]
         kept = np.delete(kept, weakest[area[weakest] <= limit][:surplus])
     return kept
+
+
+def _areas(azp_m: Floats, resilience: Floats) -> Floats:
+    """The hypervolume that each point alone covers; infinite at the two ends."""
+    area = np.full(len(azp_m), np.inf)
+    area[1:-1] = np.diff(azp_m)[1:] * np.diff(resilience)[:-1]
+    return area
 
 
 class Archive:
@@ -48,6 +55,7 @@ class Archive:
         self.designs = np.empty((slots, len(design_columns(problem))))
         self.terms = np.empty((slots, problem.step_count, TERM_COUNT))
         self.objectives = np.empty((slots, 2))
+        self.least_area = 0.0  # a newcomer that covers less than this would be thinned out again
         self.arrivals = 0  # solutions that have ever joined the front
         self._keep(np.arange(0), np.empty(0), np.empty(0))
 
@@ -56,7 +64,7 @@ class Archive:
 
     def add(self, designs: Floats, terms: Floats, totals: Floats) -> None:
         """Offer solutions, with their (AZP, resilience, violation)."""
-        feasible = np.flatnonzero(totals[:, 2] == 0)
+        feasible = np.flatnonzero(totals[:, VIOLATION] == 0)
         for first in range(0, len(feasible), self.room):
             rows = feasible[first : first + self.room]
             slots = self.free[: len(rows)]
@@ -69,13 +77,18 @@ class Archive:
         slots = np.concatenate([self.members, self.free[:filled]])
         azp, resilience = self.objectives[slots].T
         front = non_dominated(azp, resilience)
+        is_full = len(front) > self.capacity
         front = front[thin(azp[front], resilience[front], self.capacity)]
+        if is_full:
+            self.least_area = float(_areas(azp[front], resilience[front]).min())
+        elif len(front) < 0.9 * self.capacity:
+            self.least_area = 0.0
         self.arrivals += int(np.count_nonzero(front >= len(self)))
         self._keep(slots[front], azp[front], resilience[front])
 
     def rescore(self, totals: Floats) -> None:
         """Give the members new totals, and drop those that no longer belong."""
-        self.objectives[self.members] = np.where(totals[:, 2:] == 0, totals[:, :2], np.nan)
+        self.objectives[self.members] = np.where(totals[:, [VIOLATION]] == 0, totals[:, :2], np.nan)
         self.merge(0)
 
     def spans(self) -> tuple[float, float]:

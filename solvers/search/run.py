@@ -16,8 +16,17 @@ from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
 from solvers.hydraulics.compiling import is_compiled
 from solvers.hydraulics.epanet import EpanetHydraulics
-from solvers.hydraulics.jobs import COLD, CUT_OFF, OUTCOME, ROW, STEP, TERM_COUNT, Hydraulics
-from solvers.hydraulics.totals import Goal, fill_totals
+from solvers.hydraulics.jobs import (
+    COLD,
+    CUT_OFF,
+    OUTCOME,
+    ROW,
+    SOLVED,
+    STEP,
+    TERM_COUNT,
+    Hydraulics,
+)
+from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, thin
 
 DEFAULT_TIME_LIMIT_S = 30.0
@@ -28,7 +37,7 @@ _SNAPSHOT_SPACING = 1.2  # ratio of evaluations from one snapshot to the next
 _SNAPSHOT_SPAN = 1000  # the history covers at most this ratio of evaluations
 _SNAPSHOT_SHARE, _LEAST_SNAPSHOT = 50, 20  # of the archive's capacity; designs
 _PROGRESS_INTERVAL_S = 0.2
-_COLD_COST = 2.0  # a cold solve, in warm ones
+_COLD_COST = 3.0  # a cold solve, in warm ones
 _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metres
 
 
@@ -103,15 +112,15 @@ class SearchRun:
             return "time limit"
         return None
 
-    def solve(self, designs: Floats, jobs: Ints, terms: Floats) -> None:
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         before = time.monotonic()
-        self.hydraulics.solve(designs, jobs, terms)
+        self.hydraulics.solve(designs, jobs, terms, rough=rough)
         self._solving_s += time.monotonic() - before
         self._jobs += len(jobs)
 
     def totals(self, terms: Floats, goal: Goal | None = None) -> Floats:
-        """[design]: AZP, resilience and violation."""
-        totals = np.empty((len(terms), 3))
+        """[design]: AZP, resilience, violation, and the sums behind them."""
+        totals = np.empty((len(terms), TOTAL_COUNT))
         fill_totals(goal or self.goal, terms, totals)
         return totals
 
@@ -121,7 +130,7 @@ class SearchRun:
         totals = self.totals(terms)
         self.evaluations += int(np.any(terms[:, :, OUTCOME] != CUT_OFF, axis=1).sum())
         self.archive.add(designs, terms, totals)
-        self.note_closest(designs, totals[:, 2])
+        self.note_closest(designs, totals[:, VIOLATION])
         return terms, totals
 
     def note_closest(self, designs: Floats, violation: Floats) -> None:
@@ -147,7 +156,9 @@ class SearchRun:
         archive = self.archive
         if self.is_compiled:
             # Where valves can rest in more than one state, the start decides; take EPANET's.
-            archive.terms[archive.members] = self._simulate(archive.designs[archive.members])
+            cold = self._simulate(archive.designs[archive.members])
+            solved = cold[:, :, [OUTCOME]] == SOLVED
+            archive.terms[archive.members] = np.where(solved, cold, archive.terms[archive.members])
         front = self._front(archive.members)
         if not len(front.designs) and self._closest is not None:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
@@ -174,7 +185,7 @@ class SearchRun:
     def _front(self, members: Ints) -> Front:
         """Claims carry no penalties."""
         plain = self.goal._replace(azp_penalty=0.0, resilience_penalty=0.0)
-        azp, resilience, violation = self.totals(self.archive.terms[members], plain).T
+        azp, resilience, violation = self.totals(self.archive.terms[members], plain).T[:3]
         designs = Designs.from_rows(self.problem, self.archive.designs[members])
         lawful = np.array([not rule for rule in broken_rules(self.problem, designs)], dtype=bool)
         kept = non_dominated(

@@ -1,0 +1,237 @@
+"""MOSA-GR's speed and quality, beside bare EPANET and NSGA-II: python -m benchmarks.speed
+
+Everything runs on one core, one thing at a time. With no flags it takes about ten minutes.
+"""
+
+import argparse
+import ctypes
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import (
+    BEST_KNOWN_DIR,
+    best_known,
+    excess,
+    feasible_points,
+    machine,
+    percent,
+    print_table,
+)
+from benchmarks.grid_town import grid_town
+from scenarios.loading import load_problem
+from scenarios.problem import Problem
+from scenarios.scoring import judge
+from scenarios.snapshot import snapshot_inp
+from scenarios.toolkit import Option, Project, TimeValue
+from solvers.contract import Context, Front, Result
+from solvers.mosa import Mosa, MosaOptions
+from solvers.nsga2 import Nsga2, Nsga2Options
+
+CASES = ("pescara", "net25")
+Row = tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Trial:
+    result: Result
+    seconds: float
+
+    @property
+    def rate(self) -> float:
+        return self.result.evaluations / self.seconds
+
+
+@cache
+def case(name: str) -> Problem:
+    return grid_town() if name == "grid" else load_problem(name)
+
+
+def timed(problem: Problem, context: Context, solver: str = "mosa") -> Trial:
+    solve: Callable[[Context], Result] = {
+        "mosa": lambda budget: Mosa().solve(problem, MosaOptions(), budget),
+        "nsga2": lambda budget: Nsga2().solve(problem, Nsga2Options(), budget),
+    }[solver]
+    solve(Context(evaluations=1))  # imports and compiles
+    started = time.perf_counter()
+    result = solve(context)
+    return Trial(result, time.perf_counter() - started)
+
+
+def bare_epanet_rate(problem: Problem, seconds: float) -> float:
+    """Solves of every step a second, in the way kindest to EPANET.
+
+    The network is the file's own, with no candidates. It is solved again and again from its own
+    solution, at the default accuracy, so one Newton step does; nothing is set or read back.
+    """
+    clock, solve_s = ctypes.byref(ctypes.c_long()), 0.0
+    with Project(snapshot_inp(problem.original)) as project:
+        project.set_option(Option.ACCURACY, 0.001)
+        for step in range(problem.step_count):
+            project.set_time(TimeValue.PATTERN_START, step * 3600)
+            project.restart()
+            project.solve()
+            initialise, run = project._library.EN_initH, project._library.EN_runH
+            handle, count, started = project._handle, 0, time.perf_counter()
+            while time.perf_counter() - started < seconds / problem.step_count:
+                for _ in range(50):
+                    initialise(handle, 0)
+                    run(handle, clock)
+                count += 50
+            solve_s += (time.perf_counter() - started) / count
+    return 1 / solve_s
+
+
+@dataclass
+class Bench:
+    seconds: float
+    seeds: int
+    best_known_dir: Path
+    _trials: dict[tuple[str, int], Trial] = field(default_factory=dict)
+
+    def annealed(self, name: str, seed: int) -> Trial:
+        if (name, seed) not in self._trials:
+            self._trials[name, seed] = timed(case(name), Context(seed, self.seconds))
+        return self._trials[name, seed]
+
+    def excess_cells(self, name: str, front: Front) -> tuple[str, str]:
+        """Median and worst, by EPANET's scores of the designs around each best-known level."""
+        best = best_known(case(name), self.best_known_dir)
+        if best is None or not len(front.designs):
+            return "no data", "no data"
+        nearest = np.searchsorted(front.resilience, best["resilience"].to_numpy() - 1e-4)
+        rows = np.unique(np.clip(nearest[:, None] + np.arange(-2, 6), 0, len(front.designs) - 1))
+        shares = excess(*feasible_points(judge(case(name), front.designs[rows])), best)
+        return percent(np.median(shares)), percent(shares.max())
+
+    def rate_rows(self) -> Iterator[Row]:
+        for name, target in zip(CASES, (10, 100), strict=True):
+            before = bare_epanet_rate(case(name), self.seconds / 30)
+            rate = self.annealed(name, 1).rate
+            bare = (before + bare_epanet_rate(case(name), self.seconds / 30)) / 2
+            yield name, f"{rate:,.0f}", f"{bare:,.0f}", f"{rate / bare:.1f}", target
+
+    def quality_rows(self) -> Iterator[Row]:
+        for name in CASES:
+            for seed in range(1, self.seeds + 1):
+                trial = self.annealed(name, seed)
+                front = trial.result.front
+                counts = f"{trial.result.evaluations:,}", f"{len(front.designs):,}"
+                yield name, seed, f"{trial.seconds:.1f}", *counts, *self.excess_cells(name, front)
+
+    def front_rows(self) -> Iterator[Row]:
+        for name in CASES:
+            front, started = self.annealed(name, 1).result.front, time.perf_counter()
+            verdicts = judge(case(name), front.designs)
+            yield (
+                name,
+                f"{len(front.designs):,}",
+                f"{verdicts.feasible.sum():,}",
+                f"{verdicts.pressure_deficit_m.max():.1e}",
+                f"{np.abs(verdicts.azp_m - front.azp_m).max():.1e}",
+                f"{time.perf_counter() - started:.1f}",
+            )
+
+    def nsga2_rows(self) -> Iterator[Row]:
+        for name in CASES:
+            if reason := Nsga2().decline(case(name), Nsga2Options()):
+                yield name, "nsga2", f"not run: {reason}"
+                continue
+            baseline = timed(case(name), Context(1, self.seconds), "nsga2")
+            same_count = timed(case(name), Context(1, evaluations=baseline.result.evaluations))
+            for label, trial in (
+                ("nsga2", baseline),
+                ("mosa, equal time", self.annealed(name, 1)),
+                ("mosa, equal evaluations", same_count),
+            ):
+                front = trial.result.front
+                counts = f"{trial.result.evaluations:,}", f"{len(front.designs):,}"
+                yield name, label, f"{trial.seconds:.1f}", *counts, *self.excess_cells(name, front)
+
+    def scaling_rows(self) -> Iterator[Row]:
+        for name in ("pescara", "modena", "grid"):
+            yield in_new_process(_scaling_row, name, self.seconds / 2)
+
+    def compilation_rows(self) -> Iterator[Row]:
+        with tempfile.TemporaryDirectory() as folder:
+            for label in ("first run", "later runs"):
+                yield label, *in_new_process(_start_up, folder)
+
+
+def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _scaling_row(name: str, seconds: float) -> Row:
+    problem = case(name)
+    cost_s, links = 1 / timed(problem, Context(1, seconds)).rate, len(problem.network.links)
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    sizes = f"{problem.counted.sum():,}", f"{links:,}"
+    return name, *sizes, f"{cost_s * 1e6:.1f}", f"{cost_s * 1e9 / links:.0f}", f"{peak_mb:.0f}"
+
+
+def _start_up(cache_folder: str) -> Row:
+    """Seconds to import numba, to compile or load every kernel, and to simulate one design."""
+    os.environ["NUMBA_CACHE_DIR"] = cache_folder
+    problem, messages, started = case("demo"), [], time.perf_counter()
+    context = Context(evaluations=1, progress=lambda _, message: messages.append(message))
+    Mosa().solve(problem, MosaOptions(), context)
+    return f"{time.perf_counter() - started:.1f}", messages[0] if messages else "none"
+
+
+_EXCESS = ("seconds", "evaluations", "points", "median excess", "worst excess")
+PARTS: dict[str, tuple[str, tuple[str, ...], Callable[[Bench], Iterator[Row]]]] = {
+    "compilation": ("Start-up", ("", "seconds", "message"), Bench.compilation_rows),
+    "rate": (
+        "Candidates simulated a second, over a whole search",
+        ("case", "mosa", "bare EPANET", "ratio", "target"),
+        Bench.rate_rows,
+    ),
+    "quality": (
+        "Excess over the best-known designs",
+        ("case", "seed", *_EXCESS),
+        Bench.quality_rows,
+    ),
+    "front": (
+        "The whole front of seed 1, judged by EPANET",
+        ("case", "points", "feasible", "worst deficit (m)", "worst AZP error (m)", "judging (s)"),
+        Bench.front_rows,
+    ),
+    "nsga2": ("Against NSGA-II, seed 1", ("case", "solver", *_EXCESS), Bench.nsga2_rows),
+    "scaling": (
+        "Cost against size",
+        ("case", "junctions", "links", "µs an evaluation", "ns a link", "peak memory (MB)"),
+        Bench.scaling_rows,
+    ),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all of them")
+    parser.add_argument("--seconds", type=float, default=30.0, help="time limit of each search")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--best-known", type=Path, default=BEST_KNOWN_DIR, metavar="DIR")
+    arguments = parser.parse_args()
+    bench = Bench(arguments.seconds, arguments.seeds, arguments.best_known)
+    print(f"{machine()}; searches of {bench.seconds:g} s")
+    for part in arguments.part or PARTS:
+        title, header, rows = PARTS[part]
+        print_table(title, header, rows(bench))
+
+
+if __name__ == "__main__":
+    main()

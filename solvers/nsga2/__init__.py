@@ -1,0 +1,32 @@
+"""NSGA-II (Deb et al. 2002) from pymoo, as a baseline for MOSA-GR."""
+
+import importlib.util
+import time
+
+from pydantic import Field
+
+from scenarios.problem import Problem
+from solvers.contract import Context, Result, Solver, SolverOptions
+
+
+class Nsga2Options(SolverOptions):
+    population: int = Field(100, ge=4, le=10_000, description="designs in each generation")
+    snapshots: int = Field(
+        6, ge=0, le=100, description="how many fronts to keep from part-way through the run"
+    )
+
+
+class Nsga2(Solver[Nsga2Options]):
+    summary = "NSGA-II from pymoo: a baseline with MOSA-GR's engine, starting designs and archive"
+    options_type = Nsga2Options
+
+    def decline(self, problem: Problem, options: Nsga2Options) -> str | None:
+        if importlib.util.find_spec("pymoo") is None:
+            return "it needs pymoo; install wdn-compare with the extra `peers`"
+        return None
+
+    def solve(self, problem: Problem, options: Nsga2Options, context: Context) -> Result:
+        started = time.monotonic()
+        from solvers.nsga2.evolution import evolve
+
+        return evolve(problem, options.population, options.snapshots, context, started)
