@@ -13,12 +13,15 @@ from reports.analysis_files import TRUE_LAW, Analysis, read_analysis
 from reports.columns import gap_tables, table
 from reports.document import Table
 
+PIPED_WIDTH = 120
 _CONTROL_CHARACTERS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def print_summary(folder: str | Path) -> None:
     """To standard output."""
     folder, console = Path(folder), Console(highlight=False)
+    if not console.is_terminal:
+        console.width = PIPED_WIDTH
     analysis = read_analysis(folder)
     summary = analysis.summary
     _print_table(console, _runs(analysis))

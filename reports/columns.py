@@ -7,6 +7,7 @@ import pandas as pd
 from reports.analysis_files import TRUE_LAW
 from reports.document import Table
 
+INDICATOR_NAMES = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
 _COLUMNS = {
     "id": ("Solution", ""),
     "azp_m": ("AZP (m)", ".2f"),

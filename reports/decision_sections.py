@@ -111,7 +111,7 @@ def the_case(folder: Folder) -> Iterator[Block]:
         ),
         "Size": f"{counted(int((~network.is_source).sum()), 'junction')}, "
         f"{counted(len(network.links), 'link')}, {counted(int(network.is_source.sum()), 'source')}",
-        "Hours": ", ".join(map(str, problem.hours)),
+        "Steady states at hours": ", ".join(map(str, problem.hours)),
         "Candidates": (candidates or "none") + f"; {listed(caps)}" * bool(caps),
         "Minimum pressure": f"{limits.min_pressure_m:g} m, or {limits.min_pressure_no_demand_m:g} m"
         " without demand" + f"; own limits at {counted(own[0], 'junction')}" * bool(own[0]),

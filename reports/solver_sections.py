@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from reports import comparison_plots as plots
 from reports.charts import Painter, chart
-from reports.columns import table
+from reports.columns import INDICATOR_NAMES, table
 from reports.document import Block, Bullets, Text
 from reports.folder import Folder
 from reports.front_plots import front_legend
@@ -17,7 +17,6 @@ from reports.front_plots import front_legend
 PLACES_SHOWN = 10
 PAIRS_SHOWN = 8
 _UNITS = {"pressure": "pressure (m)", "velocity": "velocity (m/s)"}
-_INDICATORS = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
 
 
 def solvers_compared(folder: Folder) -> Iterator[Block]:
@@ -149,7 +148,7 @@ def _experiments(folder: Folder) -> Iterator[Block]:
             "Two-sided rank tests, with Holm's correction over the pairs of each indicator. A12 is "
             "the chance that a run of the first solver beats one of the second. A solver that "
             "takes no seed runs once, and the other's seeds are tested against its value.",
-            tests.assign(indicator=tests["indicator"].map(_INDICATORS)),
+            tests.assign(indicator=tests["indicator"].map(INDICATOR_NAMES)),
             ["indicator", "first", "second", "test", "p", "p_holm", "a12", "better"],
         )
     if len(tables["indicators"]) > 1:

@@ -101,7 +101,7 @@ def _summary(
         )
     proved = certificate.certificate_sentences(gaps)
     tests = findings.rank_test_findings(tables["rank_tests"], tables["indicator_medians"])
-    ranking = findings.ranking_finding(tables["indicator_medians"]) + tests[:1]
+    ranking = findings.ranking_finding(tables["indicator_medians"]) + tests
     return Summary(
         findings=[
             *findings.front_finding(front, run.solutions),

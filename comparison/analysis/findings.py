@@ -5,11 +5,10 @@ import pandas as pd
 
 from comparison.analysis.certificate import certified_gaps, percent_up
 from comparison.analysis.statistics import SIGNIFICANCE
-from comparison.run_folder import Run
+from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
+from reports.columns import INDICATOR_NAMES
 from reports.document import KeyFigure, counted, listed
-
-_INDICATOR_NAMES = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
 
 
 def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:
@@ -68,7 +67,6 @@ def ranking_finding(medians: pd.DataFrame) -> list[str]:
 
 
 def rank_test_findings(tests: pd.DataFrame, medians: pd.DataFrame) -> list[str]:
-    """The first sentence serves as a headline."""
     if medians.empty:
         return []
     if len(medians) == 1:
@@ -77,10 +75,17 @@ def rank_test_findings(tests: pd.DataFrame, medians: pd.DataFrame) -> list[str]:
         return ["With one seed, no difference was tested."]
     if tests.empty:
         return ["Too few runs finished, so no difference was tested."]
-    return [
-        _test_sentence(tests[tests["indicator"] == name], words)
-        for name, words in _INDICATOR_NAMES.items()
+    level = f"at the {SIGNIFICANCE:.0%} level, after Holm's correction"
+    decided = tests[tests["better"] != ""]
+    if decided.empty:
+        return [f"No difference is significant {level}; that does not show equality."]
+    losers = decided["second"].where(decided["better"] == decided["first"], decided["first"])
+    wins = [
+        f"{winner} beats {loser} in {listed([INDICATOR_NAMES[name] for name in rows['indicator']])}"
+        for (winner, loser), rows in decided.groupby([decided["better"], losers])
     ]
+    rest = " No other difference is." if len(decided) < len(tests) else ""
+    return [f"Significant {level}: {'; '.join(wins)}.{rest}"]
 
 
 def violation_findings(claims: pd.DataFrame) -> list[str]:
@@ -110,7 +115,7 @@ def idle_findings(run: Run) -> list[str]:
     findings = []
     for each in run.runs:
         if each.status == "declined":
-            findings.append(f"{each.solver} declined the case: {_ended(each.stop_reason)}")
+            findings.append(f"{each.solver} declined the case: {_reason(each)}")
         elif each.status == "finished" and not (run.solutions["solver"] == each.solver).any():
             findings.append(f"{each.solver} found no solution ({each.stop_reason}).")
     return list(dict.fromkeys(findings))
@@ -118,9 +123,7 @@ def idle_findings(run: Run) -> list[str]:
 
 def run_warnings(run: Run, front: pd.DataFrame) -> list[str]:
     warnings = [
-        f"{each.label} crashed: {_ended(each.stop_reason)}"
-        for each in run.runs
-        if each.status == "crashed"
+        f"{each.label} crashed: {_reason(each)}" for each in run.runs if each.status == "crashed"
     ]
     if stopped := [each.label for each in run.runs if each.status == "interrupted"]:
         warnings.append(f"Interrupted: {listed(stopped)}. The results are those found until then.")
@@ -162,22 +165,9 @@ def key_figures(
     return figures
 
 
-def _test_sentence(tests: pd.DataFrame, indicator: str) -> str:
-    wins = [
-        f"{row.better} beats {row.second if row.better == row.first else row.first} "
-        f"(p = {row.p_holm:.2g})"
-        for row in tests[tests["better"] != ""].itertuples()
-    ]
-    level = f"at the {SIGNIFICANCE:.0%} level, after Holm's correction"
-    if not wins:
-        return f"No difference in {indicator} is significant {level}; that does not show equality."
-    rest = " No other difference is significant." if len(wins) < len(tests) else ""
-    return f"In {indicator}, {listed(wins)}, {level}.{rest}"
-
-
 def _scores(row: pd.Series) -> str:
     return f"AZP {row['azp_m']:.2f} m and resilience {row['resilience']:.3f}"
 
 
-def _ended(text: str) -> str:
-    return f"{text.strip().rstrip('.')}."
+def _reason(run: SolverRun) -> str:
+    return run.stop_reason.removeprefix(f"{run.status}:").strip().rstrip(".") + "."

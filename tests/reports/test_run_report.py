@@ -106,13 +106,22 @@ def test_floors_costs_and_claims_follow_from_the_solutions(awkward_run):
 def test_a_run_in_which_nothing_ran_says_why(told):
     runs = [
         solver_run("a", status="declined", stop_reason="it cannot model pump P1"),
-        solver_run("b", status="crashed", stop_reason="ZeroDivisionError"),
+        solver_run("b", status="crashed", stop_reason="crashed: ZeroDivisionError"),
         solver_run("c", status="interrupted", stop_reason="interrupted"),
         solver_run("d", stop_reason="time limit"),
     ]
     phrases = ["a declined the case: it cannot model pump P1", "b seed 1 crashed: ZeroDivision"]
     phrases += ["Interrupted: c seed 1", "d found no solution (time limit)", "incomplete"]
     told(triangle()[0], runs, phrases=phrases, complete=False)
+
+
+def test_a_significant_difference_is_named_with_its_winner(told):
+    problem, rows = triangle(*((0, 1, setting) for setting in range(12, 42, 2)))
+    seeds = range(1, 6)
+    runs = [solver_run(name, seed) for name in ("weak", "strong") for seed in seeds]
+    found = [reported_by("weak", rows[:seed], seed) for seed in seeds]
+    found += [reported_by("strong", rows[: 10 + seed], seed) for seed in seeds]
+    told(problem, runs, found, phrases=["strong beats weak in hypervolume, IGD+ and epsilon."])
 
 
 def test_a_run_killed_before_any_job_ended_is_reported(told):
