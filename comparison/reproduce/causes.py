@@ -65,7 +65,10 @@ def split(runs: pd.DataFrame) -> pd.DataFrame:
 def cause_sentences(study: Study) -> list[str]:
     shares, name = split(four_runs(study)), study.paper.title
     if shares[["total", "fit"]].isna().any(axis=None):
-        return [f"{name}: one of the runs found no solution, so the causes cannot be told apart."]
+        return [
+            f"{name}: one of the runs found no solution, so the causes cannot be told apart. "
+            "Give sBB more time, with --level-time-limit."
+        ]
     deficit, advantage = shares.loc["mean_deficit_m"], shares.loc["claimed_advantage_m"]
     side = "under" if advantage["total"] >= 0 else "above"
     return [
@@ -104,7 +107,8 @@ def cause_blocks(studies: Sequence[Study]) -> list[Block]:
                 "low_end_feasible": "Low end feasible",
                 "open_gap_m": "Open gap (m)",
             },
-            dict.fromkeys([*_MEASURES, "open_gap_m"], "z.3f") | {"short_percent": ".0f"},
+            dict.fromkeys([*_MEASURES, "open_gap_m"], "z.3f")
+            | {"short_percent": ".0f", "seconds_a_level": ".3g"},
             label="Table C2",
         ),
         Table(

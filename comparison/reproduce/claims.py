@@ -26,6 +26,7 @@ class Claim:
     rule: str
     test: Callable[[Study], Finding]
     networks: tuple[str, ...] = ("Pescara", "Net25")  # for which the paper makes it
+    needs_sbb: bool = True
 
 
 def _denser_in_less_time(study: Study) -> Finding:
@@ -117,6 +118,7 @@ CLAIMS = (
         "MOSA-GR's solutions keep every limit",
         "All solutions of the four budgets are feasible in EPANET.",
         _mosa_keeps_limits,
+        needs_sbb=False,
     ),
     Claim(
         "sBB misses the high-resilience end",
@@ -150,6 +152,7 @@ CLAIMS = (
         "The largest budget adds little",
         f"The fourth budget gains less than {LITTLE_HYPERVOLUME:.1%} of hypervolume on the third.",
         _largest_budget_adds_little,
+        needs_sbb=False,
     ),
 )
 
@@ -161,8 +164,9 @@ def verdicts(studies: Sequence[Study]) -> pd.DataFrame:
         for study in studies:
             if study.paper.title not in claim.networks:
                 continue
-            if study.mosa.empty or study.sbb.empty:
-                holds, evidence = None, "One of the two methods found no solution."
+            if study.mosa.empty or (claim.needs_sbb and study.sbb.empty):
+                method = "MOSA-GR" if study.mosa.empty else "sBB"
+                holds, evidence = None, f"{method} found no solution."
             else:
                 holds, evidence = claim.test(study)
             verdict = UNDECIDED if holds is None else HOLDS if holds else FAILS

@@ -32,7 +32,7 @@ SBB_PARTS = {
     "sbb-true-early": ("hazen-williams", True),
 }
 PARTS = (*BUDGET_PARTS, "mosa-grf", "mosa-lagrangian", *SBB_PARTS)
-EARLY_SHARE = 0.25  # of the time for a level
+EARLY_SHARE = 1 / 3  # of the time for a level
 _SNAPSHOTS = 8
 
 
@@ -44,7 +44,7 @@ class Plan:
     level_time_limit_s: float = 6.0
 
 
-QUICK = Plan(budget_share=0.05, levels=5, level_time_limit_s=2.0)
+QUICK = Plan(budget_share=0.05, levels=4, level_time_limit_s=4.0)
 
 
 def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
@@ -136,11 +136,11 @@ def read_plan(folder: Path) -> Plan:
 
 
 def _warm_up(problem: Problem, pool: Pool, display: Display) -> None:
-    """Load or compile the engine on every worker, so that the first budget's time is its own."""
-    (task,) = plan_tasks(problem, check_settings(solvers=["mosa"], evaluations=100))
-    progress = partial(display.update, task.label)
-    wait([pool.submit(solve_task, problem, task, progress=progress) for _ in range(pool.count)])
-    display.finish(task.label, "done")
+    """Load or compile both methods on every worker, so that neither's first run pays for it."""
+    progress = partial(display.update, "")
+    for task in plan_tasks(problem, check_settings(solvers=["mosa", "sbb"], time_limit_s=0.1)):
+        wait([pool.submit(solve_task, problem, task, progress=progress) for _ in range(pool.count)])
+    display.finish("", "done")
 
 
 def _record(folder: Path, plan: Plan) -> None:

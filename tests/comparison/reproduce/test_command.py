@@ -5,14 +5,18 @@ import pytest
 
 from comparison import open_run
 from comparison.reproduce import plan
-from comparison.reproduce.study import open_study
-from comparison.run_folder import write_results
+from reports.document import Document
 from tests.builders import TRIANGLE_CHOICES, case_text
 
-COMMAND = "reproduce --quick --pescara small.toml --net25 small.toml --jobs 1 --out paper"
+COMMAND = "reproduce --quick --pescara small.toml --net25 impossible.toml --jobs 1 --out paper"
 
 
-def test_a_reproduction_on_the_users_cases(compare, monkeypatch):
+@pytest.fixture(autouse=True)
+def impossible_case(workspace):
+    Path("impossible.toml").write_text(case_text(TRIANGLE_CHOICES, min_pressure=80.0))
+
+
+def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare, monkeypatch):
     tiny = plan.Plan(budget_share=0.0004, levels=2, level_time_limit_s=120)
     monkeypatch.setattr(plan, "QUICK", tiny)
     choices = TRIANGLE_CHOICES.replace('"N1"', '"=<script>$x$"')
@@ -28,24 +32,21 @@ def test_a_reproduction_on_the_users_cases(compare, monkeypatch):
     budgets = pd.read_csv("paper/tables/table-2.csv")
     assert budgets["published_solutions"].tolist() == [3309, 4851, 6055, 6420, 33]
     assert budgets["evaluations"][3] == open_run("paper/runs/pescara-mosa-4").runs[0].evaluations
-    causes = pd.read_csv("paper/tables/table-c3.csv")
+    causes = pd.read_csv("paper/tables/table-c3.csv").query("network == 'Pescara'")
     explained = causes["fit"] + causes["stopping"] + causes["remainder"]
     assert explained.tolist() == pytest.approx(causes["total"].tolist())
 
+    verdicts = pd.read_csv("paper/tables/table-c1.csv").groupby("network")["verdict"].agg(set)
+    assert verdicts["Net25"] == {"undecided"}
+    assert "holds" in verdicts["Pescara"]
+
     assert compare(COMMAND).code == 2
     assert "another --quick, --seed" in compare(f"{COMMAND} --resume --seed 2").err
-
-    # Resumed, it solves only the run that is missing, and reports on runs that found nothing.
-    missing = Path("paper/runs/pescara-mosa-1")
-    (missing / "run.json").unlink()
+    Path("paper/runs/pescara-mosa-1/run.json").unlink()
     assert "pescara-mosa-1" in compare("report paper").err
-    for run in open_study(Path("paper"), "net25").runs.values():
-        write_results(run.folder, run.problem, run.runs, metadata=run.metadata)
-    ending = compare(f"{COMMAND} --resume")
-    assert ending.code == 0
-    assert ending.err.count("feasible in EPANET") == 1
-    verdicts = pd.read_csv("paper/tables/table-c1.csv")
-    assert set(verdicts["verdict"][verdicts["network"] == "Net25"]) == {"undecided"}
+    monkeypatch.setattr(report, "write_report", lambda folder: Document("", "", [], []))
+    resumed = compare(f"{COMMAND} --resume")
+    assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 1)
 
 
 @pytest.mark.parametrize("more", ["--level-time-limit 0", "--seed -1", "--net25 missing.toml"])
