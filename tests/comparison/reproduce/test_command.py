@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from comparison import open_run
-from comparison.reproduce import plan
+from comparison.reproduce import plan, report
 from reports.document import Document
 from tests.builders import TRIANGLE_CHOICES, case_text
 
