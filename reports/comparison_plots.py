@@ -26,7 +26,7 @@ def draw_gaps(axes: Axes, gaps: pd.DataFrame, colours: Colours) -> None:
         axes.plot(percent, levels, marker, color=colour, markersize=3.6, label=solver)
     axes.set_xlabel("Proved gap in AZP (%)")
     axes.set_xlim(0, max(115 * gaps["gap"].max(), 0.1))
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.tick_params(labelleft=False, left=False)
     if gaps["solver"].nunique() > 1:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=0.6)

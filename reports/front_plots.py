@@ -110,7 +110,7 @@ def draw_band(axes: Axes, steps: pd.DataFrame, front: pd.DataFrame, window: Wind
 
 def draw_approximate_bounds(axes: Axes, steps: pd.DataFrame, window: Window) -> None:
     label = "Bound for the approximate model"
-    axes.plot(*bound_outline(steps, window).T, ":", color=MUTED, linewidth=0.8, label=label)
+    axes.plot(*bound_outline(steps, window).T, ":", color=MUTED, lw=0.6, alpha=0.7, label=label)
 
 
 def draw_landmark(axes: Axes, azp_m: float, resilience: float, name: str, *, ring: bool) -> None:

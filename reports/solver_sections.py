@@ -154,8 +154,8 @@ def _experiments(folder: Folder) -> Iterator[Block]:
     if len(tables["indicators"]) > 1:
         caption = (
             "How much more AZP each solver needs than the best front, for the same resilience. "
-            "A line ends where the solver's front does. With several seeds, it is their median, "
-            "shaded from the best seed to the worst."
+            "A sparse front makes teeth, which dip at its solutions. With several seeds, a line is "
+            "their median, shaded from the best seed to the worst."
         )
         paint = partial(plots.draw_shortfall, surfaces=tables["attainment"], colours=colours)
         yield chart("shortfall", caption, paint, height_in=2.6)
