@@ -2,30 +2,37 @@
 
 import math
 from collections.abc import Container, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.designs import Designs
+from scenarios.export_options import write_run_options
 from scenarios.inp import InpFile, Line, parse_inp, portable_text, quoted
 from scenarios.inp_editor import MARK, InpEditor
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.reader import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY, read_total_demand
-from scenarios.toolkit import Option, Project, TimeValue
+from scenarios.timeline import read_total_demand
+from scenarios.toolkit import Project, TimeValue
 
 _HOUR_S = 3600
 
 
 def export_inp(problem: Problem, design: Designs) -> bytes:
     """The user's file with one design in place. Comments at its top list what was changed."""
-    export = _Export(problem, design)
+    export = _export(problem, design.to_rows().tobytes())
     return export.editor.render([" ".join(note.split())[:900] for note in export.notes])
 
 
 def export_notes(problem: Problem, design: Designs) -> list[str]:
     """What `export_inp` changes, a sentence each."""
-    return _Export(problem, design).notes
+    return list(_export(problem, design.to_rows().tobytes()).notes)
+
+
+@lru_cache(maxsize=1)  # an export runs the network, and its text, notes and check come in turn
+def _export(problem: Problem, row: bytes) -> "_Export":
+    return _Export(problem, Designs.from_rows(problem, np.frombuffer(row)[None]))
 
 
 class _Export:
@@ -38,12 +45,11 @@ class _Export:
         self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in self.inp.entries(s)}
         with self.inp.open() as project:
             self.schedule = _schedule(problem, project)
-            self._write_pipes()
-            self._write_prvs()
-            self._override_the_file()
-            self._write_times(project)
-            self._write_options(project)
+        self._write_pipes()
+        self._write_prvs()
+        self._override_the_file()
         self._make_portable()
+        self.notes += write_run_options(self.editor, problem.hours)
 
     def _write_pipes(self) -> None:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
@@ -170,38 +176,6 @@ class _Export:
         pipe = original.links[int(np.argmax(always_open * (1 + inner)))]
         return f"PIPE {quoted(pipe.id)} STATUS IS OPEN  ;{MARK} does nothing"
 
-    def _write_times(self, project: Project) -> None:
-        times = [hour * _HOUR_S for hour in self.problem.hours]
-        if max(times) > project.time(TimeValue.DURATION):
-            self.editor.set_keyword("TIMES", ("DURA",), "Duration", _clock(max(times)))
-            self.notes.append(f"The run is lengthened to hour {max(self.problem.hours)}.")
-        start, step = project.time(TimeValue.REPORT_START), project.time(TimeValue.REPORT_STEP)
-        if start > min(times) or math.gcd(step, start, *times) < step:
-            step = math.gcd(step, *times)
-            self.editor.set_keyword("TIMES", ("REPO", "TIME"), "Report", "Timestep", _clock(step))
-            self.editor.set_keyword("TIMES", ("REPO", "STAR"), "Report", "Start", _clock(0))
-            self.notes.append("The reporting times are changed to include the case's hours.")
-
-    def _write_options(self, project: Project) -> None:
-        changed = []
-        for option, name, value, is_looser in (
-            (Option.ACCURACY, "Accuracy", RUN_ACCURACY, np.greater),
-            (Option.TRIALS, "Trials", LEAST_TRIALS, np.less),
-            (Option.EXTRA_TRIALS, "Unbalanced Continue", EXTRA_TRIALS, np.less),
-        ):
-            if is_looser(project.option(option), value):
-                self.editor.set_keyword("OPTIONS", (name[:4].upper(),), *name.split(), value)
-                changed.append(f"{name} {value:g}")
-        if changed:
-            self.notes.append(f"For heads good to 1 mm, the options now say {', '.join(changed)}.")
-        for line in self.inp.entries("OPTIONS"):
-            if line.starts_with("DEMAND", "MODEL", "PDA") or line.starts_with("HYDR", "USE"):
-                self.editor.disable(line)
-                self.notes.append(
-                    f"The option {' '.join(line.tokens)} is now a comment, so that EPANET solves "
-                    "the design at full demand."
-                )
-
     def _make_portable(self) -> None:
         numbers, original = [], self.problem.original
         for line in self.inp.lines:
@@ -263,7 +237,3 @@ def _clause(rule: list[Line], keyword: str) -> list[Line]:
         elif lines:
             break
     return lines
-
-
-def _clock(seconds: int) -> str:
-    return f"{seconds // _HOUR_S}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"

@@ -14,8 +14,9 @@ from scenarios.export import export_inp
 from scenarios.inp import parse_inp
 from scenarios.network import NodeKind
 from scenarios.problem import Problem
-from scenarios.reader import read_ids, solved_times
+from scenarios.reader import read_ids
 from scenarios.scoring import judge
+from scenarios.timeline import solved_times
 from scenarios.toolkit import EpanetError, LinkValue, NodeValue, TimeValue
 
 # Smaller breaches, and smaller falls in a tank as a share of its range, are not worth a warning.

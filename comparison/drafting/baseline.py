@@ -11,9 +11,10 @@ from scenarios.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
 from scenarios.errors import InputError
 from scenarios.inp import InpFile
 from scenarios.problem import Problem
-from scenarios.reader import read_demands, read_network
+from scenarios.reader import read_network
 from scenarios.scoring import velocities_m_s
 from scenarios.simulation import States
+from scenarios.timeline import read_demands
 from scenarios.toolkit import TimeValue
 
 _DAY, _WEEK = 24, 168
@@ -28,10 +29,12 @@ def start_draft(inp: InpFile, name: str, file: str, limits: Limits) -> Draft:
         case = Case(format=1, name=name, network=source, time=time, limits=limits)
         return Draft(case, *read_network(inp, hours))
 
-    survey = at_hours(_hours_to_survey(inp))
+    hours, notes = _hours_to_survey(inp)
+    survey = at_hours(hours)
     reasons, skipped = _choose_hours(survey, inp.label)
     draft = survey if tuple(reasons) == survey.network.hours else at_hours(list(reasons))
     draft.hour_reasons = reasons
+    draft.notes += notes
     if skipped:
         draft.notes.append(
             f"Hours {some([str(hour) for hour in skipped], 12)} are left out: at those, today's "
@@ -41,18 +44,29 @@ def start_draft(inp: InpFile, name: str, file: str, limits: Limits) -> Draft:
     return draft
 
 
-def _hours_to_survey(inp: InpFile) -> list[int]:
-    """The hours of the file's run; for a single-period file whose demands vary, a day."""
+def _hours_to_survey(inp: InpFile) -> tuple[list[int], list[str]]:
+    """The hours of the file's run, and notes. A single period becomes a day if demands vary.
+
+    That is not done with tanks, which a single-period model seldom has the controls to keep filled.
+    """
     with inp.open() as project:
         last = project.time(TimeValue.DURATION) // 3600
         count = min(last + 1, _WEEK, max(_DAY, _MOST_NODE_HOURS // project.node_count))
         demands = read_demands(project, [hour * 3600 for hour in range(max(count, _DAY))])
+    notes, total = [], demands.clip(min=0.0).sum(axis=1)
     if last == 0 and np.ptp(demands, axis=0).any():
-        count = _DAY
+        if not any(inp.entries("TANKS")) or not total[0]:
+            count = _DAY
+        elif total.max() > total[0]:
+            notes.append(
+                f"{inp.label} runs for hour 0 only, but its demand is {total.max() / total[0]:.2f} "
+                f"times as high at hour {total.argmax()}. To design for that, give the file a "
+                "Duration and draft again."
+            )
     hours = [hour for hour in range(count) if (demands[hour] > 0).any()]
     if not hours:
         raise InputError(f"{inp.label}: no junction has a demand; add demands to the network.")
-    return hours
+    return hours, notes
 
 
 def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]:

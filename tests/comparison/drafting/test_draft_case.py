@@ -94,6 +94,15 @@ def test_hours_span_the_demand_and_skip_those_without_supply(tmp_path):
     assert "Hours 3 are left out" in notes
 
 
+def test_a_single_period_becomes_a_day_unless_there_are_tanks(tmp_path):
+    inp = TRIANGLE.replace("[END]", "[PATTERNS]\n1 0.5 1.5")
+    assert draft(tmp_path, inp)[0].hours == (0, 1)
+    (tmp_path / "town.toml").unlink()
+    problem, notes = draft(tmp_path, inp.replace("[RESERVOIRS]\nR 60", "[TANKS]\nR 55 5 0 9 9 0"))
+    assert problem.hours == (0,)
+    assert "3.00 times as high at hour 1" in notes
+
+
 def test_what_breaks_a_limit_today_gets_its_own(tmp_path):
     inp = TRIANGLE.replace("[RESERVOIRS]", "D 10 0\n[RESERVOIRS]").replace(
         "[OPTIONS]", "CD C D 10 100 120 0 Closed\n[OPTIONS]"
