@@ -14,12 +14,14 @@ from scenarios.problem import Problem
 from scenarios.snapshot import LITRE_M3, node_order, snapshot_inp
 from scenarios.toolkit import LinkState, LinkValue, NodeValue, Option, Project, TimeValue
 
-# Rounding in pipes that carry no flow can keep the relative flow change above 1e-7 for ever. The
-# second attempt damps the steps, and asks instead that every link's head loss is right to 0.01 mm.
-_ATTEMPTS = (
-    {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0},
-    {Option.ACCURACY: 1e-5, Option.TRIALS: 300, Option.HEAD_ERROR: 1e-5, Option.DAMPING_LIMIT: 0.1},
-)
+# Rounding in pipes that carry no flow can keep the relative flow change above 1e-7 for ever. Later
+# attempts ask instead that every head loss is right to 0.01 mm. The second goes on from where
+# the first stalled, and the third starts again with damped steps.
+_FIRST = {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0}
+_ONWARD = {**_FIRST, Option.ACCURACY: 1e-5, Option.TRIALS: 15, Option.HEAD_ERROR: 1e-5}
+_DAMPED = {**_ONWARD, Option.TRIALS: 300, Option.DAMPING_LIMIT: 0.1}
+_ROUGH = {**_FIRST, Option.ACCURACY: 1e-4}
+_STALLED_FLOW_CHANGE = 1e-4
 
 
 class ValveState(IntEnum):
@@ -40,9 +42,19 @@ class States:
 
 
 class Simulator:
-    """Use in a `with` block. Unless `warm`, no result depends on what was solved before it."""
+    """Use in a `with` block. Unless `warm`, no result depends on what was solved before it.
 
-    def __init__(self, problem: Problem, *, pressure_driven: bool = False, warm: bool = False):
+    `rough` results are good to about a millimetre: for estimates, never for verdicts.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        pressure_driven: bool = False,
+        warm: bool = False,
+        rough: bool = False,
+    ):
         self.problem = problem
         self._pressure_driven, self._warm = pressure_driven, warm
         full_outflow = problem.case.limits.min_pressure_m if pressure_driven else None
@@ -54,7 +66,8 @@ class Simulator:
         self._step: int | None = None
         self._states: dict[int, tuple[bool, float | None]] = {}  # as last set, by link
         self._diameters_mm: dict[int, float] = {}
-        self._set_options(_ATTEMPTS[0])
+        self._first_attempt = _ROUGH if rough else _FIRST
+        self._set_options(self._first_attempt)
 
     def __enter__(self) -> Self:
         return self
@@ -103,10 +116,15 @@ class Simulator:
         project.restart(keep_flows=self._warm)
         if project.solve()[1]:
             return True
-        self._set_options(_ATTEMPTS[1])
-        project.restart()
-        converged = project.solve()[1]
-        self._set_options(_ATTEMPTS[0])
+        converged = False
+        if project.flow_change() < _STALLED_FLOW_CHANGE:
+            self._set_options(_ONWARD)
+            converged = project.solve()[1]
+        if not converged:
+            self._set_options(_DAMPED)
+            project.restart()
+            converged = project.solve()[1]
+        self._set_options(self._first_attempt)
         return converged
 
     def _set_options(self, options: dict[Option, float]) -> None:

@@ -231,6 +231,10 @@ class Project:
         # The warning code cannot tell: a later warning hides the one for too many trials.
         return seconds.value, self.number("getstatistic", 0) <= self.option(Option.TRIALS)
 
+    def flow_change(self) -> float:
+        """The last trial's change in flows, as a share of their sum."""
+        return self.number("getstatistic", 1)
+
     def advance(self) -> bool:
         """Move to the next hydraulic time. False at the end of the run."""
         return bool(self.fetch("nextH", (), "l")[0] > 0)

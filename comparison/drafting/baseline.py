@@ -72,7 +72,7 @@ def _hours_to_survey(inp: InpFile) -> tuple[list[int], list[str]]:
 def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]:
     """A few hours that span the run, each with its reason; and the hours that cannot be used."""
     problem = survey.problem()
-    states = survey.simulate(problem)
+    states = survey.simulate(problem, rough=True)
     pressure = _pressures(problem, states)
     unsupplied = (_cut_off(survey, problem) | (pressure < _VACUUM_M)) & (
         problem.consumption_m3_s > 0

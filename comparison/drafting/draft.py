@@ -38,9 +38,9 @@ class Draft:
             designs.setting_m[:, index] = self.settings_m.get(prv.id, np.nan)
         return designs
 
-    def simulate(self, problem: Problem) -> list[States]:
+    def simulate(self, problem: Problem, *, rough: bool = False) -> list[States]:
         """That design's state at each step."""
-        with Simulator(problem) as simulator:
+        with Simulator(problem, warm=rough, rough=rough) as simulator:
             design = self.designs(problem)
             return [simulator.simulate(design, step) for step in range(problem.step_count)]
 

@@ -78,7 +78,7 @@ class Operation:
             for entry, prv in zip(problem.case.prvs, problem.prvs, strict=True)
         ]
         gain, held = np.zeros(len(moved)), np.zeros(len(moved), dtype=bool)
-        with Simulator(problem, warm=True) as simulator:
+        with Simulator(problem, warm=True, rough=True) as simulator:
             for step in range(problem.step_count):
                 settings = designs.setting_m[:, :, step]
                 start = np.where(moved, np.fmin(settings, self.pressure_m[step, outlets]), settings)

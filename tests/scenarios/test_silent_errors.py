@@ -59,10 +59,19 @@ def test_a_coarse_accuracy_in_the_file_is_not_used():
 
 
 def test_unconverged_is_infeasible(monkeypatch):
-    monkeypatch.setattr(simulation, "_ATTEMPTS", ({Option.TRIALS: 1},) * 2)
+    for attempt in (simulation._FIRST, simulation._ONWARD, simulation._DAMPED):
+        monkeypatch.setitem(attempt, Option.TRIALS, 1)
     verdict = today(make_problem())
     assert verdict.reason == ("EPANET did not converge",)
     assert np.isnan(verdict.azp_m[0])
+
+
+def test_a_first_attempt_that_stalls_is_finished(monkeypatch):
+    problem = make_problem(TWO_SOURCES)
+    expected = today_heads(problem)
+    for trials in range(1, 6):
+        monkeypatch.setitem(simulation._FIRST, Option.TRIALS, trials)
+        np.testing.assert_allclose(today_heads(problem), expected, atol=1e-4)
 
 
 def test_a_tank_supplies_power_as_a_reservoir_does():
