@@ -27,7 +27,3 @@ class Clock:
     def part(self, share: float) -> "Clock":
         """A clock for a share of the time that is left."""
         return Clock(share * self.left_s)
-
-    def postpone(self, seconds: float) -> None:
-        """Do not count so much of the time that has passed."""
-        self._start += seconds

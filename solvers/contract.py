@@ -131,6 +131,10 @@ class Solver(ABC, Generic[Options]):
         """Why this solver cannot take the case, naming the feature; None if it can."""
         return None
 
+    def prepare(self, problem: Problem, options: Options, context: Context) -> None:
+        """One-off work that no run should be timed for, such as compiling. It runs in a worker."""
+        return None
+
     @abstractmethod
     def solve(self, problem: Problem, options: Options, context: Context) -> Result:
         """Search within the context's budget. Finding nothing is an empty front, not an error."""

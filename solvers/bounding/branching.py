@@ -13,7 +13,7 @@ _THICKNESS = 1e-3  # so that a choice of modes has some area even where they lie
 def looseness(model: Model, box: Box) -> Floats:
     """[link]: about the area, in flow times drop, that the relaxation adds to the true set."""
     first, alive = model.first_mode[:-1], box.alive
-    low, high = box.flow[:, LOW], box.flow[:, HIGH]
+    low, high = np.where(alive, box.flow.T, 0.0)
     at_low, at_high = losses(model.law, low), losses(model.law, high)
     bulge = np.max(
         [
@@ -22,7 +22,7 @@ def looseness(model: Model, box: Box) -> Floats:
         ],
         axis=0,
     )
-    curved = np.maximum.reduceat(np.where(alive, bulge * (high - low), 0.0), first)
+    curved = np.maximum.reduceat(bulge * (high - low), first)
     flow, drop = (
         np.maximum.reduceat(np.where(alive, ranges[:, HIGH], -np.inf), first)
         - np.minimum.reduceat(np.where(alive, ranges[:, LOW], np.inf), first)
@@ -81,6 +81,11 @@ def without(box: Box, modes: Ints | Bools) -> Box:
 
 def without_options(model: Model, box: Box, options: Ints) -> Box:
     return without(box, np.isin(model.option, options))
+
+
+def with_options(model: Model, box: Box, options: Ints) -> Box:
+    """The part of the box that has one design's options."""
+    return without(box, (model.option >= 0) & ~np.isin(model.option, options))
 
 
 def cuts_off_a_junction(model: Model, box: Box) -> bool:

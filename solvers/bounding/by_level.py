@@ -69,6 +69,18 @@ def prove_level(
     return {"bound": min(tree.bound, cut_off), "boxes": saved, "design": design}
 
 
+def bound_root(
+    problem: Problem, head_loss: HeadLoss, levels: Floats, root: list[Any], seconds: float
+) -> list[float]:
+    """[level]: the root's LP bound, which shows how much there is to prove."""
+    clock, box = Clock(seconds), Box.from_json(root)
+    tightener = Tightener(*build_model(problem, head_loss, EPANET), clock)
+    return [
+        -math.inf if clock.is_up else tightener.least_azp(box.copy(), level, math.inf)
+        for level in levels.tolist()
+    ]
+
+
 class LevelPlan:
     """Gives each level a first turn, and then more turns to the widest gaps."""
 
@@ -79,6 +91,10 @@ class LevelPlan:
         self._unfinished: dict[int, tuple[float, list[Any]]] = {}  # a cut-off, and its open boxes
         self._misses = np.zeros(count)
         self._only_lp = len(proof.problem.network.links) * proof.problem.step_count > MAX_LINKS
+        if not self._only_lp:
+            arguments = (proof.head_loss, proof.levels, self._root, proof.clock.left_s / 10)
+            first = proof.workers.submit(bound_root, proof.problem, *arguments).result()
+            self.bounds = np.maximum.accumulate(np.maximum(bounds, first))
 
     def next_job(self) -> Job | None:
         proof, first = self._proof, self._turns == 0
@@ -87,7 +103,7 @@ class LevelPlan:
             return None
         if (waiting & first).any():
             index = int(np.flatnonzero(waiting & first)[0])
-            turns_left = int((waiting & first).sum()) + len(first) * (not self._only_lp)
+            turns_left = int((waiting & first).sum()) + len(first) // 4 * (not self._only_lp)
         else:
             index = int(np.argmax(waiting * proof.gaps(self.bounds) / np.sqrt(1 + self._misses)))
             turns_left = int(waiting.sum())

@@ -19,6 +19,19 @@ from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model, incidence_matrix, surplus_weights
 
 _SOLVER_TOLERANCE = 1e-3  # taken off a MILP's bound, in metres; HiGHS works to 1e-6
+# The envelopes are looser than this gap, so a longer search would tell little more.
+# Its costlier heuristics would triple the time, which tightening puts to better use.
+_MILP_OPTIONS = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.02,
+    "mip_max_nodes": 50,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 _Block = tuple[list[object], Floats, Floats]  # rows over (weights, heads, options), and their range
 
 
@@ -58,13 +71,10 @@ class Polyhedron:
         bound = apply_multipliers(self._model, self._box, self._scratch, multipliers, math.inf)
         return bound - float(prices @ self._limits)
 
-    def solve_milp(
-        self, goal: Floats, clock: Clock, gap_m: float, max_nodes: int
-    ) -> tuple[float, Relaxed | None]:
+    def solve_milp(self, goal: Floats, clock: Clock) -> tuple[float, Relaxed | None]:
         """HiGHS's dual bound on goal @ sums, and its best point. A failure gives -inf."""
         model, status = self._model, highspy.HighsModelStatus
-        options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap_m, "mip_max_nodes": max_nodes}
-        highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, options)
+        highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, _MILP_OPTIONS)
         info, ending = highs.getInfo(), highs.getModelStatus()
         bound = -math.inf
         if not model.first_option[-1]:  # with no binaries, HiGHS solved an LP
@@ -122,7 +132,7 @@ class Polyhedron:
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
         costs = [goal @ model.flow_terms @ self._flow, goal @ model.head_terms, np.zeros(options)]
-        lp.col_cost_, lp.offset_ = np.concatenate(costs), goal @ model.constant_terms
+        lp.col_cost_, lp.offset_ = np.concatenate(costs), float(goal @ model.constant_terms)
         unit = np.array([[0.0, 1.0]])
         ranges = np.vstack([unit.repeat(len(self._mode), 0), head, unit.repeat(options, 0)])
         lp.col_lower_, lp.col_upper_ = ranges.T.copy()

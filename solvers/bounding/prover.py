@@ -22,9 +22,11 @@ _FEW_DESIGNS = 200
 _LEAST_JOB_S = 0.05
 
 
-def prove(proof: Proof, root: Box, progress: Callable[[str], None]) -> Floats:
+def prove(
+    proof: Proof, root: Box, progress: Callable[[str], None], known: Floats | float = -np.inf
+) -> Floats:
     """[level]: lower bounds on AZP. Stops when all gaps are within tolerance, or time is up."""
-    plan = _plan(proof, root)
+    plan = _plan(proof, root, known)
 
     def next_job() -> Job | None:
         progress(f"bounding, widest gap {proof.gaps(plan.bounds).max():.2%}")
@@ -48,11 +50,11 @@ def is_decomposed(problem: Problem) -> bool:
     return links * steps > MAX_LINKS or np.prod(choices, dtype=float) <= _FEW_DESIGNS
 
 
-def _plan(proof: Proof, root: Box) -> LevelPlan | DesignPlan:
+def _plan(proof: Proof, root: Box, known: Floats | float) -> LevelPlan | DesignPlan:
     problem = proof.problem
     model, _ = build_model(problem, proof.head_loss, EPANET)
     floor = model.head_terms[AZP] @ root.head[:, LOW] + model.constant_terms[AZP]
-    bounds = np.full(len(proof.levels), floor)
+    bounds = np.maximum(np.full(len(proof.levels), floor), known)
     if not is_decomposed(problem):
         return LevelPlan(proof, root, bounds)
     plan = DesignPlan(proof, model, root, bounds)

@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scenarios.arrays import Floats, Ints
 from solvers.bounding.envelope import CORNERS, DROP, FLOW, update_outlines
 from solvers.bounding.scratch import Scratch, new_scratch
-from solvers.bounding.simplex import Rows, Simplex, price
+from solvers.bounding.simplex import Rows, Simplex, new_rows, new_simplex, price
 from solvers.hydraulics.compiling import inlined, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model, incidence_matrix, sums
 
@@ -41,28 +41,17 @@ def new_relaxation(model: Model, box: Box) -> Relaxation:
     size, variables = space.directions.shape
     corner_count = len(CORNERS) * len(model.kind)
     row_count = 2 * corner_count + 4 * len(model.start) + 2 * len(box.head) + 2
-    lp = Simplex(
-        space.directions.copy(),
-        *(np.ones(n) for n in (variables, variables, size, size)),
-        _new_rows(size),
-        _new_rows(1),
-        *(np.zeros(n) for n in (size, variables, row_count, row_count)),
-        np.zeros(2, dtype=np.int64),
-    )
+    lp = new_simplex(size, variables, row_count)
     return Relaxation(
         space,
         lp,
-        _new_rows(row_count),
+        new_rows(row_count),
         new_scratch(model, box),
         np.zeros((corner_count, 2)),
         np.zeros(corner_count, dtype=np.int64),
         np.zeros(variables),
         np.zeros((len(model.start), 2, 2)),
     )
-
-
-def _new_rows(count: int) -> Rows:
-    return Rows(np.zeros((count, 3), dtype=np.int64), np.zeros((count, 4)))
 
 
 def _space(model: Model, box: Box) -> Space:

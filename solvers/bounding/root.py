@@ -7,18 +7,16 @@ import numpy as np
 
 from scenarios.problem import Problem
 from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.propagation import propagate
 from solvers.bounding.scratch import new_scratch
 from solvers.bounding.tightener import MAX_LINKS, Tightener, is_possible
-from solvers.bounding.tightening import least_sums, tighten
 from solvers.clock import Clock
 from solvers.contract import Context, HeadLoss
 from solvers.hydraulics.compiling import is_compiled
 from solvers.minlp.model import Box, build_model
 from solvers.minlp.modes import EPANET
+from solvers.search.run import COMPILING
 
 _ROUNDS = 2
-_KERNELS = (propagate, apply_multipliers, least_sums, tighten)
 
 
 def tight_root(problem: Problem, head_loss: HeadLoss, seconds: float) -> list[Any] | None:
@@ -36,17 +34,10 @@ def tight_root(problem: Problem, head_loss: HeadLoss, seconds: float) -> list[An
     return Box(*map(np.concatenate, zip(*boxes, strict=True))).to_json()
 
 
-def compile_kernels(problem: Problem, context: Context) -> float:
-    """Make sure that the workers' first jobs are not spent compiling. Returns the time it took."""
-    if all(map(is_compiled, _KERNELS)):
-        return 0.0
-    clock = Clock()
-    context.progress(0.0, "compiling, on the first run only")
-    context.workers.submit(_call_each_kernel, problem).result()
-    return clock.elapsed_s
-
-
-def _call_each_kernel(problem: Problem) -> None:
+def compile_kernels(problem: Problem, context: Context) -> None:
+    """Call each kernel once, which compiles it or loads it from disk."""
+    if not is_compiled(apply_multipliers):
+        context.progress(0.0, COMPILING)
     model, box = build_model(problem, "hazen-williams", EPANET, [0])
     multipliers = np.zeros(len(model.start) + len(model.demand) + 3)
     apply_multipliers(model, box, new_scratch(model, box), multipliers, math.inf)

@@ -49,6 +49,27 @@ class Simplex(NamedTuple):
     work: Ints  # pivots since the tableau was last reset, and in all
 
 
+def new_rows(count: int) -> Rows:
+    return Rows(np.zeros((count, 3), dtype=np.int64), np.zeros((count, 4)))
+
+
+def new_simplex(dimension: int, variables: int, most_rows: int) -> Simplex:
+    return Simplex(
+        tableau=np.zeros((dimension, variables)),
+        point=np.zeros(variables),
+        scale=np.ones(variables),
+        norm=np.ones(dimension),
+        dual=np.zeros(dimension),
+        active=new_rows(dimension),
+        goal=new_rows(1),
+        rates=np.zeros(dimension),
+        edge=np.zeros(variables),
+        climb=np.zeros(most_rows),
+        slack=np.zeros(most_rows),
+        work=np.zeros(2, dtype=np.int64),
+    )
+
+
 @inlined
 def left_side(rows: Rows, row: int, x: Floats) -> float:
     at, value = rows.indices, rows.values

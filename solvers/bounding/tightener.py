@@ -26,6 +26,20 @@ def is_possible(model: Model, box: Box) -> bool:
     )
 
 
+def _leads_of_chains(model: Model, directions: Floats) -> Bools:
+    """[link]: those that need LPs of their own.
+
+    The flows of pipes in series differ by constants, so the one with most loss stands for all.
+    """
+    loops = directions[:, : len(model.start)]
+    signed = loops * loops[np.argmax(loops != 0, axis=0), np.arange(loops.shape[1])]
+    by_loss = np.argsort(-model.law[model.first_mode[:-1]].sum(axis=1), kind="stable")
+    _, first = np.unique(signed.T[by_loss].round() + 0.0, axis=0, return_index=True)
+    leads = np.diff(model.first_mode) > 1
+    leads[by_loss[first]] = True
+    return leads
+
+
 class Tightener:
     """For the boxes of one model, which it shrinks in place."""
 
@@ -33,6 +47,7 @@ class Tightener:
         self.model, self.clock = model, clock
         self._relaxation = new_relaxation(model, root)
         self._pivots = 1 + int(_ENTRIES_BETWEEN_CHECKS / self._relaxation.lp.tableau.size)
+        self._leads = _leads_of_chains(model, self._relaxation.space.directions)
 
     def least_azp(self, box: Box, level: float, cut_off: float) -> float:
         """A lower bound on AZP at this resilience or more; inf if none is under `cut_off`."""
@@ -76,7 +91,7 @@ class Tightener:
         return tighten(self.model, box, self._relaxation, level, cut_off, pending, self._pivots)
 
     def _round(self, box: Box, level: float, cut_off: float) -> bool:
-        pending = np.ones((len(self.model.start), 2), dtype=bool)
+        pending = np.repeat(self._leads[:, None], 2, axis=1)
         while pending.any() and not self.clock.is_up:
             if not self.tighten_ends(box, level, cut_off, pending):
                 return False

@@ -111,7 +111,7 @@ def tighten(
     """
     lp, limit = relaxation.lp, _PIVOTS_PER_DIMENSION * (len(relaxation.lp.dual) + 5)
     stop, solved, healthy = lp.work[1] + pivots, 0, True
-    rows, passes = relaxation.rows, np.int64(1)
+    rows, passes = relaxation.rows, 1
     while lp.work[1] < stop or not healthy or solved == 0:
         if solved % _LPS_BETWEEN_REWRITES == 0 or not healthy:
             if not propagate(model, box, relaxation.scratch, passes):

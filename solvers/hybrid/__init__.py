@@ -3,7 +3,9 @@
 from pydantic import Field
 
 from scenarios.problem import Problem
+from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver, SolverOptions
+from solvers.mosa import Mosa
 
 
 class HybridOptions(SolverOptions):
@@ -17,7 +19,16 @@ class Hybrid(Solver[HybridOptions]):
     options_type = HybridOptions
     uses_workers = True
 
+    def prepare(self, problem: Problem, options: HybridOptions, context: Context) -> None:
+        from solvers.bounding.root import compile_kernels
+        from solvers.minlp.support import unmodelled_features
+
+        Mosa().prepare(problem, Mosa.options_type(), context)
+        if not unmodelled_features(problem):
+            compile_kernels(problem, context)
+
     def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:
+        clock = Clock()  # the imports count against the time limit
         from solvers.hybrid.stages import run_stages
 
-        return run_stages(problem, options.tolerance, context)
+        return run_stages(problem, options.tolerance, context, clock)

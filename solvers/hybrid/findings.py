@@ -1,6 +1,5 @@
 """What the hybrid has found so far, and how an annealer's findings reach it from a worker."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from scenarios.designs import Designs
 from scenarios.fronts import non_dominated
 from scenarios.problem import Problem
 from scenarios.scoring import judge
-from solvers.clock import Clock
 from solvers.contract import Context, Front, Snapshot
 from solvers.mosa import MosaOptions, anneal
 from solvers.search.archive import front_capacity, thin
@@ -18,22 +16,14 @@ _SNAPSHOT_POINTS = 200
 
 
 def anneal_job(problem: Problem, context: Context, start: Designs | None) -> dict[str, Any]:
-    clock, compiling_s = Clock(), 0.0
-
-    def progress(fraction: float, message: str) -> None:
-        nonlocal compiling_s
-        if message.startswith("compiled"):
-            compiling_s = clock.elapsed_s
-
     options = MosaOptions.model_validate({"snapshots": 3 * (start is None)})
-    result = anneal(problem, options, replace(context, progress=progress), start)
+    result = anneal(problem, options, context, start)
     return {
         "front": _to_json(result.front),
         "evaluations": result.evaluations,
         "history": [[s.seconds, s.evaluations, _to_json(s.front)] for s in result.history],
         "stop_reason": result.stop_reason,
         "notes": result.notes,
-        "compiling_s": compiling_s,
     }
 
 
@@ -55,6 +45,9 @@ def _merged(*fronts: Front) -> Front:
         np.concatenate([front.azp_m for front in fronts]),
         np.concatenate([front.resilience for front in fronts]),
     )
+    # One design may come twice, with two simulators' figures. The last stands.
+    last = {row.tobytes(): index for index, row in enumerate(union.designs.to_rows())}
+    union = _pick(union, np.array(list(last.values()), dtype=int))
     return _pick(union, non_dominated(union.azp_m, union.resilience))
 
 
@@ -68,8 +61,8 @@ class Findings:
         self.front = self._polished = _from_json(problem, [[], [], []])  # by rising AZP
         self.evaluations = 0
         self.history: list[Snapshot] = []
-        self.notes: list[str] = []
-        self.stop_reason = "time limit"  # of the last annealing
+        self.notes: list[str] = []  # of the last annealing, like the stop reason
+        self.stop_reason = "time limit"
 
     def __bool__(self) -> bool:
         return len(self.front.designs) > 0
@@ -90,8 +83,7 @@ class Findings:
         self.front = _merged(annealed, self._polished)
         self.evaluations += sum(outcome["evaluations"] for outcome in outcomes)
         self.stop_reason = outcomes[0]["stop_reason"]
-        self.notes = [note for note in self.notes if "hybrid" in note]
-        self.notes += next((o for o in outcomes if o["front"][0]), outcomes[0])["notes"]
+        self.notes = list(max(outcomes, key=lambda outcome: len(outcome["front"][0]))["notes"])
 
     def add_polished(self, designs: Designs) -> None:
         """Keeps those that EPANET finds feasible, with its figures."""

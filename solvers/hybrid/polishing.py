@@ -9,9 +9,9 @@ from scenarios.arrays import Ints
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.simulation import Simulator
-from solvers.bounding.branching import cuts_off_a_junction, without_options
+from solvers.bounding.branching import cuts_off_a_junction, with_options
 from solvers.clock import Clock
-from solvers.minlp.model import Model, State, build_model
+from solvers.minlp.model import Model, State, build_model, keeps_caps
 from solvers.minlp.modes import WITH_MARGIN
 from solvers.minlp.nlp import LocalSolver, Solution
 from solvers.minlp.translation import (
@@ -49,11 +49,10 @@ def polish(
         if options.tobytes() in seen:
             continue
         seen.add(options.tobytes())
-        others = np.setdiff1d(np.arange(model.first_option[-1]), options)
-        if cuts_off_a_junction(model, without_options(model, local.box, others)):
+        if cuts_off_a_junction(model, with_options(model, local.box, options)):
             continue
         before = best
-        best = _improve(local, level, _with_options(model, before.state, options), before)
+        best = _improve(local, level, _changed_to(model, before.state, options), before)
         if best and best is not before:
             queue = list(_neighbours(model, options_taken(model, best.state)))
     return design_of(problem, model, best.state).to_rows()[0].tolist() if best else None
@@ -68,7 +67,14 @@ def _improve(
     else:
         found = local.least_azp(start, level)
         gain = best.azp_m - found.azp_m if found and best else math.inf
+    # Of two designs that score alike, the one that builds less is better.
+    if found and best and _built(local.model, found) < _built(local.model, best):
+        gain += 1.1 * _WORTHWHILE
     return found if found and gain > _WORTHWHILE else best
+
+
+def _built(model: Model, solution: Solution) -> int:
+    return int(options_taken(model, solution.state).sum())
 
 
 def _neighbours(model: Model, options: Ints) -> Iterator[Ints]:
@@ -78,21 +84,17 @@ def _neighbours(model: Model, options: Ints) -> Iterator[Ints]:
         for option in range(first, model.first_option[decision + 1]):
             changed = options.copy()
             changed[decision] = option
-            if _keeps_caps(model, changed):
+            if keeps_caps(model, changed):
                 yield changed
                 continue
             for other in np.flatnonzero(options != nothing):
                 swapped = changed.copy()
                 swapped[other] = nothing[other]
-                if _keeps_caps(model, swapped):
+                if keeps_caps(model, swapped):
                     yield swapped
 
 
-def _keeps_caps(model: Model, options: Ints) -> bool:
-    return bool((model.in_group[:, options].sum(axis=1) <= model.group_cap).all())
-
-
-def _with_options(model: Model, state: State, options: Ints) -> State:
+def _changed_to(model: Model, state: State, options: Ints) -> State:
     changed = freest_state(model, options, state.flow, state.head)
     keeps = model.option[state.mode] == model.option[changed.mode]
     return changed._replace(mode=np.where(keeps, state.mode, changed.mode))

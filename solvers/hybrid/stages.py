@@ -10,7 +10,7 @@ from scenarios.designs import Designs
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
 from solvers.bounding.prover import as_rows, prove
-from solvers.bounding.root import compile_kernels, tight_root
+from solvers.bounding.root import tight_root
 from solvers.bounding.targets import Proof
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
@@ -29,16 +29,13 @@ _POLISHED_LEVELS = 30
 _NEIGHBOURS_AT_AN_END = 200
 
 
-def run_stages(problem: Problem, tolerance: float, context: Context) -> Result:
-    run = _Run(problem, context)
+def run_stages(problem: Problem, tolerance: float, context: Context, clock: Clock) -> Result:
+    run = _Run(problem, context, clock)
     if features := unmodelled_features(problem):
-        run.findings.notes.append(
-            f"hybrid only annealed, and gives no bounds: they cannot model {features}."
-        )
         run.set_clock(ANNEALING_TIME_LIMIT_S)
-        run.anneal(1.0, 1.0)
+        run.anneal(0.95, 1.0)
+        run.findings.notes.append(f"hybrid gives no bounds here: they cannot model {features}.")
         return run.result((), run.findings.stop_reason)
-    compile_kernels(problem, context)
     run.set_clock(DEFAULT_TIME_LIMIT_S)
     run.anneal(_ANNEAL_SHARE, 0.6)
     if not run.findings:  # finding a first design matters more than anything else
@@ -51,8 +48,8 @@ def run_stages(problem: Problem, tolerance: float, context: Context) -> Result:
 
 
 class _Run:
-    def __init__(self, problem: Problem, context: Context) -> None:
-        self._problem, self._context, self._clock = problem, context, Clock()
+    def __init__(self, problem: Problem, context: Context, clock: Clock) -> None:
+        self._problem, self._context, self._clock = problem, context, clock
         self.findings = Findings(problem)
         # Under a budget of evaluations alone, no design may depend on the clock or the workers.
         self._repeatable = context.evaluations is not None and context.time_limit_s is None
@@ -62,7 +59,7 @@ class _Run:
         self._limit_s = (
             self._context.time_limit_s or self._problem.case.run.time_limit_s or default_s
         )
-        self._clock = Clock(math.inf if self._repeatable else self._limit_s)
+        self._clock.seconds = math.inf if self._repeatable else self._limit_s
 
     def anneal(
         self, time_share: float, evaluation_share: float, start: Designs | None = None
@@ -86,7 +83,6 @@ class _Run:
             futures.append(context.workers.submit(anneal_job, *arguments, key=f"anneal {seed}"))
             self._anneals += 1
         outcomes = [future.result() for future in futures]
-        self._clock.postpone(max(outcome["compiling_s"] for outcome in outcomes))
         findings.add_annealed(outcomes, began_s)
         findings.take_snapshot(self._clock.elapsed_s)
 
@@ -156,7 +152,7 @@ class _Run:
     def result(self, bounds: tuple[Bound, ...], stop_reason: str) -> Result:
         findings = self.findings
         reason = "interrupted" if self._context.interrupted else stop_reason
-        notes = tuple(dict.fromkeys(findings.notes))
+        notes = tuple(findings.notes)
         history = tuple(findings.history)
         return Result(findings.front, reason, findings.evaluations, bounds, history, notes)
 

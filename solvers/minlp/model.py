@@ -83,6 +83,10 @@ def surplus_weights(level: float) -> Floats:
     return np.array([0.0, -1.0, level])
 
 
+def keeps_caps(model: Model, options: Ints) -> bool:
+    return bool((model.in_group[:, options].sum(axis=1) <= model.group_cap).all())
+
+
 def incidence_matrix(model: Model) -> csr_array:
     """[node, link]: +1 where the link ends, -1 where it starts."""
     links = np.arange(len(model.start))

@@ -5,6 +5,7 @@ docs/mathematics.md says which parts are ours.
 """
 
 from scenarios.problem import Problem
+from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver
 from solvers.sbb.options import SbbOptions
 
@@ -21,7 +22,13 @@ class SpatialBranchAndBound(Solver[SbbOptions]):
         features = unmodelled_features(problem)
         return features and f"it cannot model {features}"
 
+    def prepare(self, problem: Problem, options: SbbOptions, context: Context) -> None:
+        from solvers.bounding.root import compile_kernels
+
+        compile_kernels(problem, context)
+
     def solve(self, problem: Problem, options: SbbOptions, context: Context) -> Result:
+        clock = Clock()  # the imports count against the time limit
         from solvers.sbb.sweeps import run_sweeps
 
-        return run_sweeps(problem, options, context)
+        return run_sweeps(problem, options, context, clock)

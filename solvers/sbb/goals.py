@@ -8,9 +8,6 @@ from solvers.clock import Clock
 from solvers.minlp.model import AVAILABLE_WEIGHTS, AZP_WEIGHTS, Box, Model, State, surplus_weights
 from solvers.minlp.nlp import LocalSolver, Solution
 
-_MILP_GAP_M = 0.02
-_MILP_NODES = 50
-
 
 @dataclass(frozen=True)
 class LeastAzp:
@@ -32,7 +29,7 @@ class LeastAzp:
         self, model: Model, box: Box, cut_off: float, clock: Clock
     ) -> tuple[float, Relaxed | None]:
         polyhedron = Polyhedron(model, box, self.level, math.inf)
-        return polyhedron.solve_milp(AZP_WEIGHTS, clock, _MILP_GAP_M, _MILP_NODES)
+        return polyhedron.solve_milp(AZP_WEIGHTS, clock)
 
 
 @dataclass(frozen=True)
@@ -54,12 +51,10 @@ class MostResilient:
         self, model: Model, box: Box, cut_off: float, clock: Clock
     ) -> tuple[float, Relaxed | None]:
         """One step of Dinkelbach's iteration: if N - e D <= u, then N / D <= e + u / D."""
-        level = -cut_off if cut_off < math.inf else 0.5
+        level = -cut_off if cut_off < math.inf else 0.5  # any level gives a valid bound
         polyhedron = Polyhedron(model, box, -math.inf, self.azp_cap_m)
         least_available = polyhedron.solve_lp(AVAILABLE_WEIGHTS, clock.part(0.5))
-        least, relaxed = polyhedron.solve_milp(
-            surplus_weights(level), clock, _MILP_GAP_M, _MILP_NODES
-        )
+        least, relaxed = polyhedron.solve_milp(surplus_weights(level), clock)
         if least >= 0:
             return -level, relaxed
         return -level + least / least_available if least_available > 0 else -math.inf, relaxed

@@ -10,7 +10,7 @@ from scenarios.designs import Designs
 from scenarios.fronts import lowest_azp_at, non_dominated
 from scenarios.problem import Problem
 from solvers.bounding.prover import as_rows, is_decomposed, prove
-from solvers.bounding.root import compile_kernels, tight_root
+from solvers.bounding.root import tight_root
 from solvers.bounding.targets import Proof
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
@@ -22,7 +22,7 @@ from solvers.minlp.statement import largest_violation, state_minlp
 from solvers.minlp.translation import design_of, options_taken
 from solvers.sbb.goals import Goal, LeastAzp, MostResilient
 from solvers.sbb.options import SbbOptions
-from solvers.sbb.search import solve_level
+from solvers.sbb.search import Budget, solve_level
 
 DEFAULT_TIME_LIMIT_S = 90.0
 _ROOT_SHARE = 0.08
@@ -33,25 +33,27 @@ _SOLVES_WITHOUT_A_CLOCK = 8  # for each level
 _LEAST_LEVEL_S = 0.5  # with less, a level finds nothing; better to leave some out
 
 
-def run_sweeps(problem: Problem, options: SbbOptions, context: Context) -> Result:
-    compile_kernels(problem, context)
-    sweeps = _Sweeps(problem, options, context)
+def run_sweeps(problem: Problem, options: SbbOptions, context: Context, clock: Clock) -> Result:
+    sweeps = _Sweeps(problem, options, context, clock)
     if sweeps.tighten_root():
-        sweeps.solve([LeastAzp(-math.inf), MostResilient(math.inf)], _ANCHOR_WEIGHT)
-        if not sweeps.solutions:  # nothing else can be done without one
-            sweeps.solve([LeastAzp(-math.inf), LeastAzp(0.0)], 2 * context.levels)
+        anchors: list[Goal] = [LeastAzp(-math.inf), MostResilient(math.inf)]
+        sweeps.solve(anchors, _ANCHOR_WEIGHT)
+        if len(sweeps.solutions) < len(anchors):  # there is no sweep without both
+            sweeps.solve(anchors, _ANCHOR_WEIGHT if sweeps.solutions else context.levels)
         sweeps.sweep()
         sweeps.close_gaps()
     return sweeps.result()
 
 
 class _Sweeps:
-    def __init__(self, problem: Problem, options: SbbOptions, context: Context) -> None:
+    def __init__(
+        self, problem: Problem, options: SbbOptions, context: Context, clock: Clock
+    ) -> None:
         self._problem, self._options, self._context = problem, options, context
         seconds = context.time_limit_s
         if seconds is None and context.evaluations is None and options.level_time_limit_s is None:
             seconds = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
-        self._clock = Clock(seconds or math.inf)
+        self._clock, clock.seconds = clock, seconds or math.inf
         self._sweep_clock = self._clock.part(1 - _DECOMPOSED_SHARE * is_decomposed(problem))
         self._model, box = build_model(problem, options.head_loss, EXACT)
         self._minlp = state_minlp(self._model, box, 0.0)
@@ -101,14 +103,14 @@ class _Sweeps:
             seconds = weight * fair_share_s(left_s, self._left, context.workers)
             seconds = self._options.level_time_limit_s or max(seconds, _LEAST_LEVEL_S)
             self._left = max(self._left - min(weight, _ANCHOR_WEIGHT), 1)
-            budgets = (min(seconds, left_s), allowances.pop(0))
+            share = Budget(min(seconds, left_s), self._clock.left_s, allowances.pop(0))
             arguments = (
                 self._problem,
                 self._options,
                 goal,
                 self._root,
                 self._starts(goal),
-                *budgets,
+                share,
             )
             key = f"{goal!r} in wave {self._waves}"
             return Job(key, solve_level, arguments, partial(outcomes.__setitem__, goal))
@@ -172,7 +174,7 @@ class _Sweeps:
                 self._context.workers,
                 self._clock,
             )
-            bounds = np.maximum(prove(proof, Box.from_json(self._root), self._say), known[wanted])
+            bounds = prove(proof, Box.from_json(self._root), self._say, known[wanted])
             self._rows.update(zip(proof.levels.tolist(), bounds.tolist(), strict=True))
 
     def result(self) -> Result:

@@ -1,0 +1,200 @@
+"""How tight the hybrid's bounds are, how good its front is, and how SCIP compares.
+
+python -m benchmarks.certificate [gaps] [excess] [scip] [--case NAME]... [--time-limit SECONDS]
+"""
+
+import argparse
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyscipopt
+
+import comparison
+from benchmarks.common import best_known, excess, machine, percent, print_table
+from scenarios.arrays import Floats
+from scenarios.fronts import lowest_azp_at
+from scenarios.problem import Problem
+from solvers.bounding.tightener import is_possible
+from solvers.minlp.model import build_model
+from solvers.minlp.modes import EXACT
+from solvers.minlp.statement import state_minlp
+
+CORES = 2
+SCIP_LEVELS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One run of the hybrid, as EPANET judged it."""
+
+    azp_m: Floats
+    resilience: Floats
+    infeasible: int
+    levels: Floats
+    bounds: Floats
+    seconds: float
+    worker_gb: float
+
+    @property
+    def best_azp_m(self) -> Floats:
+        return lowest_azp_at(self.azp_m, self.resilience, self.levels)
+
+    @property
+    def gaps(self) -> Floats:
+        return 1 - self.bounds / self.best_azp_m
+
+
+def run_hybrid(problem: Problem, seconds: float, levels: int = 20, jobs: int = CORES) -> Measured:
+    done, peak = threading.Event(), [0]
+
+    def watch_memory() -> None:
+        while not done.wait(0.5):
+            with suppress(psutil.Error):
+                peak.extend(child.memory_info().rss for child in psutil.Process().children())
+
+    threading.Thread(target=watch_memory, daemon=True).start()
+    with tempfile.TemporaryDirectory() as folder:
+        run = comparison.run(
+            problem,
+            solvers=["hybrid"],
+            levels=levels,
+            time_limit_s=seconds,
+            jobs=jobs,
+            out=folder,
+            report=False,
+        )
+    done.set()
+    feasible = run.solutions[run.solutions["feasible"]]
+    measured = Measured(
+        feasible["azp_m"].to_numpy(),
+        feasible["resilience"].to_numpy(),
+        len(run.solutions) - len(feasible),
+        run.bounds["resilience_at_least"].to_numpy(),
+        run.bounds["azp_at_least_m"].to_numpy(),
+        run.runs[0].seconds,
+        max(peak) / 1e9,
+    )
+    _refuse_false_bounds(problem, measured)
+    return measured
+
+
+def _refuse_false_bounds(problem: Problem, measured: Measured) -> None:
+    lowest = measured.best_azp_m
+    if (best := best_known(problem)) is not None:
+        known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
+        lowest = np.minimum(lowest, lowest_azp_at(*known, measured.levels))
+    if (lowest < measured.bounds).any():
+        raise SystemExit(f"{problem.case.name}: a feasible design lies under a bound")
+
+
+def gap_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
+    for case in cases:
+        run = run_hybrid(comparison.load_case(case), seconds)
+        gaps = [percent(np.median(run.gaps)), percent(run.gaps.max())]
+        sizes = f"{len(run.azp_m):,} ({run.infeasible})"
+        yield [
+            case,
+            len(run.levels),
+            *gaps,
+            sizes,
+            f"{run.seconds:.0f} s",
+            f"{run.worker_gb:.2f} GB",
+        ]
+
+
+def excess_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
+    for case in cases:
+        problem = comparison.load_case(case)
+        if (best := best_known(problem)) is not None:
+            run = run_hybrid(problem, seconds, jobs=1)
+            over = excess(run.azp_m, run.resilience, best)
+            known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
+            # With no slack in resilience, and by more than the figures' accuracy.
+            beaten = lowest_azp_at(run.azp_m, run.resilience, known[1]) < known[0] - 0.001
+            rows = ", ".join(f"{level:.3f}" for level in known[1][beaten]) or "none"
+            figures = map(percent, (over.min(), np.median(over), over.max()))
+            yield [case, *figures, rows, percent(run.gaps.max()), f"{run.seconds:.0f} s"]
+
+
+def solve_with_scip(problem: Problem, level: float, seconds: float) -> tuple[float, float]:
+    """SCIP's bound and its best AZP (inf if none), on the Pyomo model with the true law."""
+    model, box = build_model(problem, "hazen-williams", EXACT)
+    propagated = box.copy()
+    is_possible(model, propagated)
+    for ranges, tighter in ((box.flow, propagated.flow), (box.drop, propagated.drop)):
+        ranges[propagated.alive] = tighter[propagated.alive]
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "minlp.nl"))
+        state_minlp(model, box, level).write(path)
+        scip.readProblem(path)
+    scip.setParam("limits/time", seconds)
+    scip.optimize()
+    return scip.getDualbound(), scip.getPrimalbound() if scip.getNSols() else np.inf
+
+
+def scip_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
+    """Both have `seconds` on all cores, which SCIP shares equally among the levels."""
+    for case in cases:
+        problem = comparison.load_case(case)
+        run = run_hybrid(problem, seconds, SCIP_LEVELS)
+        each_s = seconds * CORES / len(run.levels)
+        with ProcessPoolExecutor(CORES) as pool:
+            answers = pool.map(solve_with_scip, repeat(problem), run.levels, repeat(each_s))
+            for level, best, gap, (bound, own) in zip(
+                run.levels, run.best_azp_m, run.gaps, answers, strict=True
+            ):
+                found = f"{own:.3f}" if np.isfinite(own) else "none"
+                gaps = percent(gap), percent(1 - bound / best)
+                yield [case, f"{level:.3f}", f"{best:.3f}", found, *gaps, f"{run.seconds:.0f} s"]
+
+
+PARTS = {
+    "gaps": (
+        gap_rows,
+        ("pescara", "net25", "modena"),
+        600.0,
+        "case|levels|median gap|worst gap|feasible (infeasible)|time|memory of a worker",
+    ),
+    "excess": (
+        excess_rows,
+        ("pescara", "net25"),
+        120.0,
+        "case|least excess|median|worst|rows beaten, by resilience|worst gap|time",
+    ),
+    "scip": (
+        scip_rows,
+        ("pescara", "net25"),
+        120.0,
+        "case|resilience|hybrid's AZP (m)|SCIP's AZP (m)|hybrid's gap|SCIP's gap|hybrid's time",
+    ),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all")
+    parser.add_argument("--case", action="append")
+    parser.add_argument("--time-limit", type=float)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    print(machine())
+    for name in arguments.parts or PARTS:
+        rows, cases, seconds, header = PARTS[name]
+        seconds = arguments.time_limit or seconds
+        measured = rows(arguments.case or cases, seconds)
+        print_table(f"{name}, {seconds:g} s", header.split("|"), measured)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+"""No stage of a proof may lose a state that EPANET calls feasible."""
+
+import math
+
+import numpy as np
+import pytest
+
+from scenarios.fronts import non_dominated
+from scenarios.scoring import judge
+from scenarios.simulation import Simulator
+from solvers.bounding.branching import split
+from solvers.bounding.certificate import apply_multipliers
+from solvers.bounding.decomposition import bound_designs
+from solvers.bounding.polyhedral import Polyhedron
+from solvers.bounding.root import tight_root
+from solvers.bounding.scratch import new_scratch
+from solvers.bounding.tightener import Tightener, is_possible
+from solvers.clock import Clock
+from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
+from solvers.minlp.modes import EPANET
+from solvers.minlp.translation import misfits, options_of, simulated
+from tests.builders import random_designs
+from tests.solvers.hydraulics.random_networks import random_problem
+from tests.solvers.small_cases import CASES, enumerated, lowest_feasible
+
+LAW = "hazen-williams"
+EXTRAS = ((), ("check valves",), ("tanks",), ("valves",), ("inflows", "tanks", "valves"))
+NOISE = 1e-4  # of EPANET's heads in metres, and of its flows in tens of L/s
+
+
+class Witness:
+    """A feasible design, with its flows and heads in EPANET."""
+
+    def __init__(self, problem, model, design):
+        verdict = judge(problem, design)
+        assert verdict.feasible[0]
+        self.azp_m, self.resilience = verdict.azp_m[0], verdict.resilience[0]
+        self.model, self.options = model, options_of(problem, model, design)
+        with Simulator(problem) as simulator:
+            self.flow, self.head = simulated(simulator, design)
+
+    def distance_from(self, box):
+        by_mode = misfits(self.model, box, self.options, self.flow, self.head)
+        by_link = np.minimum.reduceat(by_mode, self.model.first_mode[:-1])
+        return max(*by_link, *(box.head[:, 0] - self.head), *(self.head - box.head[:, 1]))
+
+
+def follow_down_the_tree(problem, designs, depth):
+    """Tighten as hard as is true of each design, and branch towards it."""
+    model, first = build_model(problem, LAW, EPANET)
+    root = Box.from_json(tight_root(problem, LAW, math.inf))
+    tightener = Tightener(model, first, Clock())
+    for row in range(len(designs)):
+        witness, box = Witness(problem, model, designs[row]), root.copy()
+        assert witness.distance_from(first) < NOISE
+        for _ in range(depth):
+            bound = tightener.close_in(box, witness.resilience - 1e-6, witness.azp_m + 1e-4)
+            assert bound <= witness.azp_m + NOISE
+            assert witness.distance_from(box) < NOISE
+            box = min(split(model, box), key=witness.distance_from)
+
+
+def feasible_sample(problem, designs, verdicts, count):
+    """Designs spread over the front, where the cut-offs bite hardest, and some others."""
+    feasible = np.flatnonzero(verdicts.feasible)
+    front = feasible[non_dominated(verdicts.azp_m[feasible], verdicts.resilience[feasible])]
+    spread = [rows[np.linspace(0, len(rows) - 1, count).astype(int)] for rows in (front, feasible)]
+    return designs[np.unique(spread)]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_enumerated_designs_survive_tightening_and_branching(name):
+    problem, designs, verdicts = enumerated(name)
+    follow_down_the_tree(problem, feasible_sample(problem, designs, verdicts, 8), depth=8)
+
+
+@pytest.mark.parametrize("extras", EXTRAS, ids=str)
+def test_designs_of_random_networks_survive_tightening_and_branching(extras):
+    tried = 0
+    for seed in range(12):
+        problem = random_problem(seed, extras=extras)
+        designs = random_designs(problem, 100, seed)
+        verdicts = judge(problem, designs)
+        if verdicts.feasible.any():
+            follow_down_the_tree(problem, feasible_sample(problem, designs, verdicts, 2), depth=4)
+            tried += 1
+    assert tried >= 3
+
+
+def test_best_known_pescara_designs_survive_tightening(benchmark_problem, best_known):
+    follow_down_the_tree(benchmark_problem("pescara"), best_known("pescara")[0][::8], depth=1)
+
+
+@pytest.mark.parametrize("name", ["pescara", "net25"])
+def test_every_best_known_design_satisfies_the_relaxation(name, benchmark_problem, best_known):
+    problem, (designs, _) = benchmark_problem(name), best_known(name)
+    model, _ = build_model(problem, LAW, EPANET)
+    root = Box.from_json(tight_root(problem, LAW, math.inf))
+    for row in range(len(designs)):
+        assert Witness(problem, model, designs[row]).distance_from(root) < NOISE
+
+
+def test_decomposed_bounds_are_just_under_the_best_known_net25_designs(
+    benchmark_problem, best_known
+):
+    problem, (designs, table) = benchmark_problem("net25"), best_known("net25")
+    rows = np.flatnonzero((designs.is_open == designs.is_open[1]).all(axis=1))
+    model, _ = build_model(problem, LAW, EPANET)
+    excluded = np.setdiff1d(range(model.first_option[-1]), options_of(problem, model, designs[1]))
+    levels, azp_m = table.resilience.to_numpy()[rows], table.azp_m.to_numpy()[rows]
+    bounds = bound_designs(problem, LAW, excluded, levels, 0.998 * azp_m, Clock())
+    assert np.all((0.998 * azp_m <= bounds) & (bounds <= azp_m))
+
+
+def test_decomposed_bounds_hold_when_steps_may_choose_their_own_designs():
+    problem, _, verdicts = enumerated("two steps")
+    levels = np.linspace(0, np.nanmax(verdicts.resilience[verdicts.feasible]), 12)
+    lowest = lowest_feasible(verdicts, levels)
+    bounds = bound_designs(problem, LAW, [], levels, 0.7 * lowest, Clock())
+    assert np.all((0.7 * lowest <= bounds) & (bounds <= lowest))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_highs_and_the_dense_simplex_agree_and_stay_under_the_optimum(name):
+    problem, _, verdicts = enumerated(name)
+    model, box = build_model(problem, LAW, EPANET)
+    assert is_possible(model, box)
+    level = np.median(verdicts.resilience[verdicts.feasible])
+    polyhedron = Polyhedron(model, box, level, math.inf)
+    lp = polyhedron.solve_lp(AZP_WEIGHTS, Clock())
+    milp, _ = polyhedron.solve_milp(AZP_WEIGHTS, Clock())
+    assert Tightener(model, box, Clock()).least_azp(box, level, math.inf) == pytest.approx(
+        lp, abs=1e-3
+    )
+    assert lp - 0.025 <= milp <= lowest_feasible(verdicts, [level])[0]
+
+
+def test_highs_without_time_gives_weak_bounds():
+    problem, _, verdicts = enumerated("two steps")
+    polyhedron = Polyhedron(*build_model(problem, LAW, EPANET), 0.3, math.inf)
+    lowest = lowest_feasible(verdicts, [0.3])[0]
+    assert polyhedron.solve_lp(AZP_WEIGHTS, Clock(0)) < lowest
+    assert polyhedron.solve_milp(AZP_WEIGHTS, Clock(0))[0] < lowest
+
+
+@pytest.mark.parametrize("size", [1e-3, 1.0, 1e9, 1e300, math.inf, math.nan])
+def test_nonsense_multipliers_prove_nothing_false(size):
+    problem, designs, verdicts = enumerated("two sources")
+    model, box = build_model(problem, LAW, EPANET)
+    witness = Witness(problem, model, designs[int(np.flatnonzero(verdicts.feasible)[0])])
+    random, scratch = np.random.default_rng(0), new_scratch(model, box)
+    for _ in range(200):
+        noise = size * random.normal(size=len(model.start) + len(model.demand))
+        multipliers = np.append(noise, AZP_WEIGHTS)
+        assert apply_multipliers(model, box, scratch, multipliers, witness.azp_m) <= witness.azp_m
+    assert witness.distance_from(box) < NOISE

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+
+from scenarios.designs import Designs
+from scenarios.fronts import non_dominated
+from scenarios.scoring import judge
+from scenarios.simulation import Simulator, ValveState
+from solvers.bounding.by_level import prove_level
+from solvers.bounding.root import tight_root
+from solvers.contract import Context
+from solvers.hybrid import Hybrid, HybridOptions
+from solvers.hybrid.polishing import polish
+from tests.builders import make_problem, utility_network
+from tests.solvers.small_cases import CASES, enumerated, levels_and_bounds, lowest_feasible
+
+
+def solve(problem):
+    context = Context(levels=6, evaluations=20_000, time_limit_s=3000.0)
+    return Hybrid().solve(problem, HybridOptions(tolerance=0.005), context)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_front_is_feasible_and_certified_and_no_design_is_under_a_bound(name):
+    problem, _, verdicts = enumerated(name)
+    result = solve(problem)
+    levels, bounds = levels_and_bounds(result)
+    own = judge(problem, result.front.designs)
+    assert result.stop_reason == "converged"
+    assert own.feasible.all()
+    assert len(levels) == 6
+    assert np.all(bounds <= lowest_feasible(verdicts, levels))
+    gaps = 1 - bounds / lowest_feasible(own, levels)
+    assert np.all((gaps >= 0) & (gaps <= 0.0051))
+
+
+def test_the_spilling_case_has_a_closed_prv_and_reversed_flow_on_its_front():
+    problem, designs, verdicts = enumerated("closed and reversed")
+    front = designs[
+        non_dominated(np.where(verdicts.feasible, verdicts.azp_m, np.nan), verdicts.resilience)
+    ]
+    valve = problem.prvs[0].link
+    with Simulator(problem) as simulator:
+        states = simulator.simulate(front, 0)
+    drop = (
+        states.head_m[:, problem.network.start[valve]]
+        - states.head_m[:, problem.network.end[valve]]
+    )
+    assert np.any((states.prv_state[:, 0] == ValveState.CLOSED) & (drop < -1))
+    assert np.any(~front.installed[:, 0] & (states.flow_m3_s[:, valve] < -1e-3))
+
+
+def test_polishing_moves_from_a_poor_design_to_the_optimum():
+    problem, designs, verdicts = enumerated("two sources")
+    worst = int(np.nanargmax(np.where(verdicts.feasible, verdicts.azp_m, np.nan)))
+    row = polish(problem, designs[worst], -math.inf, 50, math.inf)
+    polished = judge(problem, Designs.from_rows(problem, [row]))
+    assert polished.feasible[0]
+    assert polished.azp_m[0] <= lowest_feasible(verdicts, [-1.0])[0]
+
+
+def test_a_proof_that_fails_hands_back_the_better_design():
+    problem, _, verdicts = enumerated("two sources")
+    too_high = 1.05 * lowest_feasible(verdicts, [0.4])[0]
+    boxes = [[-math.inf, tight_root(problem, "hazen-williams", math.inf)]]
+    outcome = prove_level(problem, "hazen-williams", 0.4, too_high, boxes, math.inf, True)
+    found = judge(problem, Designs.from_rows(problem, [outcome["design"]]))
+    assert found.feasible[0]
+    assert found.resilience[0] >= 0.4
+    assert outcome["bound"] <= found.azp_m[0] < too_high
+
+
+def test_a_network_with_pumps_gets_a_front_and_is_told_why_there_are_no_bounds():
+    choice = '[[prvs]]\nid = "V"\nvalve = "PRV"\nsetting_m = [15.0, 40.0]\n'
+    problem = make_problem(utility_network(), choice, min_pressure=1.0)
+    result = Hybrid().solve(problem, HybridOptions(), Context(evaluations=200))
+    assert len(result.front.designs) > 0
+    assert not result.bounds
+    assert any("no bounds" in note and "pumps (P1" in note for note in result.notes)
