@@ -7,8 +7,7 @@ import argparse
 import ctypes
 import multiprocessing
 import os
-import resource
-import sys
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -177,10 +176,15 @@ def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
 def _scaling_row(name: str, seconds: float) -> Row:
     problem = case(name)
     cost_s, links = 1 / timed(problem, Context(1, seconds)).rate, len(problem.network.links)
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
     sizes = f"{problem.counted.sum():,}", f"{links:,}"
-    return name, *sizes, f"{cost_s * 1e6:.1f}", f"{cost_s * 1e9 / links:.0f}", f"{peak_mb:.0f}"
+    return name, *sizes, f"{cost_s * 1e6:.1f}", f"{cost_s * 1e9 / links:.0f}", _peak_memory_mb()
+
+
+def _peak_memory_mb() -> str:
+    """Of this process alone: getrusage would also count the one that started it."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return f"{int(found[1]) / 1024:.0f}" if found else "measured on Linux only"
 
 
 def _start_up(cache_folder: str) -> Row:

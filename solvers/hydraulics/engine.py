@@ -31,7 +31,7 @@ from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, new_workspace
 from solvers.hydraulics.zones import find_zones
 
 # Newton stops when its estimate of the error in any head is under this. The true error is smaller.
-_ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 5e-4
+_ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 1e-3
 
 
 class Engine:

@@ -34,6 +34,6 @@ class Hydraulics(Protocol):
         """Make room for slots 1 to `slots`."""
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
-        """Fill in terms[row, step] for each job. If `rough`, heads may be 0.5 mm out."""
+        """Fill in terms[row, step] for each job. If `rough`, heads may be up to 1 mm out."""
 
     def close(self) -> None: ...

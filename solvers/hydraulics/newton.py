@@ -4,7 +4,6 @@ Behind an active PRV the head is known, and the valve's flow takes its place as 
 unknown. EPANET takes that flow from the step before; solving for it keeps convergence quadratic.
 """
 
-from scenarios.units import CFS_M3_S, FOOT_M
 from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.elimination import Pattern, System, solve_system
 from solvers.hydraulics.lanes import Lanes, Mask, add, larger, load, spread, store, where
@@ -18,10 +17,8 @@ from solvers.hydraulics.laws import (
 )
 from solvers.hydraulics.model import PER_AREA, RESISTANCE, Links, Model
 from solvers.hydraulics.outflows import assemble_outflows, update_outflows
-from solvers.hydraulics.workspace import ACTIVE, OPEN, WILD_FLOW_M3_S, Workspace
+from solvers.hydraulics.workspace import ACTIVE, LEAK, OPEN, WILD_FLOW_M3_S, Workspace
 
-# EPANET's closed link leaks a little, which decides the head of a zone that draws no water.
-_CLOSED_CONDUCTANCE = 1e-8 * CFS_M3_S / FOOT_M
 _LEAST_SLOPE = 1e-5  # s/m2; alters the path to the solution, not the solution
 # Half the second derivative of head loss is at most about this many times the resistance.
 _BEND = (3.0, 0.2, 1.0)  # by law
@@ -107,7 +104,7 @@ def _linearise_pumps(model: Model, work: Workspace) -> None:
 @inlined
 def _set_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
     is_open, conductance = load(work.state, link) == OPEN, 1.0 / larger(slope, _LEAST_SLOPE)
-    store(work.conductance, link, where(is_open, conductance, _CLOSED_CONDUCTANCE))
+    store(work.conductance, link, where(is_open, conductance, LEAK))
     store(work.base_flow, link, where(is_open, load(work.flow, link) - loss * conductance, 0.0))
 
 

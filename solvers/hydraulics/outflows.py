@@ -20,7 +20,7 @@ from solvers.hydraulics.lanes import (
     where,
 )
 from solvers.hydraulics.model import Nodes
-from solvers.hydraulics.workspace import Workspace
+from solvers.hydraulics.workspace import LEAK, Workspace
 
 _LEAST_SHARE = 1e-6  # of the demand, where the slope of Wagner's law is taken
 _PRESSURE_SLACK_M = 1e-7
@@ -40,6 +40,7 @@ def assemble_outflows(nodes: Nodes, work: Workspace, system: System) -> None:
         for node in range(len(nodes.weight)):
             outflow, conductance = load(work.outflow, node), load(work.outflow_conductance, node)
             needed = _wagner_pressure(nodes, outflow, load(work.demand, node))
+            conductance = where(load(work.demand, node) > 0.0, larger(conductance, LEAK), 0.0)
             store(system.supply, node, -outflow)
             _drain(work, system, node, conductance, nodes.elevation_m[node] + needed)
     for emitter, node in enumerate(nodes.emitters):

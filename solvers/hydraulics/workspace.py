@@ -5,10 +5,13 @@ from typing import NamedTuple
 from scenarios.arrays import Floats
 from scenarios.network import Network
 from scenarios.simulation import ValveState
+from scenarios.units import CFS_M3_S, FOOT_M
 from solvers.hydraulics.lanes import lane_rows
 from solvers.hydraulics.model import Model
 
 CLOSED, OPEN, ACTIVE = (float(state) for state in ValveState)
+# What EPANET shuts still conducts this much (m2/s), which decides the head of a zone with no flow.
+LEAK = 1e-8 * CFS_M3_S / FOOT_M
 WILD_FLOW_M3_S = 1e3  # through a PRV that cannot hold its setting; see newton.py
 
 

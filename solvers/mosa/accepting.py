@@ -46,7 +46,7 @@ def accept(
         # A feasible chain never moves to an infeasible design; one that starts outside descends.
         taken = violation <= chains.totals[chain, VIOLATION]
         if violation == 0:
-            above = count_below(archive.resilience, resilience)
+            above = count_below(archive.resilience_axis, resilience)
             if is_worth_keeping(archive, azp, resilience, above):
                 _offer(archive, chains, chain, archive.free[int(tally[FILLED])])
                 tally[FILLED] += 1
@@ -103,7 +103,7 @@ def _was_simulated(chains: Chains, chain: int) -> bool:
 def _current_energy(archive: ArchiveView, chains: Chains, chain: int) -> float:
     if math.isnan(chains.energy[chain]):
         azp, resilience = chains.totals[chain, 0], chains.totals[chain, 1]
-        above = count_below(archive.resilience, resilience)
+        above = count_below(archive.resilience_axis, resilience)
         chains.energy[chain] = energy(archive, chains, chain, azp, resilience, above)
     return chains.energy[chain]
 

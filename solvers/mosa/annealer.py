@@ -8,14 +8,14 @@ from solvers.hydraulics.totals import VIOLATION
 from solvers.mosa.accepting import FILLED, SIMULATED, TALLY_SIZE, accept
 from solvers.mosa.chains import new_chains, place
 from solvers.mosa.dice import new_dice
-from solvers.mosa.energy import ArchiveView
+from solvers.mosa.energy import ArchiveView, indexed
 from solvers.mosa.proposing import propose
 from solvers.mosa.space import new_space
 from solvers.search.run import SearchRun
 
 KERNELS = (propose, accept)
 # A merge costs as much as the archive is long, so it waits for this share of new solutions.
-_MERGE_SHARE = 0.25
+_MERGE_SHARE = 0.4
 
 
 class OutOfBudget(Exception):
@@ -75,9 +75,12 @@ class Annealer:
     def refresh(self) -> None:
         """Call this whenever the archive has changed."""
         archive = self.run.archive
+        axes = indexed(archive.azp_m), indexed(archive.resilience)
         front = archive.azp_m, archive.resilience, archive.members, archive.free
         slots = archive.designs, archive.terms, archive.objectives
-        self._view = packed(ArchiveView(*front, *slots, *archive.spans(), archive.least_area))
+        self._view = packed(
+            ArchiveView(*axes, *front, *slots, *archive.spans(), archive.least_area)
+        )
         self.chains.energy[:] = np.nan
 
     def _merge(self) -> None:

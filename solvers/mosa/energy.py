@@ -3,16 +3,38 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from scenarios.arrays import Floats, Ints
 from solvers.hydraulics.compiling import inlined
 from solvers.mosa.chains import HIGHEST_RESILIENCE, LOWEST_AZP, STRETCH, Chains
 
+_MEMBERS_PER_CELL = 2
 _SAMPLES = 4  # of the members that dominate a solution
+
+
+class Axis(NamedTuple):
+    """One objective along the front, with an index that narrows a search to a few members."""
+
+    values: Floats  # rising
+    first_in_cell: Ints  # of equal cells over the range of the values; and two more
+    lowest: float
+    cells_per_unit: float
+
+
+def indexed(values: Floats) -> Axis:
+    lowest, highest = (float(values[0]), float(values[-1])) if len(values) else (0.0, 0.0)
+    cell_count = len(values) // _MEMBERS_PER_CELL
+    scale = cell_count / (highest - lowest) if highest > lowest else 0.0
+    sizes = np.bincount(((values - lowest) * scale).astype(np.int64) + 1, minlength=cell_count + 2)
+    return Axis(values, np.cumsum(sizes), lowest, scale)
 
 
 class ArchiveView(NamedTuple):
     """A solvers.search.archive.Archive, as kernels see it."""
 
+    azp_axis: Axis
+    resilience_axis: Axis
     azp_m: Floats
     resilience: Floats
     members: Ints
@@ -26,14 +48,17 @@ class ArchiveView(NamedTuple):
 
 
 @inlined
-def count_below(values: Floats, limit: float) -> int:
-    """Binary search in rising values, with no branch to mispredict."""
-    first, size = 0, len(values)
-    while size > 1:
-        half = size >> 1
-        first += half * (values[first + half - 1] < limit)
-        size -= half
-    return first + (size > 0 and values[first] < limit)
+def count_below(axis: Axis, limit: float) -> int:
+    place = (limit - axis.lowest) * axis.cells_per_unit
+    cell = int(min(place, len(axis.first_in_cell) - 2)) if place > 0 else 0
+    count, last = axis.first_in_cell[cell], axis.first_in_cell[cell + 1]
+    while count < last:
+        middle = (count + last) >> 1
+        if axis.values[middle] < limit:
+            count = middle + 1
+        else:
+            last = middle
+    return count
 
 
 @inlined
@@ -69,7 +94,7 @@ def energy(
 @inlined
 def _domination(archive: ArchiveView, azp: float, resilience: float, above: int) -> float:
     """The root of the mean amount of domination (Bandyopadhyay et al. 2008); 0 on the front."""
-    count = count_below(archive.azp_m, azp) - above
+    count = count_below(archive.azp_axis, azp) - above
     if count <= 0:
         return 0.0
     amount = 0.0

@@ -25,7 +25,7 @@ from solvers.mosa.space import Space
 _ATTEMPTS = 4  # to find a move that changes something
 # The shares of setting moves that copy from a member of the archive, and from a similar step.
 _BORROW, _COPY_STEP = 0.15, 0.1
-_WHOLE_DAY = 0.15  # how often, for each step of the case, a move is repeated at every step
+_WHOLE_DAY = 0.06  # how often, for each step of the case, a move is repeated at every step
 
 
 @kernel
@@ -106,7 +106,7 @@ def _pick_step(goal: Goal, chains: Chains, dice: Dice, chain: int) -> int:
 def _pick_donor(archive: ArchiveView, dice: Dice, resilience: float) -> int:
     """The slot of a member, most often a near one."""
     size, draw = len(archive.members), 2 * chance(dice) - 1
-    position = count_below(archive.resilience, resilience) + int(draw * draw * draw * size / 2)
+    position = count_below(archive.resilience_axis, resilience) + int(draw * draw * draw * size / 2)
     return archive.members[min(max(position, 0), size - 1)]
 
 

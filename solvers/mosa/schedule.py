@@ -29,9 +29,9 @@ _MOST_DOUBLINGS = 5  # of the moves at each temperature, from cycle to cycle
 _CONVERGED_GAIN = 1e-5  # in a whole cycle
 _IDLE_CYCLES = 4
 
-_MOST_CHAINS = 256
+_MOST_CHAINS = 160
 _LEAST_ROUNDS = 2500  # that a run should have, which limits its number of chains
-_LINK_SOLVES_PER_S = {True: 2e7, False: 3e5}  # roughly, compiled or not
+_LINK_SOLVES_PER_S = {True: 4e7, False: 3e5}  # roughly, compiled or not
 
 
 def run_schedule(

@@ -15,7 +15,7 @@ from solvers.mosa.space import Space
 # Each kind of move takes the draws below its figure and above the one before.
 # The rest use up the slack in pressure.
 _ONE_VALVE, _JUMP, _TOGETHER, _APART = 0.50, 0.60, 0.72, 0.90
-_LOG_SIZES = math.log(3e3)  # steps run from a valve's whole range down to this share of it
+_LOG_SIZES = math.log(2e4)  # steps run from a valve's whole range down to this share of it
 _ON_RIDGE_M, _OFF_RIDGE_M = 0.02, 1e-3
 
 

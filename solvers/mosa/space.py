@@ -9,7 +9,7 @@ from scenarios.problem import Problem
 from solvers.search.choices import find_caps, setting_ranges
 
 _SIMILAR_STEPS = 4
-_LEAST_SETTING_MOVES = 3
+_LEAST_SETTING_MOVES = 5
 
 
 class Space(NamedTuple):
@@ -52,5 +52,5 @@ def new_space(problem: Problem) -> Space:
         cap_at_most=caps.at_most,
         similar_steps=np.array(nearest, order="C"),
         # A design move costs a solve for every step, and a setting move costs one.
-        setting_moves=_LEAST_SETTING_MOVES + len(problem.prvs) * 2 * (steps - 1),
+        setting_moves=_LEAST_SETTING_MOVES + len(problem.prvs) * 5 * (steps - 1),
     )

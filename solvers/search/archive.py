@@ -75,7 +75,7 @@ class Archive:
     def merge(self, filled: int) -> None:
         """Take in the first `filled` free slots."""
         slots = np.concatenate([self.members, self.free[:filled]])
-        azp, resilience = self.objectives[slots].T
+        azp, resilience = self.objectives[:, 0].take(slots), self.objectives[:, 1].take(slots)
         front = non_dominated(azp, resilience)
         is_full = len(front) > self.capacity
         front = front[thin(azp[front], resilience[front], self.capacity)]

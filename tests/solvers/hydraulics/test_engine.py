@@ -1,0 +1,147 @@
+"""The compiled engine against EPANET."""
+
+import numpy as np
+import pytest
+
+from scenarios.designs import Designs
+from scenarios.scoring import score_states
+from scenarios.simulation import Simulator, ValveState
+from solvers.hydraulics import Engine, unsupported_feature
+from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem, random_designs
+from tests.solvers.hydraulics.random_networks import random_problem
+
+EVERYTHING = ("check valves", "tanks", "pumps", "valves", "emitters", "inflows")
+
+
+def has_one_solution(problem, states, step):
+    """[design]: False where EPANET's own answer depends on its path, or on its rounding."""
+    network, flow = problem.network, np.abs(states.flow_m3_s)
+    through = np.zeros_like(states.head_m)
+    np.add.at(through.T, network.start, flow.T)
+    np.add.at(through.T, network.end, flow.T)
+    # A junction that no water passes, beside a valve that could equally be open or shut.
+    one_way = network.link_kind != 1
+    idle_valve = flow[:, one_way] < 1e-6
+    idle_valve &= (through < 1e-6)[:, network.end[one_way]]
+    # EPANET lets an empty tank drain through a pipe that loses under 0.15 mm.
+    drains = states.flow_m3_s * network.tank_direction[step] < -1e-6
+    extreme = np.abs(states.head_m[:, problem.counted]).max(axis=1) > 200
+    return ~idle_valve.any(axis=1) & ~drains.any(axis=1) & ~extreme
+
+
+def compare(problem, designs, steps, pressure_driven=False):
+    """Checks every sound design. Returns EPANET's states and scores for those, step by step."""
+    engine, checked = Engine(problem, pressure_driven=pressure_driven), []
+    with Simulator(problem, pressure_driven=pressure_driven) as simulator:
+        for step in steps:
+            theirs = simulator.simulate(designs, step)
+            expected = score_states(problem, designs, step, theirs)
+            ours, scores = engine.simulate(designs, step), engine.score_step(designs, step)
+            assert (scores.connected == expected.connected).all()
+            assert np.isnan(scores.azp_m[~scores.connected | ~scores.converged]).all()
+            wanted = expected.connected & expected.converged
+            sound = wanted & ours.converged & has_one_solution(problem, theirs, step)
+            counted = np.ix_(sound, problem.counted)
+            np.testing.assert_allclose(ours.head_m[counted], theirs.head_m[counted], atol=1e-3)
+            np.testing.assert_allclose(ours.flow_m3_s[sound], theirs.flow_m3_s[sound], atol=5e-4)
+            for name, tolerance in (
+                ("azp_m", 1e-3),
+                ("pressure_deficit_m", 1e-3),
+                ("velocity_excess_m_s", 1e-3),
+                ("surplus_power", 5e-4),
+                ("available_power", 5e-4),
+            ):
+                actual, desired = getattr(scores, name)[sound], getattr(expected, name)[sound]
+                np.testing.assert_allclose(actual, desired, atol=tolerance, err_msg=name)
+            checked.append(
+                {
+                    "solvable": wanted.sum(),
+                    "unconverged": (wanted & ~ours.converged).sum(),
+                    "compared": sound.sum(),
+                    "cut off": (~expected.connected).sum(),
+                    "deficit": (expected.pressure_deficit_m[sound] > 0).sum(),
+                    "reversed": (theirs.flow_m3_s[sound] < -1e-4).sum(),
+                    "still": (np.abs(theirs.flow_m3_s[sound]) < 1e-7).sum(),
+                    **{s.name: (theirs.prv_state[sound] == s).sum() for s in ValveState},
+                }
+            )
+    return checked
+
+
+@pytest.mark.parametrize("pressure_driven", [False, True])
+@pytest.mark.parametrize(
+    ("law", "extras"),
+    [
+        ("H-W", ()),
+        ("D-W", ()),
+        ("C-M", ()),
+        *(("H-W", (extra,)) for extra in EVERYTHING),
+        ("D-W", EVERYTHING),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "+".join(value),
+)
+def test_random_networks_agree_with_epanet(law, extras, pressure_driven):
+    checked = []
+    for seed in range(10 if pressure_driven else 25):
+        problem = random_problem(seed, law, extras)
+        checked += compare(problem, random_designs(problem, 15, seed), (0, 1), pressure_driven)
+    seen = {name: sum(step[name] for step in checked) for name in checked[0]}
+    assert seen.pop("unconverged") <= 0.01 * seen["solvable"]
+    assert seen["compared"] >= 0.6 * seen["solvable"]
+    seen.pop("cut off")
+    assert all(seen.values()), seen
+
+
+@pytest.mark.parametrize(("name", "steps"), [("pescara", [0]), ("net25", [3, 8]), ("modena", [0])])
+def test_benchmark_networks_agree_with_epanet(benchmark_problem, name, steps):
+    problem = benchmark_problem(name)
+    for seen in compare(problem, random_designs(problem, 500), steps):
+        assert seen["unconverged"] == 0
+        assert seen["compared"] >= 0.9 * seen["solvable"] > 0
+
+
+def test_triangle_has_its_known_pressures():
+    problem = make_problem()
+    heads = Engine(problem).simulate(Designs.blank(problem, 1), 0).head_m
+    np.testing.assert_allclose(heads[0, :3] - 10, [49.20, 48.78, 48.78], atol=0.005)
+
+
+def test_a_cut_off_junction_gives_no_number():
+    valves = "".join(f'[[boundary_valves]]\nid = "{p}"\npipe = "{p}"\n' for p in ("BC", "AC"))
+    problem = make_problem(TRIANGLE.replace("C 10 5", "C 10 0"), valves)
+    designs = Designs.from_rows(problem, [[0, 0], [1, 0]])
+    scores = Engine(problem).score_step(designs, 0)
+    assert scores.connected.tolist() == [False, True]
+    assert np.isnan(scores.azp_m).tolist() == [True, False]
+
+
+def test_a_solve_that_cannot_converge_gives_no_number():
+    problem = make_problem(choices=TRIANGLE_CHOICES)
+    designs = Designs.from_rows(problem, [[0, 1, -np.inf], [0, 1, 30]])
+    engine = Engine(problem)
+    states = engine.simulate(designs, 0)
+    assert states.converged.tolist() == [False, True]
+    assert np.isnan(states.head_m[0]).all()
+    assert np.isnan(engine.score_step(designs, 0).azp_m[0])
+
+
+def test_a_result_does_not_depend_on_the_rest_of_its_batch():
+    problem = random_problem(3, extras=EVERYTHING)
+    designs, engine = random_designs(problem, 70), Engine(problem)
+    together = engine.simulate(designs, 1).head_m
+    for row in (69, 0, 33):
+        np.testing.assert_array_equal(engine.simulate(designs[row], 1).head_m[0], together[row])
+
+
+def test_what_the_engine_cannot_model_is_named():
+    valve = "[JUNCTIONS]\nD 10 1\n[VALVES]\nF1 C D 100 FCV 5\n[OPTIONS]"
+    problem = make_problem(TRIANGLE.replace("[OPTIONS]", valve))
+    assert unsupported_feature(problem) == "FCV F1"
+    with pytest.raises(ValueError, match="FCV F1"):
+        Engine(problem)
+
+
+def test_an_unlisted_diameter_is_refused():
+    problem = make_problem(choices=TRIANGLE_CHOICES)
+    with pytest.raises(ValueError, match="N1"):
+        Engine(problem).score_step(Designs.from_rows(problem, [[120, 1, 30]]), 0)
