@@ -38,7 +38,7 @@ def four_runs(study: Study) -> pd.DataFrame:
             "mean_deficit_m": found["pressure_deficit_m"].mean(),
             "claimed_advantage_m": annealed - claimed,
             "simulated_advantage_m": annealed - low_end["azp_m"].min(),
-            "low_end_feasible": bool(low_end["feasible"].any()),
+            "low_end_feasible": bool(low_end["feasible"].all()) if len(found) else None,
             "open_gap_m": claimed - _lowest_bound(study.runs[part].bounds),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -63,19 +63,24 @@ def split(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def cause_sentences(study: Study) -> list[str]:
-    shares, name = split(four_runs(study)), study.paper.title
+    runs, name = four_runs(study), study.paper.title
+    shares = split(runs)
     if shares[["total", "fit"]].isna().any(axis=None):
         return [
             f"{name}: one of the runs found no solution, so the causes cannot be told apart. "
             "Give sBB more time, with --level-time-limit."
         ]
     deficit, advantage = shares.loc["mean_deficit_m"], shares.loc["claimed_advantage_m"]
-    side = "under" if advantage["total"] >= 0 else "above"
+    violations = "none of the four sBB runs is short of pressure, so there is nothing to explain"
+    if runs["short_percent"].any():
+        violations = (
+            f"on the quadratic fit and stopped early, sBB's solutions are {deficit['total']:.3f} m "
+            f"short of pressure on average. Of that, {_in_words(deficit)}"
+        )
     return [
-        f"{name}: sBB on the quadratic fit, stopped early, leaves its solutions "
-        f"{deficit['total']:.3f} m short of pressure on average: {_in_words(deficit)}. Its lowest "
-        f"claimed AZP is {abs(advantage['total']):.3f} m {side} MOSA-GR's; counted as an "
-        f"advantage, {_in_words(advantage)}."
+        f"{name}, violations: {violations}.",
+        f"{name}, low AZP: on the quadratic fit and stopped early, sBB claims an advantage of "
+        f"{advantage['total']:+z.3f} m over MOSA-GR. Of that, {_in_words(advantage)}.",
     ]
 
 
@@ -84,8 +89,8 @@ def cause_blocks(studies: Sequence[Study]) -> list[Block]:
     return [
         Text(
             "The paper suggests that sBB's violations, and with them its advantage at low AZP, "
-            "come from its approximations or from stopping early, but could not run sBB to find "
-            "out. Here sBB runs four times: on the quadratic fit and on true Hazen-Williams, each "
+            "come from its approximations or from stopping early, and leaves the question "
+            "open. Here sBB runs four times: on the quadratic fit and on true Hazen-Williams, each "
             f"with the full time for a level and with {EARLY_SHARE:.0%} of it. A cause's share is "
             "the change from removing it, averaged over whether the other was removed first."
         ),

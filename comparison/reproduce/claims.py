@@ -40,7 +40,7 @@ def _denser_in_less_time(study: Study) -> Finding:
 def _sbb_breaks_limits(study: Study) -> Finding:
     short = short_of_pressure(study.sbb)
     return bool(short.any()), (
-        f"{short.sum()} of {len(short)} solutions are short of pressure; "
+        f"Solutions short of pressure: {short.sum()} of {len(short)}; "
         f"the largest deficit is {study.sbb['pressure_deficit_m'].max():.3f} m."
     )
 

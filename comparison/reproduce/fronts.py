@@ -9,7 +9,7 @@ from comparison.reproduce.plan import BUDGET_PARTS
 from comparison.reproduce.published import CREDIT, SBB_SECONDS
 from comparison.reproduce.study import MAIN, Study
 from reports.charts import ALERT, INK, MUTED, PALETTE, Painter, chart
-from reports.document import Chart, Table
+from reports.document import Chart, Table, counted
 from reports.front_plots import draw_points, front_legend
 
 CLAIMED = ("azp_claimed_m", "resilience_claimed")
@@ -58,6 +58,7 @@ def extremes_table(study: Study, label: str) -> Table:
         "published_resilience": "Published Ir",
     }
     formats = {name: ".3f" if "azp" in name else ".4f" for name in headings}
+    formats |= {"published_azp_m": "g", "published_resilience": "g"}  # as printed
     caption = f"{paper.title}: the two ends of each front. {CREDIT}"
     return Table(caption, pd.DataFrame(rows, columns=list(headings)), headings, formats, label)
 
@@ -98,7 +99,7 @@ def segments_chart(study: Study, label: str) -> Chart:
         for edge in study.edges[1:-1]:
             axes.axvline(edge, color=MUTED, linestyle="--", linewidth=0.7)
         for number, middle in enumerate((study.edges[1:] + study.edges[:-1]) / 2, 1):
-            text = f"Segment {number}: {(study.pairs['segment'] == number).sum()} pairs"
+            text = f"Segment {number}: {counted((study.pairs['segment'] == number).sum(), 'pair')}"
             axes.text(middle, 1.02, text, ha="center", transform=axes.get_xaxis_transform())
         front_legend(axes)
 

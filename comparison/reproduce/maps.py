@@ -45,8 +45,11 @@ def early_stop_table(study: Study, label: str) -> Table:
     rows = []
     reference = Reference(study.mosa) if len(study.mosa) else None
     for part, limits in _STOPPED_EARLY.items():
-        for (_, seconds, evaluations), points in study.runs[part].history.groupby(
-            ["snapshot", "seconds", "evaluations"]
+        snapshots = study.runs[part].history.groupby(["snapshot", "seconds", "evaluations"])
+        end = study.record(part)
+        for (_, seconds, evaluations), points in (
+            *snapshots,
+            ((None, end.seconds, end.evaluations), study.rows(part)),
         ):
             share = reference.hypervolume_share(points) if reference else np.nan
             lowest = feasible_front(points)["azp_m"].min()
@@ -63,8 +66,9 @@ def early_stop_table(study: Study, label: str) -> Table:
     }
     formats = dict(zip(headings, ("", ".2f", ",d", ".2%", ".3f", ".1%", ".3f"), strict=True))
     caption = (
-        f"{study.paper.title}: what MOSA-GR would return if it were stopped early. Hypervolume is "
-        "that of a snapshot's feasible points, thinned, as a share of the strict run's final front."
+        f"{study.paper.title}: what MOSA-GR would return if it were stopped early, and then its "
+        "final result. Hypervolume is that of the feasible points, as a share of the strict run's "
+        "final front. Early fronts are thinned, which costs them a little."
     )
     return Table(caption, pd.DataFrame(rows, columns=list(headings)), headings, formats, label)
 

@@ -26,7 +26,7 @@ def pairs_table(study: Study, label: str) -> Table:
     same = (frame["choices_differing"] == 0).sum()
     caption = (
         f"{study.paper.title}: each sBB solution beside the MOSA-GR solution nearest in AZP, as "
-        f"EPANET scores them. {same} of the {len(frame)} pairs make the same choices."
+        f"EPANET scores them. Pairs with the same choices: {same} of {len(frame)}."
     )
     formats = {name: ".3f" if "azp" in name else ".4f" for name in list(headings)[1:6]}
     return Table(caption, frame[list(headings)], headings, formats, label)

@@ -38,17 +38,19 @@ _SNAPSHOTS = 8
 
 @dataclass(frozen=True)
 class Plan:
+    budget_share: float  # of the paper's evaluations
+    levels: int
+    level_time_limit_s: dict[str, float]  # by network
     seed: int = 1
-    budget_share: float = 1.0  # of the paper's evaluations
-    levels: int = 20
-    level_time_limit_s: float = 6.0
 
 
-QUICK = Plan(budget_share=0.05, levels=4, level_time_limit_s=4.0)
+# With its 24 steps, Net25 takes sBB longer to find any solution.
+FULL = Plan(budget_share=1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 9.0})
+QUICK = Plan(budget_share=0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 6.0})
 
 
 def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
-    plan = replace(QUICK if quick else Plan(), seed=seed)
+    plan = replace(QUICK if quick else FULL, seed=seed)
     if level_time_limit_s is None:
         return plan
     if not 0 < level_time_limit_s <= 1e6:
@@ -56,7 +58,7 @@ def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Pla
             f"--level-time-limit: {level_time_limit_s:g} will not do; "
             "give seconds, such as the paper's 300."
         )
-    return replace(plan, level_time_limit_s=level_time_limit_s)
+    return replace(plan, level_time_limit_s=dict.fromkeys(PAPER, level_time_limit_s))
 
 
 def part_folder(folder: Path, network: str, part: str) -> Path:
@@ -74,7 +76,7 @@ def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
         )
 
     def sbb(law: str, early: bool) -> Settings:
-        seconds = plan.level_time_limit_s * (EARLY_SHARE if early else 1)
+        seconds = plan.level_time_limit_s[network] * (EARLY_SHARE if early else 1)
         chosen = {"sbb": {"head_loss": law, "level_time_limit_s": seconds}}
         return check_settings(solvers=["sbb"], levels=plan.levels, options=chosen)
 

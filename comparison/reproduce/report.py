@@ -179,6 +179,7 @@ def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
         columns=["run", "seconds", "solutions", "feasible", "stop_reason"],
     )
     headings = {name: name.replace("_", " ").capitalize() for name in frame}
+    limits = [f"{plan.level_time_limit_s[name]:g} s on {PAPER[name].title}" for name in PAPER]
     notes = dict.fromkeys(note for run in runs for note in (*run.problem.notes, *run.runs[0].notes))
     caption = (
         "The solver runs. Each is a folder under runs/, which can be opened like any other run."
@@ -191,7 +192,7 @@ def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
                 "cover its text, its supplement or our own questions. Ir is Todini's index. The "
                 "paper copies sBB's results from its reference 23; here both methods are "
                 f"our own programs, and both were run. MOSA-GR had seed {plan.seed}. sBB had "
-                f"{plan.levels} levels in each sweep and {plan.level_time_limit_s:g} s a level, "
+                f"{plan.levels} levels in each sweep, and for a level {' and '.join(limits)}, "
                 "against the paper's 20 levels and 300 s."
             ),
             Table(caption, frame, headings, {"seconds": ".1f"}, label="Table C4"),

@@ -17,7 +17,9 @@ def impossible_case(workspace):
 
 
 def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare, monkeypatch):
-    tiny = plan.Plan(budget_share=0.0004, levels=2, level_time_limit_s=120)
+    tiny = plan.Plan(
+        budget_share=0.0004, levels=2, level_time_limit_s={"pescara": 120, "net25": 120}
+    )
     monkeypatch.setattr(plan, "QUICK", tiny)
     choices = TRIANGLE_CHOICES.replace('"N1"', '"=<script>$x$"')
     Path("small.toml").write_text(case_text(choices))
