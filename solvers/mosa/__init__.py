@@ -27,5 +27,8 @@ class Mosa(Solver[MosaOptions]):
     summary = "MOSA-GR simulated annealing: a dense front in seconds, with no bounds"
     options_type = MosaOptions
 
+    def prepare(self, problem: Problem, options: MosaOptions, context: Context) -> None:
+        anneal(problem, options, Context(evaluations=0, progress=context.progress))
+
     def solve(self, problem: Problem, options: MosaOptions, context: Context) -> Result:
         return anneal(problem, options, context)

@@ -75,12 +75,20 @@ class Annealer:
     def refresh(self) -> None:
         """Call this whenever the archive has changed."""
         archive = self.run.archive
-        axes = indexed(archive.azp_m), indexed(archive.resilience)
-        front = archive.azp_m, archive.resilience, archive.members, archive.free
-        slots = archive.designs, archive.terms, archive.objectives
-        self._view = packed(
-            ArchiveView(*axes, *front, *slots, *archive.spans(), archive.least_area)
+        view = ArchiveView(
+            indexed(archive.azp_m),
+            indexed(archive.resilience),
+            archive.azp_m,
+            archive.resilience,
+            archive.members,
+            archive.free,
+            archive.designs,
+            archive.terms,
+            archive.objectives,
+            *archive.spans(),
+            archive.least_area,
         )
+        self._view = packed(view)
         self.chains.energy[:] = np.nan
 
     def _merge(self) -> None:

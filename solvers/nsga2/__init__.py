@@ -25,6 +25,9 @@ class Nsga2(Solver[Nsga2Options]):
             return "it needs pymoo; install wdn-compare with the extra `peers`"
         return None
 
+    def prepare(self, problem: Problem, options: Nsga2Options, context: Context) -> None:
+        self.solve(problem, options, Context(evaluations=0, progress=context.progress))
+
     def solve(self, problem: Problem, options: Nsga2Options, context: Context) -> Result:
         started = time.monotonic()
         from solvers.nsga2.evolution import evolve

@@ -50,8 +50,10 @@ def _generations(run: SearchRun, population: int) -> str:
     """Returns why they ended."""
     encoding, random = Encoding(run.problem), np.random.default_rng(run.context.seed % 2**64)
     starts = starting_designs(run.problem, population, random)
+    if not run.affordable(1):
+        return "evaluation budget"
     if not encoding.size:
-        run.evaluate(starts[: run.affordable(1)].to_rows())
+        run.evaluate(starts[0].to_rows())
         return "converged"
     algorithm = NSGA2(
         pop_size=population,

@@ -28,6 +28,7 @@ from solvers.hydraulics.jobs import (
 )
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, thin
+from solvers.search.finishing import drop_idle_prvs, leave_dead_bands
 
 DEFAULT_TIME_LIMIT_S = 30.0
 COMPILING = "compiling, on the first run only"
@@ -153,13 +154,8 @@ class SearchRun:
             self.context.progress(min(spent, 1.0), f"{stage}, {len(archive):,} solutions")
 
     def result(self, stop_reason: str, snapshots: int) -> Result:
-        archive = self.archive
-        if self.is_compiled:
-            # Where valves can rest in more than one state, the start decides; take EPANET's.
-            cold = self._simulate(archive.designs[archive.members])
-            solved = cold[:, :, [OUTCOME]] == SOLVED
-            archive.terms[archive.members] = np.where(solved, cold, archive.terms[archive.members])
-        front = self._front(archive.members)
+        self._finish_members()
+        front = self._front(self.archive.members)
         if not len(front.designs) and self._closest is not None:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
             if fault := why_infeasible(self.problem, closest):
@@ -168,6 +164,18 @@ class SearchRun:
         return Result(
             front, stop_reason, self.evaluations, history=history, notes=tuple(self.notes)
         )
+
+    def _finish_members(self) -> None:
+        archive, members = self.archive, self.archive.members
+        designs = Designs.from_rows(self.problem, archive.designs[members])
+        leave_dead_bands(self.problem, designs)
+        if isinstance(self.hydraulics, Engine):
+            drop_idle_prvs(self.hydraulics, designs)
+            # Where valves can rest in more than one state, the start decides; take EPANET's.
+            cold = self._simulate(designs.to_rows())
+            solved = cold[:, :, [OUTCOME]] == SOLVED
+            archive.terms[members] = np.where(solved, cold, archive.terms[members])
+        archive.designs[members] = designs.to_rows()
 
     def _simulate(self, designs: Floats) -> Floats:
         steps = self.problem.step_count
@@ -179,7 +187,7 @@ class SearchRun:
 
     def _closing_s(self) -> float:
         """The time that `result` will take."""
-        jobs = len(self.archive) * self.problem.step_count * self.is_compiled
+        jobs = len(self.archive) * (self.problem.step_count + 1) * self.is_compiled
         return _COLD_COST * jobs * self._solving_s / max(self._jobs, 1)
 
     def _front(self, members: Ints) -> Front:
@@ -187,6 +195,7 @@ class SearchRun:
         plain = self.goal._replace(azp_penalty=0.0, resilience_penalty=0.0)
         azp, resilience, violation = self.totals(self.archive.terms[members], plain).T[:3]
         designs = Designs.from_rows(self.problem, self.archive.designs[members])
+        leave_dead_bands(self.problem, designs)
         lawful = np.array([not rule for rule in broken_rules(self.problem, designs)], dtype=bool)
         kept = non_dominated(
             np.where(lawful & (violation < _RECHECK_SLACK), azp, np.nan), resilience

@@ -87,7 +87,8 @@ def test_random_networks_agree_with_epanet(law, extras, pressure_driven):
         checked += compare(problem, random_designs(problem, 15, seed), (0, 1), pressure_driven)
     seen = {name: sum(step[name] for step in checked) for name in checked[0]}
     assert seen.pop("unconverged") <= 0.01 * seen["solvable"]
-    assert seen["compared"] >= 0.6 * seen["solvable"]
+    # Pumps and inflows often meet a closed valve, which gives extreme heads or a stagnant zone.
+    assert seen["compared"] >= (0.4 if {"pumps", "inflows"} & {*extras} else 0.7) * seen["solvable"]
     seen.pop("cut off")
     assert all(seen.values()), seen
 

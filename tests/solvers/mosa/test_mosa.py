@@ -146,7 +146,7 @@ def test_caps_are_kept_by_every_candidate(monkeypatch):
 
 def test_descends_to_a_feasible_design_when_no_start_is_one():
     """High settings overload the valve's pipe, and low ones starve the junctions."""
-    choices = '[[prvs]]\nid = "V"\npipe = "HA"\ninto = "A"\nsetting_m = [0.0, 48.0]\n'
+    choices = '[[prvs]]\nid = "V"\npipe = "HA"\ninto = "A"\nsetting_m = [0.0, 400.0]\n'
     problem = make_problem(
         TWO_SOURCES, choices, hours=(0, 1, 2), min_pressure=25.0, max_velocity=1.0
     )
@@ -159,6 +159,15 @@ def test_an_infeasible_case_names_the_limit_that_fails():
     assert not len(result.front.designs)
     assert result.stop_reason == "no feasible design found"
     assert "min_pressure_m" in result.notes[0]
+
+
+def test_no_reported_prv_is_idle_or_in_epanets_dead_band():
+    choices = TRIANGLE_CHOICES.replace("[10.0, 45.0]", "[10.0, 60.0]")
+    optional = make_problem(choices=choices)
+    settings = run(optional).front.designs.setting_m.ravel()
+    assert np.isnan(settings).any() and np.nanmax(settings) < 49.21  # the inlet's pressure
+    required = make_problem(choices=choices.replace("true", "false").replace("60.0", "50.0"))
+    assert run(required, 1).front.designs.setting_m.ravel() == pytest.approx([49.998])
 
 
 def test_falls_back_to_epanet_and_says_so():
