@@ -23,8 +23,10 @@ def inlined(function: Function) -> Function:
 
 
 def spliced(function: Function) -> Function:
-    """A step that has one caller and mostly calls others. Each level of `inlined` steps optimises
-    all that lies under it again; this one does not."""
+    """A step that has one caller and mostly calls others.
+
+    It compiles faster than an `inlined` one, for which all that it calls is optimised once more.
+    """
     return numba.njit(function, inline="always", no_cpython_wrapper=True, **_OPTIONS)
 
 

@@ -20,6 +20,8 @@ from solvers.hydraulics.lanes import add, lane_rows, load, store
 # Keeps the pivot of a zone with no way out from being zero; its unknowns come out huge instead.
 _LEAST_PIVOT = 1e-24
 
+Star = tuple[int, list[int]]  # a node, and the neighbours that it has when its turn comes
+
 
 class Pattern(NamedTuple):
     """The symbolic factorisation. Entry e joins a node to a neighbour that is removed later.
@@ -42,7 +44,7 @@ class System(NamedTuple):
 
 def analyse(node_count: int, start: Ints, end: Ints) -> Pattern:
     ends = list(zip(start.tolist(), end.tolist(), strict=True))
-    stars = _least_degree_first(node_count, ends)
+    stars = _branch_by_branch(_least_degree_first(node_count, ends))
     row: dict[tuple[int, int], int] = {}
     for node, neighbours in stars:
         for other in neighbours:
@@ -59,16 +61,14 @@ def analyse(node_count: int, start: Ints, end: Ints) -> Pattern:
     return Pattern._make(np.fromiter(part, np.uint32) for part in parts)
 
 
-def _least_degree_first(count: int, ends: list[tuple[int, int]]) -> list[tuple[int, list[int]]]:
-    """Each node with the neighbours that it has when its turn comes."""
+def _least_degree_first(count: int, ends: list[tuple[int, int]]) -> list[Star]:
     around: dict[int, set[int]] = {node: set() for node in range(count)}
     for start, end in ends:
         around[start].add(end)
         around[end].add(start)
-    # Among equals, the node that has waited longest goes first, so that one removal seldom needs
-    # the result of the last, and the processor can overlap them.
+    # Among equals, the node that has waited longest goes first.
     queue = sorted((len(others), 0, node) for node, others in around.items())
-    stars: list[tuple[int, list[int]]] = []
+    stars: list[Star] = []
     while around:
         degree, _, node = heapq.heappop(queue)
         if node in around and degree == len(around[node]):
@@ -79,6 +79,20 @@ def _least_degree_first(count: int, ends: list[tuple[int, int]]) -> list[tuple[i
                 around[other] -= {node, other}
                 heapq.heappush(queue, (len(around[other]), len(stars), other))
     return stars
+
+
+def _branch_by_branch(stars: list[Star]) -> list[Star]:
+    """The same removals in postorder of the elimination tree, which keeps their data in cache."""
+    turn = {node: position for position, (node, _) in enumerate(stars)}
+    children: dict[int, list[int]] = {position: [] for position in range(-1, len(stars))}
+    for position, (_, neighbours) in enumerate(stars):
+        children[min((turn[other] for other in neighbours), default=-1)].append(position)
+    ordered, waiting = [], children[-1]
+    while waiting:
+        position = waiting.pop()
+        ordered.append(stars[position])
+        waiting += children[position]
+    return ordered[::-1]
 
 
 def new_system(pattern: Pattern) -> System:

@@ -9,7 +9,7 @@ from scenarios.problem import Problem
 from solvers.hydraulics.jobs import TERM_COUNT
 from solvers.hydraulics.totals import VIOLATION
 
-# EPANET judges every reported design, link by link and step by step. This much takes it about
+# EPANET judges every reported design, link by link and step by step. This much takes it up to
 # half a minute.
 _JUDGED_LINK_STEPS = 8_000_000
 _CAPACITY_RANGE = (200, 10_000)
