@@ -111,10 +111,10 @@ def tighten(
     """
     lp, limit = relaxation.lp, _PIVOTS_PER_DIMENSION * (len(relaxation.lp.dual) + 5)
     stop, solved, healthy = lp.work[1] + pivots, 0, True
-    rows, passes = relaxation.rows, 1
+    rows = relaxation.rows
     while lp.work[1] < stop or not healthy or solved == 0:
         if solved % _LPS_BETWEEN_REWRITES == 0 or not healthy:
-            if not propagate(model, box, relaxation.scratch, passes):
+            if not propagate(model, box, relaxation.scratch, 1):
                 return False
             rows = write_rows(model, box, relaxation, level, cut_off)
             if not healthy or lp.work[0] > _PIVOTS_BETWEEN_RESTARTS:
@@ -136,7 +136,7 @@ def tighten(
         if _is_empty(model, box, relaxation, level, cut_off):
             return False
         solved += 1
-    return propagate(model, box, relaxation.scratch, passes)
+    return propagate(model, box, relaxation.scratch, 1)
 
 
 @inlined

@@ -23,7 +23,7 @@ class Hybrid(Solver[HybridOptions]):
         from solvers.bounding.root import compile_kernels
         from solvers.minlp.support import unmodelled_features
 
-        Mosa().prepare(problem, Mosa.options_type(), context)
+        Mosa().prepare(problem, Mosa.options_type.model_validate({}), context)
         if not unmodelled_features(problem):
             compile_kernels(problem, context)
 

@@ -130,7 +130,8 @@ class _Program:
         spare[model.kind[mode] == Kind.THROTTLE, HIGH] = np.inf
         spare[model.kind[mode] == Kind.SEVERED] = -np.inf, np.inf
         demand = np.repeat(model.demand[model.is_junction, None], 2, axis=1)
-        self.row_range = np.vstack([spare, demand, [-np.inf, limit - row @ model.constant_terms]]).T
+        last = np.array([-np.inf, limit - row @ model.constant_terms])
+        self.row_range = np.vstack([spare, demand, last]).T
 
     def objective(self, point: Floats) -> float:
         return float(self._gradient @ point)

@@ -4,14 +4,13 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
-from scenarios.network import HEAD_TOLERANCE_M
 from scenarios.problem import Problem
 from scenarios.simulation import Simulator
 from solvers.minlp.law import losses
 from solvers.minlp.model import HIGH, LOW, Box, Model, State
 from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind
+from solvers.search.finishing import leave_dead_bands
 
-_DEAD_BAND_M = 2 * HEAD_TOLERANCE_M
 _TIE = 1e-3  # within this, the mode that is listed first wins: it leaves the most freedom
 
 
@@ -39,12 +38,8 @@ def design_of(problem: Problem, model: Model, state: State) -> Designs:
     for index, prv in enumerate(problem.prvs):
         if not prv.optional or next(choices):
             outlet = np.where(is_shut[:, prv.link], -np.inf, pressure[:, network.end[prv.link]])
-            static = network.source_head_m - network.elevation_m[network.end[prv.link]]
-            # EPANET never reopens a closed PRV whose inlet is at its very set head.
-            outlet += (
-                _DEAD_BAND_M * 2 * (np.abs(outlet[:, None] - static) < _DEAD_BAND_M).any(axis=1)
-            )
             design.setting_m[0, index] = np.clip(outlet, *prv.setting_m)
+    leave_dead_bands(problem, design)
     return design
 
 

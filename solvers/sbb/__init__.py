@@ -1,6 +1,6 @@
 """Spatial branch-and-bound in two epsilon-constraint sweeps.
 
-After Ulusoy, Pecci & Stoianov, as described by Cunha, Marques & Creaco (2025), section 3.2.2.
+After Ulusoy, Pecci & Stoianov (2022), as described by Cunha, Marques & Creaco (2025, 3.2.2).
 docs/mathematics.md says which parts are ours.
 """
 

@@ -101,7 +101,9 @@ class _Sweeps:
             self._say(f"{len(outcomes)} levels done, {len(self.solutions)} solutions")
             left_s, goal = self._sweep_clock.left_s, waiting.pop(0)
             seconds = weight * fair_share_s(left_s, self._left, context.workers)
-            seconds = self._options.level_time_limit_s or max(seconds, _LEAST_LEVEL_S)
+            seconds = max(seconds, _LEAST_LEVEL_S)
+            if limit_s := self._options.level_time_limit_s:
+                seconds = limit_s * (weight if goal in outcomes else 1)  # a second try is longer
             self._left = max(self._left - min(weight, _ANCHOR_WEIGHT), 1)
             share = Budget(min(seconds, left_s), self._clock.left_s, allowances.pop(0))
             arguments = (
