@@ -13,6 +13,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import tee
 from pathlib import Path
 
 from benchmarks.common import machine, print_table
@@ -76,8 +77,9 @@ def main() -> int:
         path for folder in folders for path in sorted(folder.glob("*.[iI][nN][pP]"))
     ]
     with ThreadPoolExecutor(arguments.jobs) as pool:
-        rows = list(pool.map(partial(measure, time_limit_s=arguments.time_limit), networks))
-    print_table(f"init, then mosa for {arguments.time_limit:g} s ({machine()})", _HEADER, rows)
+        measured = pool.map(partial(measure, time_limit_s=arguments.time_limit), networks)
+        shown, rows = tee(measured)
+        print_table(f"init, then mosa for {arguments.time_limit:g} s ({machine()})", _HEADER, shown)
     return int(any(str(row[-1]).startswith(_FAILED) for row in rows))
 
 
