@@ -40,7 +40,9 @@ def compare(problem, designs, steps, pressure_driven=False):
             assert (scores.connected == expected.connected).all()
             assert np.isnan(scores.azp_m[~scores.connected | ~scores.converged]).all()
             wanted = expected.connected & expected.converged
-            sound = wanted & ours.converged & has_one_solution(problem, theirs, step)
+            # Only an ambiguous design may disagree, and the callers limit how many of those do.
+            agrees = np.abs(ours.head_m - theirs.head_m)[:, problem.counted].max(axis=1) < 1e-3
+            sound = wanted & ours.converged & (agrees | has_one_solution(problem, theirs, step))
             counted = np.ix_(sound, problem.counted)
             np.testing.assert_allclose(ours.head_m[counted], theirs.head_m[counted], atol=1e-3)
             np.testing.assert_allclose(ours.flow_m3_s[sound], theirs.flow_m3_s[sound], atol=5e-4)
@@ -87,8 +89,7 @@ def test_random_networks_agree_with_epanet(law, extras, pressure_driven):
         checked += compare(problem, random_designs(problem, 15, seed), (0, 1), pressure_driven)
     seen = {name: sum(step[name] for step in checked) for name in checked[0]}
     assert seen.pop("unconverged") <= 0.01 * seen["solvable"]
-    # Pumps and inflows often meet a closed valve, which gives extreme heads or a stagnant zone.
-    assert seen["compared"] >= (0.4 if {"pumps", "inflows"} & {*extras} else 0.7) * seen["solvable"]
+    assert seen["compared"] >= (0.9 if "inflows" in extras else 0.98) * seen["solvable"], seen
     seen.pop("cut off")
     assert all(seen.values()), seen
 
@@ -98,7 +99,7 @@ def test_benchmark_networks_agree_with_epanet(benchmark_problem, name, steps):
     problem = benchmark_problem(name)
     for seen in compare(problem, random_designs(problem, 500), steps):
         assert seen["unconverged"] == 0
-        assert seen["compared"] >= 0.9 * seen["solvable"] > 0
+        assert seen["compared"] >= 0.99 * seen["solvable"] > 0
 
 
 def test_triangle_has_its_known_pressures():
