@@ -78,12 +78,15 @@ class Display:
                 self._log(label, fraction, message)
 
     def finish(self, label: str, ending: str) -> None:
+        self.clear(label)
+        self.say(f"{self._part or label}: {ending}")
+
+    def clear(self, label: str) -> None:
         label = self._part or label
         with self._lock:
             if label in self._rows:
                 self._bars.remove_task(self._rows.pop(label))
             self._logged.pop(label, None)
-            self.say(f"{label}: {ending}")
 
     def _log(self, label: str, fraction: float, message: str) -> None:
         """The solver's first words are always shown: they may explain a long wait."""

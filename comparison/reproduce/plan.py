@@ -13,7 +13,7 @@ from comparison.reproduce.published import PAPER
 from comparison.run_folder import FORMAT, read_metadata
 from comparison.runner.experiment import find_refusals, run_experiment
 from comparison.runner.folders import hold_folder, output_folder
-from comparison.runner.tasks import plan_tasks, solve_task
+from comparison.runner.tasks import plan_tasks, prepare_task
 from comparison.settings import Settings, check_settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
@@ -140,9 +140,11 @@ def read_plan(folder: Path) -> Plan:
 def _warm_up(problem: Problem, pool: Pool, display: Display) -> None:
     """Load or compile both methods on every worker, so that neither's first run pays for it."""
     progress = partial(display.update, "")
-    for task in plan_tasks(problem, check_settings(solvers=["mosa", "sbb"], time_limit_s=0.1)):
-        wait([pool.submit(solve_task, problem, task, progress=progress) for _ in range(pool.count)])
-    display.finish("", "done")
+    for task in plan_tasks(problem, check_settings(solvers=["mosa", "sbb"])):
+        wait(
+            [pool.submit(prepare_task, problem, task, progress=progress) for _ in range(pool.count)]
+        )
+    display.clear("")
 
 
 def _record(folder: Path, plan: Plan) -> None:

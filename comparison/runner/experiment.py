@@ -1,13 +1,14 @@
 """A whole comparison: every solver on every seed, into one run folder."""
 
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 
 from comparison.progress import Display
 from comparison.runner.attempt import Outcome, attempt, crash
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
-from comparison.runner.tasks import Task, plan_tasks
+from comparison.runner.tasks import Task, plan_tasks, prepare_task
 from comparison.settings import Settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
@@ -34,7 +35,7 @@ def run_experiment(
         session = _Session(problem, pool, ledger, display)
         for task in ledger.pending:
             session.keep(task, refusals.get(task.key))
-        ready = [task for task in ledger.pending if task.key not in refusals]
+        ready = session.prepare([task for task in ledger.pending if task.key not in refusals])
         session.run_side_by_side([task for task in ready if not task.solver.uses_workers])
         # These have every worker to themselves, so no queue eats their time limit.
         for task in ready:
@@ -51,6 +52,22 @@ class _Session:
         self._pool = pool
         self._ledger = ledger
         self._display = display
+
+    def prepare(self, tasks: list[Task]) -> list[Task]:
+        """Do each solver's untimed work, all at once. Returns the tasks that can go ahead."""
+        jobs = {}
+        for name, task in {task.name: task for task in tasks}.items():
+            progress = partial(self._display.update, name)
+            jobs[name] = self._pool.submit(prepare_task, self._problem, task, progress=progress)
+        ready = []
+        for task in tasks:
+            try:
+                jobs[task.name].result()
+                ready.append(task)
+            except Exception as error:
+                self.keep(task, crash(task, error))
+            self._display.clear(task.name)
+        return ready
 
     def attempt(self, task: Task) -> Outcome | None:
         jobs_folder = self._ledger.jobs_folder(task)

@@ -54,6 +54,10 @@ def plan_tasks(problem: Problem, settings: Settings) -> list[Task]:
     return tasks
 
 
+def prepare_task(problem: Problem, task: Task, progress: Progress) -> None:
+    task.solver.prepare(problem, task.options, replace(task.context, progress=progress))
+
+
 def solve_task(
     problem: Problem, task: Task, progress: Progress, workers: Workers | None = None
 ) -> tuple[Result, float]:

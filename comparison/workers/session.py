@@ -1,6 +1,7 @@
 """Opens a pool, and turns Ctrl-C into a request to stop while it is open."""
 
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from solvers.contract import interrupted
 
 # Launchers such as `timeout` deliver one Ctrl-C twice.
 _SAME_SIGNAL_S = 1.0
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _MOST_JOBS = 1024
 
 
@@ -39,25 +41,39 @@ def open_pool(
 
 @contextmanager
 def _stop_on_request(pool: Pool, tell: Callable[[str], object]) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM asks solvers to return what they have; the second quits."""
+    """The first Ctrl-C or SIGTERM asks solvers to return what they have; the second quits.
+
+    Python runs a handler only when the main thread wakes, and a signal does not always wake it from
+    waiting for a job. So the first request is heard on the wake-up socket, by a thread of its own.
+    """
     first_request = 0.0
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
 
-    def pass_on() -> None:
-        tell("Stopping, and keeping what was found. Ctrl-C again quits at once.")
-        pool.interrupt()
-
-    def handle(number: int, frame: FrameType | None) -> None:
-        nonlocal first_request
-        if not first_request:
-            first_request = time.monotonic()
+    def listen() -> None:
+        while (numbers := reader.recv(1)) and numbers[0] not in _STOP_SIGNALS:
+            pass
+        if numbers:
             interrupted.set()
-            threading.Thread(target=pass_on, daemon=True).start()  # a handler must take no lock
-        elif time.monotonic() - first_request > _SAME_SIGNAL_S:
+            tell("Stopping, and keeping what was found. Ctrl-C again quits at once.")
+            pool.interrupt()
+
+    def quit_if_repeated(number: int, frame: FrameType | None) -> None:
+        nonlocal first_request
+        first_request = first_request or time.monotonic()
+        if time.monotonic() - first_request > _SAME_SIGNAL_S:
             raise KeyboardInterrupt
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    wakeup_before = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    before = {number: signal.signal(number, quit_if_repeated) for number in _STOP_SIGNALS}
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        signal.set_wakeup_fd(wakeup_before)
+        writer.close()
+        listener.join(_SAME_SIGNAL_S)
+        reader.close()

@@ -56,6 +56,7 @@ def solve(name, problem, **budget):
         pytest.skip(f"{name} declines: {reason}")
     budget = {"evaluations": EVALUATIONS} | budget
     context = Context(levels=2, workers=SavingWorkers(), **budget)
+    solver.prepare(problem, options, context)
     return check_result(problem, solver.solve(problem, options, context))
 
 

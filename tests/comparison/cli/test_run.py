@@ -100,6 +100,7 @@ def test_a_run_is_never_overwritten(compare, workspace):
     ("fault", "words"),
     [
         ("raise", "ZeroDivisionError: on purpose"),
+        ("prepare", "OSError: no compiler"),
         ("die", "exit code 7"),
         ("shape", "azp_m has shape (2,)"),
     ],

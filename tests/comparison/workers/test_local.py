@@ -1,5 +1,7 @@
 import math
 import os
+import signal
+import threading
 import time
 from concurrent.futures import wait
 
@@ -8,6 +10,7 @@ import pytest
 from comparison.workers.pool import WorkerLost
 from comparison.workers.saved import SavedJobs
 from comparison.workers.session import open_pool
+from solvers.contract import interrupted
 
 
 def test_a_worker_lives_on_between_jobs_and_is_replaced_when_it_dies():
@@ -27,6 +30,18 @@ def test_a_death_spares_the_job_on_the_other_worker():
         other, dying = pool.submit(time.sleep, 1.0), pool.submit(os._exit, 3)
         assert isinstance(dying.exception(), WorkerLost)
         assert other.exception() is None
+
+
+def test_ctrl_c_reaches_a_worker_even_if_the_main_thread_sleeps_through_it():
+    def signal_this_thread():
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+
+    waits = "__import__('solvers.contract').contract.interrupted.wait(120)"
+    with open_pool(1) as pool:
+        job = pool.submit(eval, waits)
+        threading.Timer(0.2, signal_this_thread).start()
+        assert job.result()
+    assert not interrupted.is_set()
 
 
 def test_workers_have_one_thread_for_linear_algebra(monkeypatch):
