@@ -4,13 +4,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from scenarios.arrays import Bools, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 
 # EPANET forces a demand through closed links at a pressure far under this.
 CUT_OFF_PRESSURE_M = -1000.0
+# It forces an inflow through them at a pressure far over this.
+TRAPPED_PRESSURE_M = 1000.0
 
 
 def allowed_directions(problem: Problem, design: Designs, step: int) -> tuple[Bools, Bools]:
@@ -39,6 +41,12 @@ def cut_off_junctions(problem: Problem, designs: Designs, step: int) -> Bools:
             known[layout] = _cut_off(problem, designs[row], step)
         cut_off[row] = known[layout]
     return cut_off
+
+
+def trapped_junctions(problem: Problem, head_m: Floats, step: int) -> Bools:
+    """[design, node]: junctions whose heads show that water comes in and has no way out."""
+    matters = problem.counted | (problem.inflow_m3_s[step] > 0)
+    return matters & (head_m - problem.network.elevation_m > TRAPPED_PRESSURE_M)
 
 
 def _most_closed(designs: Designs) -> Designs:

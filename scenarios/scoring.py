@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.connectivity import cut_off_junctions
+from scenarios.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.designs import Designs, broken_rules
 from scenarios.network import LinkKind
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
@@ -70,6 +70,7 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
         + (head * problem.inflow_m3_s[step]).sum(axis=1)
     )
     too_fast = velocities_m_s(problem, designs, states) - problem.max_velocity_m_s
+    cut_off = cut_off_junctions(problem, designs, step) | trapped_junctions(problem, head, step)
     # Row sums, not matrix products: a design's score must not depend on the rest of its batch.
     return StepScores(
         azp_m=((head - network.elevation_m) * problem.weight).sum(axis=1),
@@ -78,7 +79,7 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
         pressure_deficit_m=pressure_deficits_m(problem, states).max(axis=1),
         velocity_excess_m_s=too_fast.max(axis=1, initial=0.0),
         converged=states.converged,
-        connected=~np.any(cut_off_junctions(problem, designs, step), axis=1),
+        connected=~np.any(cut_off, axis=1),
     )
 
 

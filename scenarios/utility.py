@@ -4,10 +4,17 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
-from scenarios.connectivity import cut_off_junctions
+from scenarios.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.designs import Designs, broken_rules
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.scoring import CHUNK_VALUES, Verdicts, judge, pressure_deficits_m, velocities_m_s
+from scenarios.scoring import (
+    CHUNK_VALUES,
+    Verdicts,
+    judge,
+    pressure_deficits_m,
+    score_states,
+    velocities_m_s,
+)
 from scenarios.simulation import Simulator, States
 
 _TRIAL_DESIGNS = 40
@@ -86,6 +93,9 @@ def why_infeasible(problem: Problem, design: Designs) -> str:
             return f"junction {name}{others} is cut off from every source at hour {hour}"
         if not states[step].converged[0]:
             return f"EPANET does not converge at hour {hour}"
+        if len(trapped := np.flatnonzero(trapped_junctions(problem, states[step].head_m, step)[0])):
+            name = problem.network.nodes[trapped[0]].id
+            return f"water that flows in has no way out from junction {name} at hour {hour}"
     return _lowest_pressure(problem, states) or _fastest_pipe(problem, design, states)
 
 
@@ -106,7 +116,7 @@ def why_no_design(problem: Problem) -> str:
 
 def _heads(simulator: Simulator, designs: Designs, step: int) -> Floats:
     states = simulator.simulate(designs, step)
-    sound = states.converged & ~np.any(cut_off_junctions(simulator.problem, designs, step), axis=1)
+    sound = states.converged & score_states(simulator.problem, designs, step, states).connected
     return np.where(sound[:, None], states.head_m, np.nan)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, Limits, NetworkSource, Time
-from scenarios.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
+from scenarios.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
 from scenarios.errors import InputError
 from scenarios.inp import InpFile
 from scenarios.problem import Problem
@@ -74,8 +74,8 @@ def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]
     problem = survey.problem()
     states = survey.simulate(problem, rough=True)
     pressure = _pressures(problem, states)
-    unsupplied = (_cut_off(survey, problem) | (pressure < _VACUUM_M)) & (
-        problem.consumption_m3_s > 0
+    unsupplied = (_cut_off(survey, problem, states) | (pressure < _VACUUM_M)) & (
+        problem.network.demand_m3_s != 0
     )
     failures = np.where([s.converged[0] for s in states], unsupplied.sum(axis=1), np.inf)
     if np.isinf(failures).all():
@@ -111,7 +111,7 @@ def _set_own_limits(draft: Draft, label: str) -> None:
     lowest = _pressures(problem, states).min(axis=0)
     fastest = np.vstack([velocities_m_s(problem, design, state) for state in states]).max(axis=0)
     starved = problem.counted & (lowest < CUT_OFF_PRESSURE_M)
-    isolated = np.any(_cut_off(draft, problem), axis=0) | starved
+    isolated = np.any(_cut_off(draft, problem, states), axis=0) | starved
     excluded = [nodes[index].id for index in np.flatnonzero(isolated)]
     if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
         raise InputError(
@@ -145,6 +145,12 @@ def _pressures(problem: Problem, states: list[States]) -> Floats:
     return np.vstack([state.head_m for state in states]) - problem.network.elevation_m
 
 
-def _cut_off(draft: Draft, problem: Problem) -> Bools:
+def _cut_off(draft: Draft, problem: Problem, states: list[States]) -> Bools:
     design = draft.designs(problem)
-    return np.vstack([cut_off_junctions(problem, design, k) for k in range(problem.step_count)])
+    return np.vstack(
+        [
+            cut_off_junctions(problem, design, step)
+            | trapped_junctions(problem, state.head_m, step)
+            for step, state in enumerate(states)
+        ]
+    )

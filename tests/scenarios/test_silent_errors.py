@@ -110,6 +110,16 @@ def test_a_cut_off_junction_is_infeasible(demand):
     assert why_infeasible(problem, designs[0]).startswith("junction C is cut off")
 
 
+def test_an_inflow_trapped_behind_a_prv_is_infeasible():
+    choices = '[[prvs]]\nid = "V"\npipe = "RA"\ninto = "A"\noptional = true\nsetting_m = [10, 45]'
+    problem = make_problem(TRIANGLE.replace("C 10 5", "C 10 -12"), choices)
+    designs = Designs.from_rows(problem, [[np.nan], [30]])
+    verdicts = judge(problem, designs)
+    assert verdicts.feasible.tolist() == [True, False]
+    assert np.isnan(verdicts.azp_m[1])
+    assert "no way out" in why_infeasible(problem, designs[1])
+
+
 def test_no_state_lingers_between_designs():
     problem = make_problem(TWO_SOURCES, TWO_SOURCES_CHOICES, hours=(0, 1, 2))
     designs = random_designs(problem, 20)
