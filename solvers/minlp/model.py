@@ -201,8 +201,7 @@ def _first_box(
     )
     set_heads = model.end_head[np.isfinite(model.end_head)]
     slack = 1000 * tolerances.loss_m
-    # EPANET can hold a pocket that has no demand at a PRV's set head, even above the sources.
-    highest = set_heads.max(initial=np.nanmax(source)) + rise + slack
+    highest = np.nanmax(source) + rise + slack
     lowest = min(least[~free].min(), set_heads.min(initial=np.inf)) - fall - slack
     head = np.column_stack(
         [np.maximum(least, lowest), np.where(model.is_junction, highest, source)]

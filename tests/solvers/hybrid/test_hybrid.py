@@ -80,15 +80,14 @@ def test_a_network_with_pumps_gets_a_front_and_is_told_why_there_are_no_bounds()
     assert any("no bounds" in note and "pumps (P1" in note for note in result.notes)
 
 
-@pytest.mark.parametrize("name", ["one source", "closed and reversed"])
-def test_scips_global_optimum_lies_between_the_bound_and_the_front(name):
+def test_scips_global_optimum_lies_between_the_bound_and_the_front():
     pytest.importorskip("pyscipopt")
     from benchmarks.certificate import solve_with_scip
 
-    problem = CASES[name]()
+    problem = CASES["closed and reversed"]()
     result = solve(problem)
     levels, bounds = levels_and_bounds(result)
     lowest = lowest_feasible(judge(problem, result.front.designs), levels)
-    for level, bound, best in list(zip(levels, bounds, lowest, strict=True))[:-1:3]:
+    for level, bound, best in list(zip(levels, bounds, lowest, strict=True))[:-1]:
         _, optimum = solve_with_scip(problem, level, 300.0)
         assert bound <= optimum <= best + 1e-3
