@@ -1,6 +1,6 @@
 """MOSA-GR's speed and quality, beside bare EPANET and NSGA-II: python -m benchmarks.speed
 
-Everything runs on one core, one thing at a time. With no flags it takes about ten minutes.
+Everything runs on one core, one thing at a time. With no flags it takes about eight minutes.
 """
 
 import argparse

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.connectivity import TRAPPED_PRESSURE_M
 from solvers.hydraulics.compiling import inlined, kernel, spliced
 from solvers.hydraulics.elimination import Pattern, System
 from solvers.hydraulics.jobs import (
@@ -129,10 +130,10 @@ def _collect(machine: Machine, memory: Memory, jobs: Ints, terms: Floats) -> int
         if job == _IDLE or not (solved or progress.age[0, lane] >= _MOST_STEPS):
             continue
         result = terms[jobs[job, ROW], jobs[job, STEP]]
-        if solved:
-            if not scored:
-                _score(model, work, machine.system, progress.terms)
-                scored = True
+        if solved and not scored:
+            _score(model, work, machine.system, progress.terms)
+            scored = True
+        if solved and progress.terms[OUTCOME, lane] == SOLVED:
             for term in range(OUTCOME):
                 result[term] = progress.terms[term, lane]
             result[SURPLUS] -= model.nodes.required_power[jobs[job, STEP]]
@@ -141,7 +142,7 @@ def _collect(machine: Machine, memory: Memory, jobs: Ints, terms: Floats) -> int
             if jobs[job, KEEP] != COLD:
                 keep(model, work, lane, memory, jobs[job, KEEP])
         else:
-            _give_up(result, UNCONVERGED)
+            _give_up(result, CUT_OFF if solved else UNCONVERGED)
         progress.job[lane] = _IDLE
         ended += 1
     return ended
@@ -159,13 +160,16 @@ def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None
     """The sums of scenarios.scoring, before the required power is taken off."""
     nodes, links = model.nodes, model.links
     outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
-    azp = delivered = supplied = speeding = spread(0.0)
+    azp = delivered = supplied = speeding = highest = spread(0.0)
     margin = spread(math.inf)
     for node in range(len(nodes.weight)):
         head, drawn = load(work.head, node), load(outflow, node)
         supplied -= where(drawn < 0.0, drawn * head, 0.0)
-        if nodes.min_head_m[node] > -math.inf:
-            azp += nodes.weight[node] * (head - nodes.elevation_m[node])
+        pressure = head - nodes.elevation_m[node]
+        counts = nodes.min_head_m[node] > -math.inf
+        highest = larger(highest, pressure if counts else where(drawn < 0.0, pressure, 0.0))
+        if counts:
+            azp += nodes.weight[node] * pressure
             delivered += larger(drawn, 0.0) * head
             margin = smaller(margin, head - nodes.min_head_m[node])
     for node in nodes.sources:
@@ -182,3 +186,4 @@ def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None
     store(terms, AVAILABLE, supplied)
     store(terms, MARGIN, margin)
     store(terms, SPEEDING, speeding)
+    store(terms, OUTCOME, where(highest > TRAPPED_PRESSURE_M, CUT_OFF, SOLVED))

@@ -21,9 +21,9 @@ from solvers.hydraulics.jobs import (
     CUT_OFF,
     OUTCOME,
     ROW,
-    SOLVED,
     STEP,
     TERM_COUNT,
+    UNCONVERGED,
     Hydraulics,
 )
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
@@ -39,6 +39,7 @@ _SNAPSHOT_SPAN = 1000  # the history covers at most this ratio of evaluations
 _SNAPSHOT_SHARE, _LEAST_SNAPSHOT = 50, 20  # of the archive's capacity; designs
 _PROGRESS_INTERVAL_S = 0.2
 _COLD_COST = 3.0  # a cold solve, in warm ones
+_TIMED_DESIGNS = 200
 _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metres
 
 
@@ -76,6 +77,7 @@ class SearchRun:
             self.time_limit_s = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
         self.evaluations = self._jobs = 0
         self._solving_s = self._last_progress_s = 0.0
+        self._finishing_s = 0.0  # for one design, once measured
         self._history: list[Snapshot] = []
         self._closest: tuple[float, Floats] | None = None  # the least violation, and its design
 
@@ -154,8 +156,9 @@ class SearchRun:
             self.context.progress(min(spent, 1.0), f"{stage}, {len(archive):,} solutions")
 
     def result(self, stop_reason: str, snapshots: int) -> Result:
-        self._finish_members()
-        front = self._front(self.archive.members)
+        archive, members = self.archive, self.archive.members
+        archive.designs[members], archive.terms[members] = self._finished(members)
+        front = self._front(members)
         if not len(front.designs) and self._closest is not None:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
             if fault := why_infeasible(self.problem, closest):
@@ -165,17 +168,17 @@ class SearchRun:
             front, stop_reason, self.evaluations, history=history, notes=tuple(self.notes)
         )
 
-    def _finish_members(self) -> None:
-        archive, members = self.archive, self.archive.members
-        designs = Designs.from_rows(self.problem, archive.designs[members])
+    def _finished(self, members: Ints) -> tuple[Floats, Floats]:
+        """These members' designs and terms, as they will be reported."""
+        designs = Designs.from_rows(self.problem, self.archive.designs[members])
+        terms = self.archive.terms[members]
         leave_dead_bands(self.problem, designs)
         if isinstance(self.hydraulics, Engine):
             drop_idle_prvs(self.hydraulics, designs)
             # Where valves can rest in more than one state, the start decides; take EPANET's.
             cold = self._simulate(designs.to_rows())
-            solved = cold[:, :, [OUTCOME]] == SOLVED
-            archive.terms[members] = np.where(solved, cold, archive.terms[members])
-        archive.designs[members] = designs.to_rows()
+            terms = np.where(cold[:, :, [OUTCOME]] == UNCONVERGED, terms, cold)
+        return designs.to_rows(), terms
 
     def _simulate(self, designs: Floats) -> Floats:
         steps = self.problem.step_count
@@ -186,9 +189,17 @@ class SearchRun:
         return terms
 
     def _closing_s(self) -> float:
-        """The time that `result` will take."""
-        jobs = len(self.archive) * (self.problem.step_count + 1) * self.is_compiled
-        return _COLD_COST * jobs * self._solving_s / max(self._jobs, 1)
+        """The time that `result` will take: a guess at first, and from half time a measurement."""
+        members = self.archive.members
+        if not len(members) or not self.is_compiled:
+            return 0.0
+        if not self._finishing_s and 2 * self.seconds > (self.time_limit_s or np.inf):
+            sample, before = members[:: 1 + len(members) // _TIMED_DESIGNS], self.seconds
+            if len(sample) < len(members) / 4:
+                self._finished(sample)
+                self._finishing_s = (self.seconds - before) / len(sample)
+        guess = _COLD_COST * (self.problem.step_count + 1) * self._solving_s / self._jobs
+        return len(members) * (self._finishing_s or guess)
 
     def _front(self, members: Ints) -> Front:
         """Claims carry no penalties."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from scenarios.connectivity import cut_off_junctions
 from scenarios.designs import Designs
 from scenarios.scoring import score_states
 from scenarios.simulation import Simulator, ValveState
@@ -37,7 +38,8 @@ def compare(problem, designs, steps, pressure_driven=False):
             theirs = simulator.simulate(designs, step)
             expected = score_states(problem, designs, step, theirs)
             ours, scores = engine.simulate(designs, step), engine.score_step(designs, step)
-            assert (scores.connected == expected.connected).all()
+            assert not scores.connected[cut_off_junctions(problem, designs, step).any(axis=1)].any()
+            assert not (scores.converged & expected.converged & ~expected.connected).any()
             assert np.isnan(scores.azp_m[~scores.connected | ~scores.converged]).all()
             wanted = expected.connected & expected.converged
             # Only an ambiguous design may disagree, and the callers limit how many of those do.
@@ -113,6 +115,14 @@ def test_a_cut_off_junction_gives_no_number():
     problem = make_problem(TRIANGLE.replace("C 10 5", "C 10 0"), valves)
     designs = Designs.from_rows(problem, [[0, 0], [1, 0]])
     scores = Engine(problem).score_step(designs, 0)
+    assert scores.connected.tolist() == [False, True]
+    assert np.isnan(scores.azp_m).tolist() == [True, False]
+
+
+def test_an_inflow_with_no_way_out_counts_as_cut_off():
+    inflow = TRIANGLE.replace("C 10 5", "C 10 -12")
+    problem = make_problem(inflow, TRIANGLE_CHOICES)
+    scores = Engine(problem).score_step(Designs.from_rows(problem, [[0, 1, 30], [0, 1, np.nan]]), 0)
     assert scores.connected.tolist() == [False, True]
     assert np.isnan(scores.azp_m).tolist() == [True, False]
 
