@@ -22,7 +22,7 @@ from benchmarks.common import best_known, excess, machine, percent, print_table
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.tightener import is_possible
+from solvers.bounding.step_lp import is_possible
 from solvers.minlp.model import build_model
 from solvers.minlp.modes import EXACT
 from solvers.minlp.statement import state_minlp

@@ -9,8 +9,8 @@ from scenarios.arrays import Floats
 from scenarios.problem import Problem
 from solvers.bounding.branching import loosest_decision, open_options, split_decision
 from solvers.bounding.decomposition import bound_designs
+from solvers.bounding.step_lp import is_possible
 from solvers.bounding.targets import Proof
-from solvers.bounding.tightener import is_possible
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
 from solvers.jobs import Job, fair_share_s
@@ -49,7 +49,7 @@ class DesignPlan:
         least = np.full(len(self._proof.levels), np.inf)
         return np.maximum.accumulate(np.min([least, *(p.bounds for p in self._parts)], axis=0))
 
-    def divide(self, count: int) -> None:
+    def divide(self, count: float) -> None:
         """Split the design space into single designs, or about `count` parts if that is fewer."""
         while len(self._parts) < count:
             if not any([self._split(part) for part in list(self._parts)]):  # noqa: C419 (try all)

@@ -11,8 +11,9 @@ from scenarios.designs import Designs
 from scenarios.problem import Problem
 from solvers.bounding.branching import open_options, split, undecided
 from solvers.bounding.polyhedral import Polyhedron
+from solvers.bounding.step_lp import MAX_LINKS
 from solvers.bounding.targets import Proof
-from solvers.bounding.tightener import MAX_LINKS, Tightener
+from solvers.bounding.tightener import Tightener
 from solvers.bounding.tree import Tree
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
@@ -40,15 +41,15 @@ def prove_level(
     """
     clock, tree = Clock(seconds), Tree.from_json(boxes)
     model, root = build_model(problem, head_loss, EPANET)
-    if len(model.start) > MAX_LINKS:
+    if len(problem.network.links) > MAX_LINKS:
         bound = Polyhedron(model, tree.pop()[1], level, math.inf).solve_lp(AZP_WEIGHTS, clock)
         return {"bound": min(bound, cut_off), "boxes": [], "design": None}
-    tightener, design = Tightener(model, root, clock), None
+    tightener, design = Tightener(problem, head_loss, model), None
     local = LocalSolver(*build_model(problem, head_loss, WITH_MARGIN), clock)
     tried: set[bytes] = set()
     while tree.bound < cut_off and design is None:
         bound, box = tree.pop()
-        bound = max(bound, tightener.close_in(box, level, cut_off))
+        bound = max(bound, tightener.close_in(box, level, cut_off, clock))
         if clock.is_up:
             tree.push(bound, box)
             break
@@ -74,7 +75,7 @@ def bound_root(
 ) -> list[float]:
     """[level]: the root's LP bound, which shows how much there is to prove."""
     clock, box = Clock(seconds), Box.from_json(root)
-    tightener = Tightener(*build_model(problem, head_loss, EPANET), clock)
+    tightener = Tightener(problem, head_loss, build_model(problem, head_loss, EPANET)[0])
     return [
         -math.inf if clock.is_up else tightener.least_azp(box.copy(), level, math.inf)
         for level in levels.tolist()
@@ -90,7 +91,7 @@ class LevelPlan:
         self._turns, self._busy = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
         self._unfinished: dict[int, tuple[float, list[Any]]] = {}  # a cut-off, and its open boxes
         self._misses = np.zeros(count)
-        self._only_lp = len(proof.problem.network.links) * proof.problem.step_count > MAX_LINKS
+        self._only_lp = len(proof.problem.network.links) > MAX_LINKS
         if not self._only_lp:
             arguments = (proof.head_loss, proof.levels, self._root, proof.clock.left_s / 10)
             first = proof.workers.submit(bound_root, proof.problem, *arguments).result()

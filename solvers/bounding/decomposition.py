@@ -16,7 +16,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.problem import Problem
 from solvers.bounding.branching import looseness, split, without_options
-from solvers.bounding.tightener import Tightener
+from solvers.bounding.step_lp import StepLp
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
 from solvers.minlp.model import Box, build_model
@@ -30,8 +30,8 @@ _WORTH_SPLITTING = 0.1  # of the loosest cell's looseness
 
 
 class _Step:
-    def __init__(self, tightener: Tightener, levels: Floats) -> None:
-        self._tightener = tightener
+    def __init__(self, lp: StepLp, levels: Floats) -> None:
+        self._lp = lp
         grid = np.linspace(levels.min(), levels.max() + 1e-9, _GRID_LEVELS)
         level, price = (axis.ravel() for axis in np.meshgrid(grid, _PRICES))
         self._weights = np.column_stack([np.ones_like(price), -price, price * level])
@@ -42,26 +42,26 @@ class _Step:
         self.areas: list[float] = []
         self.least = np.full((len(_PRICES), len(levels)), np.inf)  # over the cells
 
-    def add(self, box: Box, rounds: int, known: Floats | float = -np.inf) -> None:
-        if not self._tightener.shrink(box, rounds):
+    def add(self, box: Box, rounds: int, clock: Clock, known: Floats | float = -np.inf) -> None:
+        if not self._lp.shrink(box, rounds, clock):
             return
-        bounds = self._tightener.least_sums(box, self._weights).reshape(-1, _GRID_LEVELS)
+        bounds = self._lp.least_sums(box, self._weights).reshape(-1, _GRID_LEVELS)
         if np.isposinf(bounds).any():
             return
         table = np.maximum(np.maximum(bounds, -1e12) @ self._mix, known)
         self._boxes.append(box)
         self._tables.append(table)
-        self.areas.append(float(looseness(self._tightener.model, box).max()))
+        self.areas.append(float(looseness(self._lp.model, box).max()))
         self.least = np.minimum(self.least, table)
 
     def lowest_cell(self, price: int, level: int) -> int:
         return int(np.argmin([table[price, level] for table in self._tables]))
 
-    def split(self, cell: int) -> None:
+    def split(self, cell: int, clock: Clock) -> None:
         box, table, _ = self._boxes.pop(cell), self._tables.pop(cell), self.areas.pop(cell)
         self.least = np.min([np.full_like(table, np.inf), *self._tables], axis=0)
-        for half in split(self._tightener.model, box):
-            self.add(half, _CELL_ROUNDS, table)
+        for half in split(self._lp.model, box):
+            self.add(half, _CELL_ROUNDS, clock, table)
 
 
 def bound_designs(
@@ -82,10 +82,11 @@ def bound_designs(
             return np.full(len(levels), -np.inf)
         model, box = build_model(problem, head_loss, EPANET, [index])
         # Every step needs a cell, so no one of them may use up the time.
-        tightener = Tightener(model, box, clock.part(0.8 / (problem.step_count - index)))
-        steps.append(_Step(tightener, levels))
-        steps[-1].add(without_options(model, box, np.array(excluded, dtype=int)), _ROOT_ROUNDS)
-        tightener.clock = clock
+        share = clock.part(0.8 / (problem.step_count - index))
+        steps.append(_Step(StepLp(model, box), levels))
+        steps[-1].add(
+            without_options(model, box, np.array(excluded, dtype=int)), _ROOT_ROUNDS, share
+        )
         if not steps[-1].areas:
             return np.full(len(levels), np.inf)
     turns = np.ones(len(levels))
@@ -102,4 +103,4 @@ def bound_designs(
         loosest = max(step.areas[cell] for step, cell in cells)
         for step, cell in cells:
             if step.areas[cell] >= _WORTH_SPLITTING * loosest and not clock.is_up:
-                step.split(cell)
+                step.split(cell, clock)

@@ -1,5 +1,6 @@
 """Bounds at a list of levels, by the method that suits the case, on all workers."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,8 +9,8 @@ from scenarios.arrays import Floats
 from scenarios.problem import Problem
 from solvers.bounding.by_design import DesignPlan
 from solvers.bounding.by_level import LevelPlan
+from solvers.bounding.step_lp import MAX_LINKS
 from solvers.bounding.targets import Proof
-from solvers.bounding.tightener import MAX_LINKS
 from solvers.contract import Bound, HeadLoss
 from solvers.jobs import Job, run_jobs
 from solvers.minlp.model import AZP, LOW, Box, build_model
@@ -17,8 +18,9 @@ from solvers.minlp.modes import EPANET
 
 # Taken off every bound that is reported: EPANET's own figure for a design's AZP is no closer.
 SAFETY_M = 1e-4
-_JOINT_LINKS = 450  # over all steps. Up to here, one LP for all steps is quick enough
-_FEW_DESIGNS = 200
+# A cut-off leaves each step the slack of all, so it does little where steps are many.
+_FEW_STEPS = 6
+_FEW_DESIGNS = 1000
 _LEAST_JOB_S = 0.05
 
 
@@ -42,12 +44,11 @@ def as_rows(head_loss: HeadLoss, levels: Floats, azp_m: Floats) -> tuple[Bound, 
 
 
 def is_decomposed(problem: Problem) -> bool:
-    links, steps = len(problem.network.links), problem.step_count
-    if steps == 1 or links > MAX_LINKS or links * steps <= _JOINT_LINKS:
+    if problem.step_count <= _FEW_STEPS or len(problem.network.links) > MAX_LINKS:
         return False
     choices = [1 + len(pipe.diameters_mm) for pipe in problem.new_pipes]
     choices += [2] * (len(problem.boundary_valves) + sum(prv.optional for prv in problem.prvs))
-    return links * steps > MAX_LINKS or np.prod(choices, dtype=float) <= _FEW_DESIGNS
+    return math.prod(choices) <= _FEW_DESIGNS
 
 
 def _plan(proof: Proof, root: Box, known: Floats | float) -> LevelPlan | DesignPlan:
@@ -58,9 +59,7 @@ def _plan(proof: Proof, root: Box, known: Floats | float) -> LevelPlan | DesignP
     if not is_decomposed(problem):
         return LevelPlan(proof, root, bounds)
     plan = DesignPlan(proof, model, root, bounds)
-    # A part's first turn takes about this long, measured on networks of 40 to 300 links.
+    # About what a part's first turn takes: a few rounds of tightening at each step.
     first_turn_s = problem.step_count * 1e-6 * len(problem.network.links) ** 2.8
-    plan.divide(
-        int(min(proof.clock.left_s * proof.workers.count / (4 * first_turn_s), _FEW_DESIGNS))
-    )
+    plan.divide(proof.clock.left_s * proof.workers.count / (3 * first_turn_s))
     return plan

@@ -15,6 +15,9 @@ from solvers.bounding.simplex import Rows, Simplex, new_rows, new_simplex, price
 from solvers.hydraulics.compiling import inlined, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model, incidence_matrix, sums
 
+MAX_LIMITS = 40
+NO_GOAL = (0.0, 0.0, 0.0)
+
 
 class Space(NamedTuple):
     """The solutions of the flow balances: origin + x @ directions, for any x."""
@@ -40,7 +43,7 @@ def new_relaxation(model: Model, box: Box) -> Relaxation:
     space = _space(model, box)
     size, variables = space.directions.shape
     corner_count = len(CORNERS) * len(model.kind)
-    row_count = 2 * corner_count + 4 * len(model.start) + 2 * len(box.head) + 2
+    row_count = 2 * corner_count + 4 * len(model.start) + 2 * len(box.head) + MAX_LIMITS
     lp = new_simplex(size, variables, row_count)
     return Relaxation(
         space,
@@ -109,16 +112,10 @@ def measure_spans(model: Model, box: Box, spans: Floats) -> None:
 
 
 @routine
-def write_rows(
-    model: Model, box: Box, relaxation: Relaxation, level: float, cut_off: float
-) -> Rows:
-    """The rows of a box, with resilience >= level and AZP <= cut_off where those are finite."""
-    rows, spans, scale, links = (
-        relaxation.rows,
-        relaxation.spans,
-        relaxation.lp.scale,
-        len(model.start),
-    )
+def write_rows(model: Model, box: Box, relaxation: Relaxation, limits: Floats) -> Rows:
+    """The rows of a box. Each row of `limits` holds three weights of the sums, and their limit."""
+    rows, spans, scale = relaxation.rows, relaxation.spans, relaxation.lp.scale
+    links = len(model.start)
     update_outlines(model, box, relaxation.scratch.outlines)
     measure_spans(model, box, spans)
     count = 0
@@ -134,11 +131,9 @@ def write_rows(
             set_row(rows, count, (at, at, at), (-1.0, 0.0, 0.0, -low))
             set_row(rows, count + 1, (at, at, at), (1.0, 0.0, 0.0, high))
             count += 2
-    if level > -np.inf:
-        set_row(rows, count, sum_variables(model), (0.0, -1.0, level, 0.0))
-        count += 1
-    if cut_off < np.inf:
-        set_row(rows, count, sum_variables(model), (1.0, 0.0, 0.0, cut_off))
+    for row in range(min(len(limits), MAX_LIMITS)):
+        values = (limits[row, 0], limits[row, 1], limits[row, 2], limits[row, 3])
+        set_row(rows, count, sum_variables(model), values)
         count += 1
     return Rows(rows.indices[:count], rows.values[:count])
 
@@ -228,25 +223,38 @@ def restart(model: Model, box: Box, relaxation: Relaxation) -> None:
 
 
 @routine
-def read_multipliers(model: Model, relaxation: Relaxation) -> None:
-    """Fill in the vertex's multipliers, laid out as `certificate` takes them."""
+def read_multipliers(
+    model: Model, relaxation: Relaxation, goal: tuple[float, float, float], limits: Floats
+) -> float:
+    """Fill in the vertex's multipliers, laid out as `certificate` takes them.
+
+    Whatever the LP did, the sums get the weights `goal` plus multiples, none negative, of rows of
+    `limits`. Returns the same multiples of their limits.
+    """
     lp, links, nodes = relaxation.lp, len(model.start), len(model.demand)
     multipliers, pull = relaxation.multipliers, relaxation.scratch.flow_price
+    allowance = 0.0
     for at in range(len(multipliers)):
-        multipliers[at] = 0.0
+        multipliers[at] = goal[at - links - nodes] if at >= links + nodes else 0.0
     for link in range(links):
         pull[link] = 0.0
-    for slot in range(-1, len(lp.dual)):
+    # Without a goal in the sums, the LP's goal is a link's, or the broken row of a ray.
+    for slot in range(-1 if goal == NO_GOAL else 0, len(lp.dual)):
         rows, row, weight = (lp.goal, 0, 1.0) if slot < 0 else (lp.active, slot, lp.dual[slot])
-        at, weight = rows.indices[row, 0], max(weight, 0.0)
+        at, values, weight = rows.indices[row, 0], rows.values[row], max(weight, 0.0)
         if at < links:
-            pull[at] += weight * rows.values[row, 0]
-            multipliers[nodes + at] -= weight * rows.values[row, 1]
+            pull[at] += weight * values[0]
+            multipliers[nodes + at] -= weight * values[1]
         elif at == links + nodes:
-            for term in range(3):
-                multipliers[at + term] += weight * rows.values[row, term]
+            for k in range(len(limits)):
+                if (limits[k, 0], limits[k, 1], limits[k, 2]) == (values[0], values[1], values[2]):
+                    allowance += weight * limits[k, 3]
+                    for term in range(3):
+                        multipliers[at + term] += weight * limits[k, term]
+                    break
     for link in range(links):
         for term in range(3):
             pull[link] += multipliers[nodes + links + term] * model.flow_terms[term, link]
         for node in range(nodes):
             multipliers[node] -= pull[link] * relaxation.space.potentials[link, node]
+    return allowance

@@ -7,12 +7,14 @@ import numpy as np
 
 from scenarios.problem import Problem
 from solvers.bounding.certificate import apply_multipliers
+from solvers.bounding.relaxation import new_relaxation
 from solvers.bounding.scratch import new_scratch
-from solvers.bounding.tightener import MAX_LINKS, Tightener, is_possible
+from solvers.bounding.step_lp import MAX_LINKS, NO_LIMITS, StepLp, is_possible
+from solvers.bounding.tightening import least_sums, tighten
 from solvers.clock import Clock
 from solvers.contract import Context, HeadLoss
 from solvers.hydraulics.compiling import is_compiled
-from solvers.minlp.model import Box, build_model
+from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
 from solvers.minlp.modes import EPANET
 from solvers.search.run import COMPILING
 
@@ -27,8 +29,8 @@ def tight_root(problem: Problem, head_loss: HeadLoss, seconds: float) -> list[An
         if not is_possible(model, box):
             return None
         if len(model.start) <= MAX_LINKS and not clock.is_up:
-            tightener = Tightener(model, box, clock.part(1 / (problem.step_count - step)))
-            if not tightener.shrink(box, _ROUNDS):
+            share = clock.part(1 / (problem.step_count - step))
+            if not StepLp(model, box).shrink(box, _ROUNDS, share):
                 return None
         boxes.append(box)
     return Box(*map(np.concatenate, zip(*boxes, strict=True))).to_json()
@@ -42,8 +44,9 @@ def compile_kernels(problem: Problem, context: Context) -> None:
     multipliers = np.zeros(len(model.start) + len(model.demand) + 3)
     apply_multipliers(model, box, new_scratch(model, box), multipliers, math.inf)
     if is_possible(model, box) and len(model.start) <= MAX_LINKS:
-        tightener = Tightener(model, box, Clock())
-        tightener.least_azp(box, -math.inf, math.inf)
-        tightener.tighten_ends(
-            box, -math.inf, math.inf, np.zeros((len(model.start), 2), dtype=bool)
+        relaxation, nothing = (
+            new_relaxation(model, box),
+            np.zeros((len(model.start), 2), dtype=bool),
         )
+        least_sums(model, box, relaxation, AZP_WEIGHTS[None], NO_LIMITS, math.inf, np.empty(1))
+        tighten(model, box, relaxation, NO_LIMITS, nothing, 1)

@@ -1,98 +1,113 @@
-"""Runs the compiled tightening on a clock."""
+"""Tightens a box of all steps under a level and a cut-off, with one small LP for each step.
+
+A design with resilience >= e and AZP <= c has, for every price p >= 0,
+
+    the sum over steps of AZP_t - p (N_t - e D_t) <= c.
+
+Lower bounds on the other steps' terms turn that into a limit on one step. With enough prices this
+is as strong as one LP for all steps, whose pivots would cost the square of their number.
+"""
 
 import math
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
-from solvers.bounding.branching import cuts_off_a_junction
-from solvers.bounding.propagation import propagate
-from solvers.bounding.relaxation import new_relaxation
-from solvers.bounding.scratch import new_scratch
-from solvers.bounding.tightening import least_sums, tighten
+from scenarios.arrays import Floats
+from scenarios.problem import Problem
+from solvers.bounding.step_lp import NO_LIMITS, StepLp, is_possible
 from solvers.clock import Clock
-from solvers.minlp.model import AZP_WEIGHTS, Box, Model
+from solvers.contract import HeadLoss
+from solvers.minlp.model import AZP_WEIGHTS, Box, Model, build_model, surplus_weights
+from solvers.minlp.modes import EPANET
 
-# A pivot costs the square of the number of links. Past this many, one LP takes seconds.
-MAX_LINKS = 900
-_ENTRIES_BETWEEN_CHECKS = 5e8  # of the tableau: a fifth of a second or so
 _SLOW_ROUND = 0.15  # a round that closes less of the gap is no better than a branch
-
-
-def is_possible(model: Model, box: Box) -> bool:
-    """Shrink the box without any LP. False if it holds no feasible state."""
-    return propagate(model, box, new_scratch(model, box), 10) and not cuts_off_a_junction(
-        model, box
-    )
-
-
-def _leads_of_chains(model: Model, directions: Floats) -> Bools:
-    """[link]: those that need LPs of their own.
-
-    The flows of pipes in series differ by constants, so the one with most loss stands for all.
-    """
-    loops = directions[:, : len(model.start)]
-    signed = loops * loops[np.argmax(loops != 0, axis=0), np.arange(loops.shape[1])]
-    by_loss = np.argsort(-model.law[model.first_mode[:-1]].sum(axis=1), kind="stable")
-    _, first = np.unique(signed.T[by_loss].round() + 0.0, axis=0, return_index=True)
-    leads = np.diff(model.first_mode) > 1
-    leads[by_loss[first]] = True
-    return leads
+_FIRST_PRICES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 6, 20, 200])
+_ZOOMS, _PRICES_IN_A_ZOOM = 2, 6
 
 
 class Tightener:
-    """For the boxes of one model, which it shrinks in place."""
-
-    def __init__(self, model: Model, root: Box, clock: Clock) -> None:
-        self.model, self.clock = model, clock
-        self._relaxation = new_relaxation(model, root)
-        self._pivots = 1 + int(_ENTRIES_BETWEEN_CHECKS / self._relaxation.lp.tableau.size)
-        self._leads = _leads_of_chains(model, self._relaxation.space.directions)
-
-    def least_azp(self, box: Box, level: float, cut_off: float) -> float:
-        """A lower bound on AZP at this resilience or more; inf if none is under `cut_off`."""
-        return float(self.least_sums(box, AZP_WEIGHTS[None], level, cut_off)[0])
-
-    def least_sums(
-        self, box: Box, goals: Floats, level: float = -math.inf, ceiling: float = math.inf
-    ) -> Floats:
-        """For each row of `goals`, a lower bound on goal @ sums; inf if the box is empty."""
-        bounds = np.empty(len(goals))
-        if not least_sums(self.model, box, self._relaxation, goals, level, ceiling, bounds):
-            bounds[:] = math.inf
-        return bounds
+    def __init__(self, problem: Problem, head_loss: HeadLoss, model: Model) -> None:
+        """`model` covers every step."""
+        self._model = model
+        steps = range(problem.step_count)
+        self._steps = [StepLp(*build_model(problem, head_loss, EPANET, [t])) for t in steps]
+        self._goals, self._caps = np.empty((0, 3)), np.empty(0)  # goal @ sums <= cap, in all
+        self._least = np.empty((len(steps), 0))  # [step, goal]
 
     def lp_point(self) -> tuple[Floats, Floats]:
-        """The flows and heads at the last LP's optimum."""
-        point, links = self._relaxation.lp.point, len(self.model.start)
-        return point[:links].copy(), point[links:-3].copy()
+        flows, heads = zip(*(step.point for step in self._steps), strict=True)
+        return np.concatenate(flows), np.concatenate(heads)
 
-    def shrink(self, box: Box, rounds: int) -> bool:
-        """Tighten with no regard to the objectives. False if the box holds no feasible state."""
-        if not is_possible(self.model, box) or self.least_azp(box, -math.inf, math.inf) == math.inf:
-            return False
-        return all(self._round(box, -math.inf, math.inf) for _ in range(rounds))
-
-    def close_in(self, box: Box, level: float, cut_off: float) -> float:
-        """Tighten while it pays, and return `least_azp`."""
-        if not is_possible(self.model, box):
-            return math.inf
+    def close_in(self, box: Box, level: float, cut_off: float, clock: Clock) -> float:
+        """Tighten the box in place while that pays, and return `least_azp`."""
         bound = self.least_azp(box, level, cut_off)
-        while bound < math.inf and not self.clock.is_up:
-            if not self._round(box, level, cut_off):
+        while bound < math.inf and not clock.is_up:
+            if not self._round(box, clock):
                 return math.inf
             last, bound = bound, max(bound, self.least_azp(box, level, cut_off))
             if not bound - last > _SLOW_ROUND * (cut_off - bound):
                 break
         return bound
 
-    def tighten_ends(self, box: Box, level: float, cut_off: float, pending: Bools) -> bool:
-        """Work briefly on the `pending` ends, and unmark those that are done."""
-        return tighten(self.model, box, self._relaxation, level, cut_off, pending, self._pivots)
+    def least_azp(self, box: Box, level: float, cut_off: float) -> float:
+        """A lower bound on AZP at this resilience or more; inf if none is under `cut_off`."""
+        if not is_possible(self._model, box):
+            return math.inf
+        self._goals, self._caps, self._least = self._goals[:0], self._caps[:0], self._least[:, :0]
+        if level == -math.inf:
+            self._add_goals(box, AZP_WEIGHTS[None], cut_off)
+            bound = self._least.sum()
+        elif len(self._steps) == 1:
+            self._goals = np.array([surplus_weights(level), AZP_WEIGHTS])
+            self._caps, self._least = np.array([0.0, cut_off]), np.zeros((1, 2))
+            limits = self._limits(0)[:1]
+            return float(self._steps[0].least_sums(box, AZP_WEIGHTS[None], limits, cut_off)[0])
+        else:
+            bound = self._best_price(box, level, cut_off)
+        return math.inf if self._is_over_a_cap() else float(bound)
 
-    def _round(self, box: Box, level: float, cut_off: float) -> bool:
-        pending = np.repeat(self._leads[:, None], 2, axis=1)
-        while pending.any() and not self.clock.is_up:
-            if not self.tighten_ends(box, level, cut_off, pending):
+    def _best_price(self, box: Box, level: float, cut_off: float) -> float:
+        """The bound is concave in the price, so each zoom looks around the best so far."""
+        self._add_goals(box, surplus_weights(level)[None], 0.0)
+        prices, new = np.empty(0), _FIRST_PRICES
+        for _ in range(1 + _ZOOMS):
+            self._add_goals(box, AZP_WEIGHTS + new[:, None] * surplus_weights(level), cut_off)
+            prices, bounds = np.append(prices, new), self._least[:, 1:].sum(axis=0)
+            ordered = np.sort(prices)
+            best = int(np.searchsorted(ordered, prices[bounds.argmax()]))
+            around = ordered[max(best - 1, 0)], ordered[min(best + 1, len(prices) - 1)]
+            new = np.linspace(*around, _PRICES_IN_A_ZOOM + 2)[1:-1]
+        return float(bounds.max())
+
+    def _add_goals(self, box: Box, goals: Floats, cap: float) -> None:
+        parts = zip(self._steps, self._parts(box), strict=True)
+        least = [step.least_sums(part, goals, NO_LIMITS) for step, part in parts]
+        self._least = np.hstack([self._least, np.maximum(least, -1e30)])
+        self._goals = np.vstack([self._goals, goals])
+        self._caps = np.append(self._caps, [cap] * len(goals))
+
+    def _is_over_a_cap(self) -> bool:
+        return bool(np.isinf(self._least).any() or (self._least.sum(axis=0) > self._caps).any())
+
+    def _limits(self, step: int) -> Floats:
+        room = self._caps - np.delete(self._least, step, axis=0).sum(axis=0)
+        return np.column_stack([self._goals, room])[room < 1e20]
+
+    def _round(self, box: Box, clock: Clock) -> bool:
+        for index, (step, part) in enumerate(zip(self._steps, self._parts(box), strict=True)):
+            if not step.tighten(part, self._limits(index), clock):
                 return False
+            if index + 1 < len(self._steps) and not clock.is_up:  # pass on what it has shown
+                self._least[index] = np.maximum(
+                    self._least[index], step.least_sums(part, self._goals)
+                )
+                if self._is_over_a_cap() or not is_possible(self._model, box):
+                    return False
         return True
+
+    def _parts(self, box: Box) -> list[Box]:
+        """Each step's box, as views."""
+        ends = np.cumsum([len(step.model.kind) for step in self._steps])[:-1]
+        by_mode = (np.split(array, ends) for array in (box.alive, box.flow, box.drop))
+        heads = np.split(box.head, len(self._steps))
+        return [Box(*arrays) for arrays in zip(*by_mode, heads, strict=True)]

@@ -11,6 +11,7 @@ from solvers.bounding.certificate import apply_multipliers
 from solvers.bounding.envelope import DROP, FLOW
 from solvers.bounding.propagation import propagate
 from solvers.bounding.relaxation import (
+    NO_GOAL,
     Relaxation,
     link_variables,
     read_multipliers,
@@ -35,28 +36,19 @@ def _checked_bound(
     box: Box,
     relaxation: Relaxation,
     goal: tuple[float, float, float],
-    level: float,
+    limits: Floats,
     ceiling: float,
 ) -> float:
-    """A lower bound on goal @ sums at resilience >= level, from the multipliers last read.
-
-    Whatever the LP did, the sums get the goal's weights plus p (level D - N), with p >= 0.
-    """
-    multipliers = relaxation.multipliers
-    charge = max(goal[SURPLUS] - multipliers[SURPLUS - 3], 0.0) if level > -np.inf else 0.0
-    multipliers[AZP - 3] = goal[AZP]
-    multipliers[SURPLUS - 3] = goal[SURPLUS] - charge
-    multipliers[AVAILABLE - 3] = goal[AVAILABLE] + (charge * level if charge > 0 else 0.0)
-    return apply_multipliers(model, box, relaxation.scratch, multipliers, ceiling)
+    """What the LP's multipliers prove of goal @ sums. The box loses what is over `ceiling`."""
+    allowance = read_multipliers(model, relaxation, goal, limits)
+    multipliers, scratch = relaxation.multipliers, relaxation.scratch
+    bound = apply_multipliers(model, box, scratch, multipliers, ceiling + allowance)
+    return bound - allowance if bound > -np.inf else bound
 
 
 @inlined
-def _is_empty(model: Model, box: Box, relaxation: Relaxation, level: float, cut_off: float) -> bool:
-    """Shrink the box by what the LP's multipliers prove at resilience >= level, AZP <= cut_off."""
-    read_multipliers(model, relaxation)
-    weight = max(relaxation.multipliers[AZP - 3], 0.0)
-    ceiling = weight * cut_off if weight > 0 else 0.0
-    return _checked_bound(model, box, relaxation, (weight, 0.0, 0.0), level, ceiling) > ceiling
+def _is_empty(model: Model, box: Box, relaxation: Relaxation, limits: Floats) -> bool:
+    return _checked_bound(model, box, relaxation, NO_GOAL, limits, 0.0) > 0
 
 
 @kernel
@@ -65,30 +57,29 @@ def least_sums(
     box: Box,
     relaxation: Relaxation,
     goals: Floats,
-    level: float,
+    limits: Floats,
     ceiling: float,
     bounds: Floats,
 ) -> bool:
-    """For each row of `goals`, a lower bound on goal @ sums at resilience >= level.
+    """For each row of `goals`, a lower bound on goal @ sums over the states within `limits`.
 
     The box loses states that would be over `ceiling`. False if it has none left.
     """
     lp = relaxation.lp
     limit, outcome = _PIVOTS_PER_DIMENSION * (len(lp.dual) + 5), Outcome.UNFINISHED.value
-    rows = write_rows(model, box, relaxation, level, np.inf)
+    rows = write_rows(model, box, relaxation, limits)
     for index in range(len(goals)):
         goal = (goals[index, AZP], goals[index, SURPLUS], goals[index, AVAILABLE])
         set_row(lp.goal, 0, sum_variables(model), (*goal, 0.0))
         if outcome != Outcome.OPTIMAL.value:
             restart(model, box, relaxation)
             outcome = dual_simplex(lp, rows, limit)
-        if outcome == Outcome.INFEASIBLE.value and _is_empty(model, box, relaxation, level, np.inf):
+        if outcome == Outcome.INFEASIBLE.value and _is_empty(model, box, relaxation, limits):
             return False
-        price(lp)
         if outcome == Outcome.OPTIMAL.value:
+            price(lp)
             outcome = primal_simplex(lp, rows, limit)
-        read_multipliers(model, relaxation)
-        bounds[index] = _checked_bound(model, box, relaxation, goal, level, ceiling)
+        bounds[index] = _checked_bound(model, box, relaxation, goal, limits, ceiling)
         if bounds[index] > ceiling:
             return False
     return True
@@ -96,18 +87,12 @@ def least_sums(
 
 @kernel
 def tighten(
-    model: Model,
-    box: Box,
-    relaxation: Relaxation,
-    level: float,
-    cut_off: float,
-    pending: Bools,
-    pivots: int,
+    model: Model, box: Box, relaxation: Relaxation, limits: Floats, pending: Bools, pivots: int
 ) -> bool:
     """Work on the ends marked in `pending` [link, LOW or HIGH] for about so many pivots.
 
-    The LP must be at an optimum for this box, or for one around it. False if the box holds no
-    state with resilience >= level and AZP <= cut_off.
+    The LP should be at an optimum for this box, or for one around it. False if the box holds no
+    state within `limits`.
     """
     lp, limit = relaxation.lp, _PIVOTS_PER_DIMENSION * (len(relaxation.lp.dual) + 5)
     stop, solved, healthy = lp.work[1] + pivots, 0, True
@@ -116,11 +101,11 @@ def tighten(
         if solved % _LPS_BETWEEN_REWRITES == 0 or not healthy:
             if not propagate(model, box, relaxation.scratch, 1):
                 return False
-            rows = write_rows(model, box, relaxation, level, cut_off)
+            rows = write_rows(model, box, relaxation, limits)
             if not healthy or lp.work[0] > _PIVOTS_BETWEEN_RESTARTS:
                 restart(model, box, relaxation)
             if dual_simplex(lp, rows, limit) != Outcome.OPTIMAL.value:
-                if _is_empty(model, box, relaxation, level, cut_off):
+                if _is_empty(model, box, relaxation, limits):
                     return False
                 if not healthy:  # a fresh start did not help, so leave the box as it is
                     for link in range(len(pending)):
@@ -133,7 +118,7 @@ def tighten(
             break
         _aim(model, box, relaxation, link, side)
         healthy = primal_simplex(lp, rows, limit) == Outcome.OPTIMAL.value
-        if _is_empty(model, box, relaxation, level, cut_off):
+        if _is_empty(model, box, relaxation, limits):
             return False
         solved += 1
     return propagate(model, box, relaxation.scratch, 1)

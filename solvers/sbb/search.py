@@ -9,7 +9,9 @@ import numpy as np
 
 from scenarios.problem import Problem
 from solvers.bounding.branching import cuts_off_a_junction, split, with_options
-from solvers.bounding.tightener import MAX_LINKS, Tightener, is_possible
+from solvers.bounding.prover import is_decomposed
+from solvers.bounding.step_lp import MAX_LINKS, is_possible
+from solvers.bounding.tightener import Tightener
 from solvers.bounding.tree import Tree
 from solvers.clock import Clock
 from solvers.minlp.model import Box, Model, State, build_model, keeps_caps
@@ -67,10 +69,10 @@ class _Search:
     def __init__(self, problem: Problem, options: SbbOptions, goal: Goal, budget: Budget) -> None:
         self.clock, run_clock = Clock(budget.seconds), Clock(budget.run_seconds)
         self._goal, self._max_solves, self._tolerance = goal, budget.solves, options.tolerance
-        self.model, root = build_model(problem, options.head_loss, EPANET)
+        self.model, _ = build_model(problem, options.head_loss, EPANET)
         self._local = LocalSolver(*build_model(problem, options.head_loss, EXACT), run_clock)
-        is_small = len(self.model.start) <= MAX_LINKS
-        self._tightener = Tightener(self.model, root, self.clock) if is_small else None
+        tightens = len(problem.network.links) <= MAX_LINKS and not is_decomposed(problem)
+        self._tightener = Tightener(problem, options.head_loss, self.model) if tightens else None
         self._tried: set[bytes] = set()
         self.best: Solution | None = None
         self.cut_off = math.inf  # a box matters only if it may hold a cost under this
@@ -100,8 +102,8 @@ class _Search:
         if not is_possible(model, box):
             return
         if self._tightener and not from_nothing:  # tightening needs a good cut-off
-            self._tightener.clock = self.clock.part(_TIGHTENING_SHARE)
-            least_azp = self._tightener.close_in(box, *goal.limits(cut_off))
+            share = self.clock.part(_TIGHTENING_SHARE)
+            least_azp = self._tightener.close_in(box, *goal.limits(cut_off), share)
             if least_azp == math.inf:
                 return
             bound = max(bound, least_azp) if isinstance(goal, LeastAzp) else bound

@@ -31,7 +31,7 @@ def test_a_wrong_incumbent_cannot_make_a_bound_false():
 
 
 def test_decomposition_splits_the_designs_until_the_gaps_close(monkeypatch):
-    monkeypatch.setattr(prover, "_JOINT_LINKS", 0)
+    monkeypatch.setattr(prover, "_FEW_STEPS", 0)
     assert prover.is_decomposed(enumerated("two steps")[0])
     found = gaps("two steps", 0.12)  # the enumerated front is coarse
     assert np.all((found >= 0) & (found <= 0.12))

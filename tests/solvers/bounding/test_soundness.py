@@ -14,7 +14,8 @@ from solvers.bounding.decomposition import bound_designs
 from solvers.bounding.polyhedral import Polyhedron
 from solvers.bounding.root import tight_root
 from solvers.bounding.scratch import new_scratch
-from solvers.bounding.tightener import Tightener, is_possible
+from solvers.bounding.step_lp import is_possible
+from solvers.bounding.tightener import Tightener
 from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
 from solvers.minlp.modes import EPANET
@@ -49,12 +50,14 @@ def follow_down_the_tree(problem, designs, depth):
     """Tighten as hard as is true of each design, and branch towards it."""
     model, first = build_model(problem, LAW, EPANET)
     root = Box.from_json(tight_root(problem, LAW, math.inf))
-    tightener = Tightener(model, first, Clock())
+    tightener = Tightener(problem, LAW, model)
     for row in range(len(designs)):
         witness, box = Witness(problem, model, designs[row]), root.copy()
         assert witness.distance_from(first) < NOISE
         for _ in range(depth):
-            bound = tightener.close_in(box, witness.resilience - 1e-6, witness.azp_m + 1e-4)
+            bound = tightener.close_in(
+                box, witness.resilience - 1e-6, witness.azp_m + 1e-4, Clock()
+            )
             assert bound <= witness.azp_m + NOISE
             assert witness.distance_from(box) < NOISE
             box = min(split(model, box), key=witness.distance_from)
@@ -129,8 +132,8 @@ def test_highs_and_the_dense_simplex_agree_and_stay_under_the_optimum(name):
     polyhedron = Polyhedron(model, box, level, math.inf)
     lp = polyhedron.solve_lp(AZP_WEIGHTS, Clock())
     milp, _ = polyhedron.solve_milp(AZP_WEIGHTS, Clock())
-    assert Tightener(model, box, Clock()).least_azp(box, level, math.inf) == pytest.approx(
-        lp, abs=1e-3
+    assert Tightener(problem, LAW, model).least_azp(box, level, math.inf) == pytest.approx(
+        lp, abs=5e-3
     )
     assert lp - 0.025 <= milp <= lowest_feasible(verdicts, [level])[0]
 

@@ -1,0 +1,79 @@
+"""Runs the compiled LPs of one step, on a clock."""
+
+import math
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats
+from solvers.bounding.branching import cuts_off_a_junction
+from solvers.bounding.propagation import propagate
+from solvers.bounding.relaxation import new_relaxation
+from solvers.bounding.scratch import new_scratch
+from solvers.bounding.tightening import least_sums, tighten
+from solvers.clock import Clock
+from solvers.minlp.model import AZP_WEIGHTS, Box, Model
+
+# A pivot costs the square of the number of links. Past this many, one LP takes seconds.
+MAX_LINKS = 900
+NO_LIMITS = np.empty((0, 4))
+_ENTRIES_BETWEEN_CHECKS = 5e8  # of the tableau: a fifth of a second or so
+
+
+def is_possible(model: Model, box: Box) -> bool:
+    """Shrink the box without any LP. False if it holds no feasible state."""
+    holds_states = propagate(model, box, new_scratch(model, box), 10)
+    return holds_states and not cuts_off_a_junction(model, box)
+
+
+class StepLp:
+    """Shrinks boxes in place. A row of limits holds three weights of the sums, and their limit."""
+
+    def __init__(self, model: Model, root: Box) -> None:
+        self.model, self._relaxation = model, new_relaxation(model, root)
+        self._pivots = 1 + int(_ENTRIES_BETWEEN_CHECKS / self._relaxation.lp.tableau.size)
+        self._leads = _leads_of_chains(model, self._relaxation.space.directions)
+
+    @property
+    def point(self) -> tuple[Floats, Floats]:
+        """The flows and heads at the last LP's optimum."""
+        point, links = self._relaxation.lp.point, len(self.model.start)
+        return point[:links].copy(), point[links:-3].copy()
+
+    def least_sums(
+        self, box: Box, goals: Floats, limits: Floats = NO_LIMITS, ceiling: float = math.inf
+    ) -> Floats:
+        """For each row of `goals`, a lower bound on goal @ sums; inf if none is under `ceiling`."""
+        bounds = np.empty(len(goals))
+        if not least_sums(self.model, box, self._relaxation, goals, limits, ceiling, bounds):
+            bounds[:] = math.inf
+        return bounds
+
+    def tighten(self, box: Box, limits: Floats, clock: Clock) -> bool:
+        """One round, after `least_sums` on this box. False if it holds no state within limits."""
+        pending = np.repeat(self._leads[:, None], 2, axis=1)
+        while pending.any() and not clock.is_up:
+            if not tighten(self.model, box, self._relaxation, limits, pending, self._pivots):
+                return False
+        return True
+
+    def shrink(self, box: Box, rounds: int, clock: Clock) -> bool:
+        """Tighten with no regard to the objectives. False if the box holds no feasible state."""
+        return (
+            is_possible(self.model, box)
+            and self.least_sums(box, AZP_WEIGHTS[None])[0] < math.inf
+            and all(self.tighten(box, NO_LIMITS, clock) for _ in range(rounds))
+        )
+
+
+def _leads_of_chains(model: Model, directions: Floats) -> Bools:
+    """[link]: those that need LPs of their own.
+
+    The flows of pipes in series differ by constants, so the one with most loss stands for all.
+    """
+    loops = directions[:, : len(model.start)]
+    signed = loops * loops[np.argmax(loops != 0, axis=0), np.arange(loops.shape[1])]
+    by_loss = np.argsort(-model.law[model.first_mode[:-1]].sum(axis=1), kind="stable")
+    _, first = np.unique(signed.T[by_loss].round() + 0.0, axis=0, return_index=True)
+    leads = np.diff(model.first_mode) > 1
+    leads[by_loss[first]] = True
+    return leads
