@@ -10,7 +10,7 @@ from solvers.contract import Workers
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A resumed run may get a saved value for `key`, so the key must name all that makes it true."""
+    """A resumed run may get the value saved under `key`, which must name all it depends on."""
 
     key: str
     function: Callable[..., Any]
