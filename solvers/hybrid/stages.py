@@ -25,6 +25,8 @@ from solvers.search.run import DEFAULT_TIME_LIMIT_S as ANNEALING_TIME_LIMIT_S
 DEFAULT_TIME_LIMIT_S = 90.0
 # Each is a share of the time that is left when its stage begins. Bounding gets the rest.
 _ANNEAL_SHARE, _POLISH_SHARE, _REANNEAL_SHARE, _ROOT_SHARE = 0.12, 0.2, 0.1, 0.1
+# Annealing gains next to nothing after this long, or this long for each link of a large network.
+_ENOUGH_ANNEALING_S, _ENOUGH_PER_LINK_S = 25.0, 0.1
 _POLISHED_LEVELS = 30
 _NEIGHBOURS_AT_AN_END = 200
 
@@ -37,13 +39,15 @@ def run_stages(problem: Problem, tolerance: float, context: Context, clock: Cloc
         run.findings.notes.append(f"hybrid gives no bounds here: they cannot model {features}.")
         return run.result((), run.findings.stop_reason)
     run.set_clock(DEFAULT_TIME_LIMIT_S)
-    run.anneal(_ANNEAL_SHARE, 0.6)
+    run.anneal(run.capped(_ANNEAL_SHARE), 0.6)
     if not run.findings:  # finding a first design matters more than anything else
         run.anneal(0.8, 1.0)
     if not run.findings:
         return run.result((), run.findings.stop_reason)
     polished = run.polish()
-    run.anneal(_REANNEAL_SHARE, 1.0, between(problem, polished, front_capacity(problem) // 2))
+    run.anneal(
+        run.capped(_REANNEAL_SHARE), 1.0, between(problem, polished, front_capacity(problem) // 2)
+    )
     return run.result(*run.bound(tolerance))
 
 
@@ -60,6 +64,10 @@ class _Run:
             self._context.time_limit_s or self._problem.case.run.time_limit_s or default_s
         )
         self._clock.seconds = math.inf if self._repeatable else self._limit_s
+
+    def capped(self, time_share: float) -> float:
+        enough_s = max(_ENOUGH_ANNEALING_S, _ENOUGH_PER_LINK_S * len(self._problem.network.links))
+        return min(time_share, enough_s / max(self._clock.left_s, enough_s))
 
     def anneal(
         self, time_share: float, evaluation_share: float, start: Designs | None = None
