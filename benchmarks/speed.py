@@ -1,6 +1,6 @@
 """MOSA-GR's speed and quality, beside bare EPANET and NSGA-II: python -m benchmarks.speed
 
-Everything runs on one core, one thing at a time. With no flags it takes about eight minutes.
+Everything runs on one core, one thing at a time. With no flags it takes about ten minutes.
 """
 
 import argparse
@@ -29,11 +29,12 @@ from benchmarks.common import (
     print_table,
 )
 from benchmarks.grid_town import grid_town
+from comparison.drafting import draft_case
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
 from scenarios.scoring import judge
 from scenarios.snapshot import snapshot_inp
-from scenarios.toolkit import Option, Project, TimeValue
+from scenarios.toolkit import Option, Project, TimeValue, wntr_folder
 from solvers.contract import Context, Front, Result
 from solvers.mosa import Mosa, MosaOptions
 from solvers.nsga2 import Nsga2, Nsga2Options
@@ -54,7 +55,17 @@ class Trial:
 
 @cache
 def case(name: str) -> Problem:
-    return grid_town() if name == "grid" else load_problem(name)
+    makers = {"grid": grid_town, "Net6": _drafted_net6}
+    return makers[name]() if name in makers else load_problem(name)
+
+
+def _drafted_net6() -> Problem:
+    """The largest real network that WNTR ships, at one step like the other cases of its table."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "case.toml")
+        draft_case(wntr_folder() / "library" / "networks" / "Net6.inp", path)
+        path.write_text(re.sub(r"(?m)^(hours = \[\d+).*", r"\1]", path.read_text("utf-8")), "utf-8")
+        return load_problem(path)
 
 
 def timed(problem: Problem, context: Context, solver: str = "mosa") -> Trial:
@@ -159,7 +170,7 @@ class Bench:
                 yield name, label, f"{trial.seconds:.1f}", *counts, *self.excess_cells(name, front)
 
     def scaling_rows(self) -> Iterator[Row]:
-        for name in ("pescara", "modena", "grid"):
+        for name in ("pescara", "modena", "Net6", "grid"):
             yield in_new_process(_scaling_row, name, self.seconds / 2)
 
     def compilation_rows(self) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Proofs one level at a time: branch-and-bound on all steps at once, under a cut-off."""
+"""Proofs one level at a time: branch-and-bound under a cut-off."""
 
 import math
 from functools import partial

@@ -84,9 +84,7 @@ class _Run:
         start = None if start is None else Designs.join([start, findings.front.designs])
         began_s, futures = self._clock.elapsed_s, []
         for _ in range(chains):
-            seed = int(
-                np.random.SeedSequence([abs(context.seed), self._anneals]).generate_state(1)[0]
-            )
+            seed = int(np.random.default_rng([abs(context.seed), self._anneals]).integers(2**32))
             arguments = (self._problem, Context(seed, seconds, budget), start)
             futures.append(context.workers.submit(anneal_job, *arguments, key=f"anneal {seed}"))
             self._anneals += 1
@@ -96,7 +94,7 @@ class _Run:
 
     def polish(self) -> Designs:
         """The ends first, with their neighbours: that is where annealing falls short."""
-        front, clock = self.findings.front, self._clock.part(_POLISH_SHARE)
+        clock = self._clock.part(_POLISH_SHARE)
         self._polish_at([-math.inf, math.inf], _NEIGHBOURS_AT_AN_END, clock.part(0.45))
         front = self.findings.front
         # Denser towards both ends, where the front bends most.

@@ -183,7 +183,10 @@ class _Sweeps:
         levels = np.array(sorted(self._rows))
         # A bound holds at every higher level too. The staircase encloses the true front.
         superset = np.maximum.accumulate([self._rows[level] for level in levels])
-        notes = () if self._root else ("sbb proved that no design keeps the limits.",)
+        proof = (
+            f"sbb proved that no design keeps the limits, with {self._options.head_loss} losses."
+        )
+        notes = () if self._root else (proof,)
         rows = as_rows(self._options.head_loss, levels, superset)
         history = tuple(self._history[:-1])
         return Result(self._front(), self._stop_reason(), self._solves, rows, history, notes)
