@@ -9,7 +9,6 @@ import numpy as np
 
 from scenarios.problem import Problem
 from solvers.bounding.branching import cuts_off_a_junction, split, with_options
-from solvers.bounding.prover import is_decomposed
 from solvers.bounding.step_lp import MAX_LINKS, is_possible
 from solvers.bounding.tightener import Tightener
 from solvers.bounding.tree import Tree
@@ -71,7 +70,7 @@ class _Search:
         self._goal, self._max_solves, self._tolerance = goal, budget.solves, options.tolerance
         self.model, _ = build_model(problem, options.head_loss, EPANET)
         self._local = LocalSolver(*build_model(problem, options.head_loss, EXACT), run_clock)
-        tightens = len(problem.network.links) <= MAX_LINKS and not is_decomposed(problem)
+        tightens = len(problem.network.links) <= MAX_LINKS
         self._tightener = Tightener(problem, options.head_loss, self.model) if tightens else None
         self._tried: set[bytes] = set()
         self.best: Solution | None = None

@@ -1,4 +1,4 @@
-"""The two anchors, the two epsilon sweeps between them, and the superset of the front."""
+"""The two anchors, the two epsilon sweeps between them."""
 
 import math
 from functools import partial
@@ -23,11 +23,12 @@ from solvers.minlp.translation import design_of, options_taken
 from solvers.sbb.goals import Goal, LeastAzp, MostResilient
 from solvers.sbb.options import SbbOptions
 from solvers.sbb.search import Budget, solve_level
+from solvers.sbb.superset import Superset
 
 DEFAULT_TIME_LIMIT_S = 90.0
 _ROOT_SHARE = 0.08
 _ANCHOR_WEIGHT = 3  # an anchor starts from nothing, so it gets the time of so many levels
-_DECOMPOSED_SHARE = 0.3  # kept back where bounds over single steps beat those of the MILP
+_DECOMPOSED_SHARE = 0.25  # kept back where one decomposed proof can serve all levels
 _STARTS = 3
 _SOLVES_WITHOUT_A_CLOCK = 8  # for each level
 _LEAST_LEVEL_S = 0.5  # with less, a level finds nothing; better to leave some out
@@ -54,6 +55,7 @@ class _Sweeps:
         if seconds is None and context.evaluations is None and options.level_time_limit_s is None:
             seconds = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
         self._clock, clock.seconds = clock, seconds or math.inf
+        self._has_clock = bool(seconds or options.level_time_limit_s)
         self._sweep_clock = self._clock.part(1 - _DECOMPOSED_SHARE * is_decomposed(problem))
         self._model, box = build_model(problem, options.head_loss, EXACT)
         self._minlp = state_minlp(self._model, box, 0.0)
@@ -63,7 +65,7 @@ class _Sweeps:
         self._unsolved = False
         self._solves = self._waves = 0
         self._history: list[Snapshot] = []
-        self._rows: dict[float, float] = {}  # resilience at least: AZP at least
+        self._superset = Superset()
         self.solutions: list[Solution] = []
 
     def tighten_root(self) -> bool:
@@ -126,9 +128,8 @@ class _Sweeps:
 
     def _allowance(self, budget: float, count: int, turn: int) -> float:
         """NLP solves for one of `count` levels."""
-        has_clock = self._clock.seconds < math.inf or self._options.level_time_limit_s
         share = (budget + count - 1 - turn) // count if budget < math.inf else budget
-        return share if has_clock else min(share, _SOLVES_WITHOUT_A_CLOCK)
+        return share if self._has_clock else min(share, _SOLVES_WITHOUT_A_CLOCK)
 
     def _starts(self, goal: Goal) -> list[State]:
         """The nearest answers so far that differ in their design decisions."""
@@ -148,46 +149,29 @@ class _Sweeps:
             state = State(*map(np.array, outcome["state"]))
             if largest_violation(self._minlp, self._model, state) <= 10 * FEASIBLE:
                 self.solutions.append(solution_at(self._model, state))
-        level, azp_m = goal.limits(outcome["bound"])
-        if isinstance(goal, MostResilient):
-            level += 1e-6  # the bound itself may be reached
-        if math.isfinite(azp_m) and level < math.inf and outcome["bound"] > -math.inf:
-            level = max(level, 0.0) if math.isinf(level) else level
-            self._rows[level] = max(azp_m, self._rows.get(level, -math.inf))
+        self._superset.add(goal, outcome["bound"])
 
     def close_gaps(self) -> None:
         """Spend what time is left on the widest gaps of the first sweep."""
-        if not (
-            self.solutions and self._root and self._unsolved and self._clock.seconds < math.inf
-        ):
+        options, clock = self._options, self._clock
+        if not (self._root and self._unsolved and 0 < clock.left_s < math.inf):
             return
-        front = self._front()
-        levels = np.unique([max(g.level, 0.0) for g in self._outcomes if isinstance(g, LeastAzp)])
+        front, levels = self._front(), np.array(sorted(self._superset.first_sweep))
         best = lowest_azp_at(front.azp_m, front.resilience, levels - 1e-6)
-        known = np.array([self._rows.get(level, -math.inf) for level in levels])
-        wanted = np.isfinite(best) & (best - known > self._options.tolerance * np.abs(best))
-        if wanted.any() and not self._clock.is_up:
-            proof = Proof(
-                self._problem,
-                self._options.head_loss,
-                levels[wanted],
-                best[wanted],
-                self._options.tolerance,
-                self._context.workers,
-                self._clock,
-            )
-            bounds = prove(proof, Box.from_json(self._root), self._say, known[wanted])
-            self._rows.update(zip(proof.levels.tolist(), bounds.tolist(), strict=True))
+        levels, best = levels[np.isfinite(best)], best[np.isfinite(best)]
+        workers, known = self._context.workers, self._superset.at(levels)
+        proof = Proof(
+            self._problem, options.head_loss, levels, best, options.tolerance, workers, clock
+        )
+        if proof.is_open(known).any():
+            bounds = prove(proof, Box.from_json(self._root), self._say, known)
+            for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):
+                self._superset.raise_to(level, bound)
 
     def result(self) -> Result:
-        levels = np.array(sorted(self._rows))
-        # A bound holds at every higher level too. The staircase encloses the true front.
-        superset = np.maximum.accumulate([self._rows[level] for level in levels])
-        proof = (
-            f"sbb proved that no design keeps the limits, with {self._options.head_loss} losses."
-        )
-        notes = () if self._root else (proof,)
-        rows = as_rows(self._options.head_loss, levels, superset)
+        law, levels = self._options.head_loss, self._superset.levels
+        rows = as_rows(law, levels, self._superset.at(levels))
+        notes = () if self._root else (f"sbb proved that with {law} losses no design is feasible.",)
         history = tuple(self._history[:-1])
         return Result(self._front(), self._stop_reason(), self._solves, rows, history, notes)
 
@@ -196,8 +180,7 @@ class _Sweeps:
             return "interrupted"
         if not self._unsolved:
             return "converged"
-        has_clock = self._clock.seconds < math.inf or self._options.level_time_limit_s
-        return "time limit" if has_clock else "evaluation budget"
+        return "time limit" if self._has_clock else "evaluation budget"
 
     def _front(self) -> Front:
         """The Pareto filter, on the objectives that the model claims."""
