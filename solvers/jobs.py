@@ -30,6 +30,11 @@ def run_jobs(workers: Workers, next_job: Callable[[], Job | None]) -> None:
             running.pop(future).finish(future.result())
 
 
+def spread_order(count: int) -> list[int]:
+    """Indices from 0, in an order that covers their whole range early, in case time runs out."""
+    return sorted(range(count), key=lambda index: index * 0.618 % 1)
+
+
 def fair_share_s(seconds_left: float, jobs_left: int, workers: Workers) -> float:
     """The time for one of several equal jobs, so that the last ends on time."""
     return seconds_left / max(-(-jobs_left // workers.count), 1)

@@ -17,7 +17,7 @@ from solvers.bounding.tightener import Tightener
 from solvers.bounding.tree import Tree
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
-from solvers.jobs import Job, fair_share_s
+from solvers.jobs import Job, fair_share_s, spread_order
 from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
 from solvers.minlp.modes import EPANET, WITH_MARGIN
 from solvers.minlp.nlp import LocalSolver
@@ -102,9 +102,11 @@ class LevelPlan:
         waiting = proof.is_open(self.bounds) & ~self._busy & (first | (not self._only_lp))
         if not waiting.any():
             return None
-        if (waiting & first).any():
+        if self._only_lp:  # an LP that is cut short proves next to nothing, so each may finish
+            index, turns_left = next(i for i in spread_order(len(first)) if waiting[i]), 1
+        elif (waiting & first).any():
             index = int(np.flatnonzero(waiting & first)[0])
-            turns_left = int((waiting & first).sum()) + len(first) // 4 * (not self._only_lp)
+            turns_left = int((waiting & first).sum()) + len(first) // 4
         else:
             index = int(np.argmax(waiting * proof.gaps(self.bounds) / np.sqrt(1 + self._misses)))
             turns_left = int(waiting.sum())

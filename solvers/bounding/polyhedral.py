@@ -32,6 +32,8 @@ _MILP_OPTIONS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
+# On thousands of links, the interior-point method ends well before the simplex method does.
+_LP_OPTIONS = {"solver": "ipm", "run_crossover": "off"}
 _Block = tuple[list[object], Floats, Floats]  # rows over (weights, heads, options), and their range
 
 
@@ -61,7 +63,7 @@ class Polyhedron:
 
     def solve_lp(self, goal: Floats, clock: Clock) -> float:
         """A lower bound on goal @ sums, checked by `certificate`."""
-        highs = self._run(goal, self._hydraulic_rows(), clock, None)
+        highs = self._run(goal, self._hydraulic_rows(), clock, is_milp=False)
         equations = len(self._model.demand) + len(self._model.start)
         duals = -np.array(highs.getSolution().row_dual)
         if not highs.getSolution().dual_valid:
@@ -74,7 +76,7 @@ class Polyhedron:
     def solve_milp(self, goal: Floats, clock: Clock) -> tuple[float, Relaxed | None]:
         """HiGHS's dual bound on goal @ sums, and its best point. A failure gives -inf."""
         model, status = self._model, highspy.HighsModelStatus
-        highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, _MILP_OPTIONS)
+        highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, is_milp=True)
         info, ending = highs.getInfo(), highs.getModelStatus()
         bound = -math.inf
         if not model.first_option[-1]:  # with no binaries, HiGHS solved an LP
@@ -123,7 +125,7 @@ class Polyhedron:
         ]
 
     def _run(
-        self, goal: Floats, blocks: list[_Block], clock: Clock, mip: dict[str, float] | None
+        self, goal: Floats, blocks: list[_Block], clock: Clock, *, is_milp: bool
     ) -> highspy.Highs:
         model, head, options = self._model, self._box.head, self._model.first_option[-1]
         parts = [[None if part is None else coo_array(part) for part in b[0]] for b in blocks]
@@ -139,13 +141,14 @@ class Polyhedron:
         lp.row_lower_, lp.row_upper_ = (np.concatenate([b[i] for b in blocks]) for i in (1, 2))
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
-        if mip is not None and options:
+        if is_milp and options:
             kind = highspy.HighsVarType
             lp.integrality_ = [kind.kContinuous] * (len(ranges) - options) + [
                 kind.kInteger
             ] * options
         highs = highspy.Highs()
-        settings = {"output_flag": False, "threads": 1, "time_limit": clock.left_s, **(mip or {})}
+        settings = {"output_flag": False, "threads": 1, "time_limit": clock.left_s}
+        settings.update(_MILP_OPTIONS if is_milp else _LP_OPTIONS)
         for name, value in settings.items():
             highs.setOptionValue(name, value)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.is_up))

@@ -16,7 +16,7 @@ from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
 from solvers.hybrid.findings import Findings, anneal_job
 from solvers.hybrid.polishing import between, polish
-from solvers.jobs import Job, fair_share_s, run_jobs
+from solvers.jobs import Job, fair_share_s, run_jobs, spread_order
 from solvers.minlp.model import Box
 from solvers.minlp.support import unmodelled_features
 from solvers.search.archive import front_capacity
@@ -106,8 +106,7 @@ class _Run:
 
     def _polish_at(self, levels: list[float], neighbours: int, clock: Clock) -> None:
         front, workers = self.findings.front, self._context.workers
-        # In an order that covers the whole front early, in case the time runs out.
-        waiting = [levels[i] for i in np.argsort(np.arange(len(levels)) * 0.618 % 1)]
+        waiting = [levels[index] for index in spread_order(len(levels))]
         rows: dict[float, list[float] | None] = {}
 
         def next_job() -> Job | None:

@@ -11,6 +11,7 @@ from scenarios.fronts import lowest_azp_at, non_dominated
 from scenarios.problem import Problem
 from solvers.bounding.prover import as_rows, is_decomposed, prove
 from solvers.bounding.root import tight_root
+from solvers.bounding.step_lp import MAX_LINKS
 from solvers.bounding.targets import Proof
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
@@ -28,7 +29,8 @@ from solvers.sbb.superset import Superset
 DEFAULT_TIME_LIMIT_S = 90.0
 _ROOT_SHARE = 0.08
 _ANCHOR_WEIGHT = 3  # an anchor starts from nothing, so it gets the time of so many levels
-_DECOMPOSED_SHARE = 0.25  # kept back where one decomposed proof can serve all levels
+# Kept back for `close_gaps` where a level's own time bounds little: many steps, or many links.
+_CLOSING_SHARE = 0.25
 _STARTS = 3
 _SOLVES_WITHOUT_A_CLOCK = 8  # for each level
 _LEAST_LEVEL_S = 0.5  # with less, a level finds nothing; better to leave some out
@@ -56,7 +58,8 @@ class _Sweeps:
             seconds = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
         self._clock, clock.seconds = clock, seconds or math.inf
         self._has_clock = bool(seconds or options.level_time_limit_s)
-        self._sweep_clock = self._clock.part(1 - _DECOMPOSED_SHARE * is_decomposed(problem))
+        closes_later = is_decomposed(problem) or len(problem.network.links) > MAX_LINKS
+        self._sweep_clock = self._clock.part(1 - _CLOSING_SHARE * closes_later)
         self._model, box = build_model(problem, options.head_loss, EXACT)
         self._minlp = state_minlp(self._model, box, 0.0)
         self._root: list[Any] | None = None
@@ -154,7 +157,7 @@ class _Sweeps:
     def close_gaps(self) -> None:
         """Spend what time is left on the widest gaps of the first sweep."""
         options, clock = self._options, self._clock
-        if not (self._root and self._unsolved and 0 < clock.left_s < math.inf):
+        if not (self._root and self._unsolved and clock.left_s < math.inf):
             return
         front, levels = self._front(), np.array(sorted(self._superset.first_sweep))
         best = lowest_azp_at(front.azp_m, front.resilience, levels - 1e-6)
