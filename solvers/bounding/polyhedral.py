@@ -147,8 +147,8 @@ class Polyhedron:
                 kind.kInteger
             ] * options
         highs = highspy.Highs()
-        settings = {"output_flag": False, "threads": 1, "time_limit": clock.left_s}
-        settings.update(_MILP_OPTIONS if is_milp else _LP_OPTIONS)
+        method = _MILP_OPTIONS if is_milp else _LP_OPTIONS
+        settings = {"output_flag": False, "threads": 1, "time_limit": clock.left_s, **method}
         for name, value in settings.items():
             highs.setOptionValue(name, value)
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.is_up))
