@@ -70,17 +70,19 @@ def cause_sentences(study: Study) -> list[str]:
             f"{name}: one of the runs found no solution, so the causes cannot be told apart. "
             "Give sBB more time, with --level-time-limit."
         ]
-    deficit, advantage = shares.loc["mean_deficit_m"], shares.loc["claimed_advantage_m"]
+    deficit_mm = 1000 * shares.loc["mean_deficit_m"].drop(["network", "measure"])
+    advantage = shares.loc["claimed_advantage_m"]
     violations = "none of the four sBB runs is short of pressure, so there is nothing to explain"
     if runs["short_percent"].any():
         violations = (
-            f"on the quadratic fit and stopped early, sBB's solutions are {deficit['total']:.3f} m "
-            f"short of pressure on average. Of that, {_in_words(deficit)}"
+            "on the quadratic fit and stopped early, sBB's solutions are short of pressure by "
+            f"{deficit_mm['total']:.1f} mm on average. {_in_words(deficit_mm, 1, 'mm')}"
         )
     return [
         f"{name}, violations: {violations}.",
-        f"{name}, low AZP: on the quadratic fit and stopped early, sBB claims an advantage of "
-        f"{advantage['total']:+z.3f} m over MOSA-GR. Of that, {_in_words(advantage)}.",
+        f"{name}, low AZP: on the quadratic fit and stopped early, sBB claims a lowest AZP "
+        f"{abs(advantage['total']):.3f} m {'under' if advantage['total'] > 0 else 'over'} "
+        f"MOSA-GR's. {_in_words(advantage, 3, 'm')}.",
     ]
 
 
@@ -146,8 +148,13 @@ def _lowest_bound(bounds: pd.DataFrame) -> float:
     return lowest["azp_at_least_m"].max() if len(lowest) else np.nan
 
 
-def _in_words(shares: pd.Series) -> str:
+def _in_words(shares: pd.Series, decimals: int, unit: str) -> str:
+    """The parts of the total's size: a positive one makes it larger."""
+    sign = -1 if shares["total"] < 0 else 1
+    fit, stopping, remainder = (
+        f"{sign * shares[part]:+z.{decimals}f} {unit}" for part in ("fit", "stopping", "remainder")
+    )
     return (
-        f"{shares['fit']:+z.3f} m comes from the fit, {shares['stopping']:+z.3f} m from stopping "
-        f"early, and {shares['remainder']:+z.3f} m from neither"
+        f"Of that, {fit} comes from the fit, {stopping} from stopping early, "
+        f"and {remainder} from neither"
     )
