@@ -36,7 +36,7 @@ def run_stages(problem: Problem, tolerance: float, context: Context, clock: Cloc
     if features := unmodelled_features(problem):
         run.set_clock(ANNEALING_TIME_LIMIT_S)
         run.anneal(0.95, 1.0)
-        run.findings.notes.append(f"hybrid gives no bounds here: they cannot model {features}.")
+        run.findings.notes.append(f"There are no bounds here: they cannot model {features}.")
         return run.result((), run.findings.stop_reason)
     run.set_clock(DEFAULT_TIME_LIMIT_S)
     run.anneal(run.capped(_ANNEAL_SHARE), 0.6)

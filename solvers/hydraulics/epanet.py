@@ -3,7 +3,9 @@
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
+from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
 from scenarios.scoring import score_states
 from scenarios.simulation import Simulator
@@ -37,3 +39,27 @@ class EpanetHydraulics:
 
     def close(self) -> None:
         self._simulator.close()
+
+
+def stalled_pump(problem: Problem) -> str | None:
+    """A constant-power pump that is on but carries nothing in EPANET's state of today, by name.
+
+    Such a pump can lift to any head, so the compiled engine makes it run.
+    """
+    network = problem.original
+    pumps = [
+        index
+        for index, link in enumerate(network.links)
+        if link.kind == LinkKind.PUMP and not link.curve
+    ]
+    if not pumps:
+        return None
+    today = as_it_is(problem)
+    with Simulator(today) as simulator:
+        for step in range(problem.step_count):
+            flow = simulator.simulate(Designs.blank(today, 1), step).flow_m3_s[0]
+            is_on = ~network.closed[step] & (network.tank_direction[step] >= 0)
+            for index in pumps:
+                if is_on[index] and abs(flow[index]) < FLOW_TOLERANCE_M3_S:
+                    return f"pump {network.links[index].id} standing stalled, as EPANET has it"
+    return None

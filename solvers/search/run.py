@@ -15,7 +15,7 @@ from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
 from solvers.hydraulics.compiling import is_compiled
-from solvers.hydraulics.epanet import EpanetHydraulics
+from solvers.hydraulics.epanet import EpanetHydraulics, stalled_pump
 from solvers.hydraulics.jobs import (
     COLD,
     CUT_OFF,
@@ -58,7 +58,9 @@ class SearchRun:
         """`kernels` are the search's own, which it calls once before `start_clock`."""
         self.problem, self.context, self.goal, self._started = problem, context, goal, started
         self.notes: list[str] = []
-        if engine == "compiled" and (feature := unsupported_feature(problem)):
+        if engine == "compiled" and (
+            feature := unsupported_feature(problem) or stalled_pump(problem)
+        ):
             engine = "epanet"
             self.notes.append(
                 f"The compiled engine cannot model {feature}, so the search simulated in EPANET, "

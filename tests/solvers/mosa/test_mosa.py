@@ -178,6 +178,18 @@ def test_falls_back_to_epanet_and_says_so():
     assert_sound(problem, result.front)
 
 
+@pytest.mark.parametrize(("setting_m", "stalls"), [(30, True), (55, False)])
+def test_falls_back_only_where_epanet_stalls_a_pump_of_constant_power(setting_m, stalls):
+    station = (
+        "[JUNCTIONS]\nX 10 0\nY 10 0\n[RESERVOIRS]\nW 20\n[PIPES]\nYC Y C 200 150 120\n"
+        f"[PUMPS]\nU W X POWER 1\n[VALVES]\nV X Y 150 PRV {setting_m}\n[OPTIONS]"
+    )
+    problem = make_problem(TRIANGLE.replace("[OPTIONS]", station), TRIANGLE_CHOICES)
+    result = run(problem, 400)
+    assert any("pump U" in note for note in result.notes) == stalls
+    assert judge(problem, result.front.designs).feasible.sum() == len(result.front.designs) > 0
+
+
 def test_grf_goes_below_the_minimum_pressure_and_claims_epanets_grf():
     problem = make_problem(choices=TRIANGLE_CHOICES, min_pressure=20.0)
     front = run(problem, objective="grf").front
