@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.assembly import as_it_is
+from scenarios.connectivity import allowed_directions
 from scenarios.designs import Designs
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
@@ -55,10 +56,11 @@ def stalled_pump(problem: Problem) -> str | None:
     if not pumps:
         return None
     today = as_it_is(problem)
+    nothing = Designs.blank(today, 1)
     with Simulator(today) as simulator:
         for step in range(problem.step_count):
-            flow = simulator.simulate(Designs.blank(today, 1), step).flow_m3_s[0]
-            is_on = ~network.closed[step] & (network.tank_direction[step] >= 0)
+            flow = simulator.simulate(nothing, step).flow_m3_s[0]
+            is_on, _ = allowed_directions(today, nothing, step)
             for index in pumps:
                 if is_on[index] and abs(flow[index]) < FLOW_TOLERANCE_M3_S:
                     return f"pump {network.links[index].id} standing stalled, as EPANET has it"
