@@ -10,8 +10,8 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
+from scenarios.judging.scoring import Verdicts
 from scenarios.problem import Problem
-from scenarios.scoring import Verdicts
 
 BEST_KNOWN_DIR = Path(__file__).parents[2] / "shared" / "best-known"
 _RESILIENCE_SLACK = 1e-4

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from benchmarks.common import machine, print_table
 from comparison import open_run
-from scenarios.toolkit import wntr_folder
-from scenarios.utility import today
+from scenarios.epanet.toolkit import wntr_folder
+from scenarios.judging.consequences import today
 
 ORDINARY_DIR = Path(__file__).parents[2] / "shared" / "networks" / "ordinary"
 _HEADER = (

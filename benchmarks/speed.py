@@ -30,11 +30,11 @@ from benchmarks.common import (
 )
 from benchmarks.grid_town import grid_town
 from comparison.drafting import draft_case
+from scenarios.epanet.toolkit import Option, Project, TimeValue, wntr_folder
+from scenarios.judging.scoring import judge
+from scenarios.judging.snapshot import snapshot_inp
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
-from scenarios.scoring import judge
-from scenarios.snapshot import snapshot_inp
-from scenarios.toolkit import Option, Project, TimeValue, wntr_folder
 from solvers.contract import Context, Front, Result
 from solvers.mosa import Mosa, MosaOptions
 from solvers.nsga2 import Nsga2, Nsga2Options

@@ -14,12 +14,12 @@ from comparison.runner.checks import BrokenContract, check_designs
 from comparison.runner.experiment import run_experiment
 from comparison.settings import check_settings
 from comparison.workers.session import open_pool
-from scenarios.capacity import read_bytes
 from scenarios.designs import Designs
 from scenarios.errors import InputError
+from scenarios.files.capacity import read_bytes
+from scenarios.files.storage import csv_text
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
-from scenarios.storage import csv_text
 from solvers.contract import interrupted
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from comparison.referee import verdict_table
 from comparison.run_folder import SOLUTION_COLUMNS, with_whole_numbers
-from scenarios.case_file import suggestion
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
+from scenarios.files.case_file import suggestion
+from scenarios.files.storage import unescape_cell
+from scenarios.files.text import Row, Table, decode, read_table
 from scenarios.problem import Problem
-from scenarios.storage import unescape_cell
-from scenarios.text import Row, Table, decode, read_table
 
 _DESIGN_KINDS = ("pipe", "bv", "prv")
 _NAMES = ("id", "solver", "seed")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from comparison.run_folder import Run
 from scenarios.errors import InputError
-from scenarios.export import export_inp, export_notes
-from scenarios.extended import check_extended
-from scenarios.inp_editor import MARK
-from scenarios.storage import write_atomically
-from scenarios.utility import why_infeasible
+from scenarios.exporting.export import export_inp, export_notes
+from scenarios.exporting.inp_editor import MARK
+from scenarios.files.storage import write_atomically
+from scenarios.judging.diagnosis import why_infeasible
+from scenarios.judging.extended import check_extended
 
 
 def by_id(run: Run, solution_id: str) -> pd.DataFrame:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
+from scenarios.judging.scoring import StepScores, Verdicts, combine_steps, judge, score_step
+from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
-from scenarios.scoring import StepScores, Verdicts, combine_steps, judge, score_step
-from scenarios.simulation import Simulator
 from solvers.contract import Front, Workers
 
 VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "feasible")

@@ -3,8 +3,8 @@
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from scenarios.case_file import suggestion
 from scenarios.errors import InputError
+from scenarios.files.case_file import suggestion
 from solvers.contract import Solver, SolverOptions
 
 GROUP = "wdn_compare.solvers"

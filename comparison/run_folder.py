@@ -13,13 +13,13 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 from pydantic import TypeAdapter
 
-from scenarios.capacity import read_bytes
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
+from scenarios.files.capacity import read_bytes
+from scenarios.files.storage import csv_text, read_csv, write_atomically
+from scenarios.files.text import decode
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
-from scenarios.storage import csv_text, read_csv, write_atomically
-from scenarios.text import decode
 
 FORMAT = 1
 TABLES = ("solutions", "bounds", "history")

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from comparison.registry import load_solver, registered_name
-from scenarios.case_file import suggestion
 from scenarios.errors import InputError
+from scenarios.files.case_file import suggestion
 from solvers.contract import SolverOptions
 
 DEFAULT_SOLVERS = ("mosa", "sbb", "hybrid")

@@ -10,8 +10,8 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from reports.analysis_files import TRUE_LAW, Analysis, read_analysis
-from reports.columns import gap_tables, table
 from reports.document import Table
+from reports.sections.columns import gap_tables, table
 
 PIPED_WIDTH = 120
 _CONTROL_CHARACTERS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from reports.document import KeyFigure
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
-from scenarios.storage import read_csv, write_atomically, write_csv
+from scenarios.files.storage import read_csv, write_atomically, write_csv
 
 TRUE_LAW = "hazen-williams"
 PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution

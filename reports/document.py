@@ -1,4 +1,4 @@
-"""A report as plain data. `reports.html` and `reports.pdf` render the same document.
+"""A report as plain data. The HTML and PDF renderers take the same document.
 
 Every string in it is text: no renderer reads one as markup.
 """
@@ -58,7 +58,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """A finished figure; `reports.charts.chart` makes one. `name` is its file's stem."""
+    """A finished figure; `reports.figures.charts.chart` makes one. `name` is its file's stem."""
 
     name: str
     caption: str

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis_files import TRUE_LAW, Maps, Summary, read_analysis
-from reports.charts import PALETTE
-from reports.front_plots import Window, window_around
-from reports.maps import NetworkMap
+from reports.figures.charts import PALETTE
+from reports.figures.front_plots import Window, window_around
+from reports.figures.maps import NetworkMap
 from scenarios.designs import Designs, design_columns
+from scenarios.files.storage import read_csv
+from scenarios.files.text import decode
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
-from scenarios.storage import read_csv
-from scenarios.text import decode
 
 # The built-in solvers keep their colours from one report to the next.
 _USUAL_ORDER = ("hybrid", "mosa", "sbb", "nsga2")

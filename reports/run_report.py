@@ -2,24 +2,24 @@
 
 from pathlib import Path
 
-from reports import decision_sections, solver_sections
 from reports.document import Document, Section, counted, listed
-from reports.explorer import explorer_data
+from reports.figures.front_figure import front_chart
 from reports.folder import Folder, read_folder
-from reports.front_figure import front_chart
-from reports.html import render_html
-from reports.pdf import render_pdf
-from scenarios.storage import write_atomically
+from reports.renderers.explorer import explorer_data
+from reports.renderers.html import render_html
+from reports.renderers.pdf import render_pdf
+from reports.sections import decision, solvers
+from scenarios.files.storage import write_atomically
 
 _SECTIONS = (
-    ("Suggested solution", decision_sections.suggested_solution),
-    ("Choosing by resilience", decision_sections.floors),
-    ("Distance from optimal", decision_sections.bounds),
-    ("Solver results", solver_sections.solvers_compared),
-    ("Claims and violations", solver_sections.claims_and_violations),
-    ("Designs along the front", solver_sections.designs_compared),
-    ("The case", decision_sections.the_case),
-    ("Notes", solver_sections.notes),
+    ("Suggested solution", decision.suggested_solution),
+    ("Choosing by resilience", decision.floors),
+    ("Distance from optimal", decision.bounds),
+    ("Solver results", solvers.solvers_compared),
+    ("Claims and violations", solvers.claims_and_violations),
+    ("Designs along the front", solvers.designs_compared),
+    ("The case", decision.the_case),
+    ("Notes", solvers.notes),
 )
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.case import Case, NewPipe, Prv
-from scenarios.case_file import suggestion
+from scenarios.epanet.inp import MAX_ID_BYTES
 from scenarios.errors import InputError
-from scenarios.inp import MAX_ID_BYTES
+from scenarios.files.case_file import suggestion
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
 from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
 

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from scenarios.assembly import assemble
-from scenarios.capacity import read_bytes
-from scenarios.case_file import parse_case
-from scenarios.inp import parse_inp
-from scenarios.locate import find_case, find_network
+from scenarios.epanet.inp import parse_inp
+from scenarios.epanet.reader import read_network
+from scenarios.files.capacity import read_bytes
+from scenarios.files.case_file import parse_case
+from scenarios.files.locate import find_case, find_network
+from scenarios.files.text import decode
 from scenarios.problem import Problem
-from scenarios.reader import read_network
-from scenarios.text import decode
 
 
 def load_problem(name_or_path: str | Path, data_dir: Path | None = None) -> Problem:

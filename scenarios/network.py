@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.units import CFS_M3_S, FOOT_M, Units
+from scenarios.epanet.units import CFS_M3_S, FOOT_M, Units
 
 HeadLossLaw = Literal["H-W", "D-W", "C-M"]
 

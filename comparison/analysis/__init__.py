@@ -12,7 +12,7 @@ from comparison.analysis.survey import survey_maps, survey_violations
 from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
-from scenarios.extended import check_extended
+from scenarios.judging.extended import check_extended
 
 Tables = dict[str, pd.DataFrame]
 

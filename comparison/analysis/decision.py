@@ -7,17 +7,18 @@ from matplotlib.ticker import MaxNLocator
 from comparison.analysis.designs import choice_labels, design_counts, designs_in
 from comparison.analysis.fronts import compromise
 from reports.analysis_files import Maps, Today
-from scenarios import utility
 from scenarios.designs import Designs
+from scenarios.judging.consequences import capital_cost
+from scenarios.judging.consequences import today as today_verdict
+from scenarios.judging.simulation import ValveState
 from scenarios.problem import Problem
-from scenarios.simulation import ValveState
 
 MAX_FLOORS = 10
 
 
 def todays_point(problem: Problem) -> Today | None:
     """None if today's network has no scores, as when a junction is cut off."""
-    verdict = utility.today(problem)
+    verdict = today_verdict(problem)
     azp_m, resilience = float(verdict.azp_m[0]), float(verdict.resilience[0])
     known = np.isfinite([azp_m, resilience]).all()
     return Today(azp_m, resilience, bool(verdict.feasible[0])) if known else None
@@ -52,7 +53,7 @@ def consequences(
         azp_change_m=rows["azp_m"] - (today.azp_m if today else np.nan),
         leakage_change=pd.Series(maps.leakage_change, maps.rows).reindex(rows.index).to_numpy(),
     )
-    cost = utility.capital_cost(problem, designs_in(problem, rows))
+    cost = capital_cost(problem, designs_in(problem, rows))
     if cost is not None:
         table["capital_cost"] = cost
     counts = design_counts(problem, rows)

@@ -7,8 +7,8 @@ from comparison.analysis.certificate import certified_gaps, percent_up
 from comparison.analysis.statistics import SIGNIFICANCE
 from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
-from reports.columns import INDICATOR_NAMES
 from reports.document import KeyFigure, counted, listed
+from reports.sections.columns import INDICATOR_NAMES
 
 
 def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:

@@ -14,10 +14,10 @@ from comparison.analysis.violations import find_violations
 from reports.analysis_files import PRESSURE_STEP_M, Maps
 from scenarios.arrays import Bools
 from scenarios.designs import Designs, broken_rules
+from scenarios.judging.consequences import leakage_index, leakage_today
+from scenarios.judging.scoring import CHUNK_VALUES
+from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import Problem
-from scenarios.scoring import CHUNK_VALUES
-from scenarios.simulation import Simulator, States
-from scenarios.utility import leakage_index, leakage_today
 from solvers.hydraulics import Engine, unsupported_feature
 
 # Work is counted in links solved. Each cap is a few seconds.

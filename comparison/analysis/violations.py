@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.designs import designs_in
+from scenarios.judging.scoring import pressure_deficits_m, velocities_m_s
+from scenarios.judging.simulation import Simulator
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.scoring import pressure_deficits_m, velocities_m_s
-from scenarios.simulation import Simulator
 
 SIZE_EDGES = (0.01, 0.1, 0.5, 1.0)  # m of pressure, or m/s of velocity
 SIZE_COLUMNS = ("up_to_0.01", "up_to_0.1", "up_to_0.5", "up_to_1", "over_1")

@@ -19,10 +19,10 @@ def evaluate(
 ) -> None:
     """Score designs in EPANET. Writes CSV to standard output, in the columns of solutions.csv."""
     from comparison.design_table import read_designs, score_designs
-    from scenarios.capacity import read_bytes
+    from scenarios.files.capacity import read_bytes
+    from scenarios.files.storage import csv_text
+    from scenarios.judging.diagnosis import why_infeasible
     from scenarios.loading import load_problem
-    from scenarios.storage import csv_text
-    from scenarios.utility import why_infeasible
 
     problem = load_problem("demo" if case is None else case, data_dir)
     table = read_designs(problem, read_bytes(designs), str(designs))

@@ -13,8 +13,8 @@ from scenarios.errors import InputError
 
 def cases(data_dir: DataDir = None) -> None:
     """List the built-in cases."""
-    from scenarios.case_file import parse_case
-    from scenarios.locate import builtin_cases, offline_cases
+    from scenarios.files.case_file import parse_case
+    from scenarios.files.locate import builtin_cases, offline_cases
 
     offline, folder = offline_cases(), data_dir or os.environ.get("COMPARE_DATA_DIR")
     for name, path in builtin_cases().items():

@@ -8,11 +8,11 @@ from comparison.drafting.existing_prvs import add_existing_prvs
 from comparison.drafting.new_pipes import add_new_pipes
 from comparison.drafting.prv_sites import add_prv_sites
 from comparison.drafting.writer import case_text
-from scenarios.capacity import read_bytes
 from scenarios.case import Limits
+from scenarios.epanet.inp import parse_inp
 from scenarios.errors import InputError
-from scenarios.inp import parse_inp
-from scenarios.storage import write_atomically
+from scenarios.files.capacity import read_bytes
+from scenarios.files.storage import write_atomically
 
 __all__ = ["draft_case"]
 

@@ -7,15 +7,15 @@ import numpy as np
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, Limits, NetworkSource, Time
-from scenarios.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.reader import read_network
+from scenarios.epanet.timeline import read_demands
+from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
-from scenarios.inp import InpFile
+from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
+from scenarios.judging.scoring import velocities_m_s
+from scenarios.judging.simulation import States
 from scenarios.problem import Problem
-from scenarios.reader import read_network
-from scenarios.scoring import velocities_m_s
-from scenarios.simulation import States
-from scenarios.timeline import read_demands
-from scenarios.toolkit import TimeValue
 
 _DAY, _WEEK = 24, 168
 _MOST_NODE_HOURS = 150_000  # a large network is surveyed for its first days only

@@ -10,9 +10,9 @@ from scenarios.arrays import Floats
 from scenarios.assembly import assemble, fresh_id
 from scenarios.case import Case
 from scenarios.designs import Designs
+from scenarios.judging.simulation import Simulator, States
 from scenarios.network import Network
 from scenarios.problem import Problem
-from scenarios.simulation import Simulator, States
 
 
 @dataclass

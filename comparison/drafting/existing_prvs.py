@@ -6,10 +6,10 @@ import numpy as np
 
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Floats
-from scenarios.capacity import MAX_CANDIDATES
 from scenarios.case import Prv
+from scenarios.files.capacity import MAX_CANDIDATES
+from scenarios.judging.scoring import judge
 from scenarios.network import LinkKind
-from scenarios.scoring import judge
 
 _HEADROOM_M = 10.0  # how far above today's setting a range may reach
 _CLEARANCE_M = 1.0  # a setting this far over its inlet pressure holds a valve wide open

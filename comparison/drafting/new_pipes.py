@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from comparison.drafting.draft import Draft
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.judging.scoring import judge
 from scenarios.network import LinkKind, Network
-from scenarios.scoring import judge
 
 _MOST_PIPES, _SHORTLIST, _NEIGHBOURS = 3, 12, 8
 _LEAST_GAIN = 1e-4

@@ -12,10 +12,10 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from scenarios.arrays import Floats, Ints
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.judging.simulation import States
 from scenarios.network import LinkKind, Network, NodeKind
 from scenarios.problem import Problem
-from scenarios.simulation import States
 
 _CONDUCTANCE_RANGE_M2_S = (1e-10, 10.0)
 _TINY = 1e-6

@@ -12,9 +12,9 @@ from comparison.drafting.draft import Draft
 from comparison.drafting.sensitivity import incidence, tank_nodes
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
+from scenarios.judging.scoring import score_states
+from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import Problem
-from scenarios.scoring import score_states
-from scenarios.simulation import Simulator, States
 
 _BISECTIONS = 6
 _MOST_TUNED_ALONE = 6

@@ -8,9 +8,9 @@ from comparison.analysis.fronts import feasible_front
 from comparison.reproduce.plan import BUDGET_PARTS
 from comparison.reproduce.published import CREDIT, SBB_SECONDS
 from comparison.reproduce.study import MAIN, Study
-from reports.charts import ALERT, INK, MUTED, PALETTE, Painter, chart
 from reports.document import Chart, Table, counted
-from reports.front_plots import draw_points, front_legend
+from reports.figures.charts import ALERT, INK, MUTED, PALETTE, Painter, chart
+from reports.figures.front_plots import draw_points, front_legend
 
 CLAIMED = ("azp_claimed_m", "resilience_claimed")
 _LOW_END_SHARE = 0.12  # of the front's range of AZP, in a close view

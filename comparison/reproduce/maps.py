@@ -11,11 +11,11 @@ from comparison.analysis.indicators import Reference
 from comparison.reproduce.fronts import figure
 from comparison.reproduce.study import MAIN, Study, nearest, short_of_pressure
 from comparison.reproduce.variants import grf_pairs
-from reports.charts import Painter
 from reports.document import Block, Chart, Table, Text
-from reports.maps import NetworkMap
+from reports.figures.charts import Painter
+from reports.figures.maps import NetworkMap
+from scenarios.judging.simulation import Simulator
 from scenarios.problem import PRESSURE_TOLERANCE_M
-from scenarios.simulation import Simulator
 
 _MAP_HEIGHT_IN = 2.5
 _STOPPED_EARLY = {MAIN: "strict", "mosa-lagrangian": "Lagrangian"}

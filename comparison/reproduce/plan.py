@@ -17,8 +17,8 @@ from comparison.runner.tasks import plan_tasks, prepare_task
 from comparison.settings import Settings, check_settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
+from scenarios.files.storage import write_atomically
 from scenarios.problem import Problem
-from scenarios.storage import write_atomically
 from solvers.contract import interrupted
 
 INDEX = "reproduce.json"

@@ -11,11 +11,11 @@ from comparison.reproduce.published import CITATION, PAPER
 from comparison.reproduce.study import Study, open_study
 from comparison.runner.folders import lock_folder
 from reports.document import Bullets, Document, Section, Table, Text
-from reports.html import render_html
-from reports.pdf import render_pdf
+from reports.renderers.html import render_html
+from reports.renderers.pdf import render_pdf
 from scenarios.errors import InputError
-from scenarios.locate import builtin_cases
-from scenarios.storage import write_atomically, write_csv
+from scenarios.files.locate import builtin_cases
+from scenarios.files.storage import write_atomically, write_csv
 
 
 def write_report(folder: Path) -> Document:

@@ -10,9 +10,9 @@ from comparison.analysis.violations import find_violations
 from comparison.reproduce.fronts import draw_mosa, draw_sbb, figure, finish, zoom_to_low_end
 from comparison.reproduce.published import CREDIT, TABLE_4
 from comparison.reproduce.study import Study, nearest, short_of_pressure
-from reports.charts import PALETTE, shortened
 from reports.document import Chart, Table
-from reports.front_plots import draw_points
+from reports.figures.charts import PALETTE, shortened
+from reports.figures.front_plots import draw_points
 
 PAIR_COUNT = 28  # as in section 4.1.5
 _DRAWN = 400  # points of the GRF front that are simulated again, pressure-driven

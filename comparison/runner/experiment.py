@@ -12,8 +12,8 @@ from comparison.runner.tasks import Task, plan_tasks, prepare_task
 from comparison.settings import Settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
+from scenarios.judging.diagnosis import why_no_design
 from scenarios.problem import Problem
-from scenarios.utility import why_no_design
 from solvers.contract import interrupted
 
 

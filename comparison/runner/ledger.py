@@ -23,8 +23,8 @@ from comparison.runner.attempt import Outcome
 from comparison.runner.tasks import Task
 from comparison.settings import Settings, check_settings, differences
 from scenarios.errors import InputError
+from scenarios.files.storage import write_atomically
 from scenarios.problem import Problem
-from scenarios.storage import write_atomically
 
 _PACKAGES = ("wdn-compare", "wntr", "numpy", "numba", "scipy", "pyomo", "highspy", "cyipopt-wheels")
 

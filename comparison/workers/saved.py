@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from comparison.workers.pool import Pool
-from scenarios.storage import write_atomically
+from scenarios.files.storage import write_atomically
 from solvers.contract import interrupted
 
 Value = TypeVar("Value")

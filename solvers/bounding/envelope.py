@@ -8,7 +8,7 @@ knot, apex, knot, ..., knot. Other modes are rectangles, whose corners fill the 
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT as N
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT as N
 from solvers.hydraulics.compiling import inlined, kernel, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model
 from solvers.minlp.modes import Kind

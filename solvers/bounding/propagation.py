@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT as N
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT as N
 from solvers.bounding.envelope import loss_and_slope
 from solvers.bounding.scratch import Scratch
 from solvers.hydraulics.compiling import inlined, kernel, routine

@@ -6,8 +6,8 @@ import numpy as np
 
 from scenarios.designs import Designs
 from scenarios.fronts import non_dominated
+from scenarios.judging.scoring import judge
 from scenarios.problem import Problem
-from scenarios.scoring import judge
 from solvers.contract import Context, Front, Snapshot
 from solvers.mosa import MosaOptions, anneal
 from solvers.search.archive import front_capacity, thin

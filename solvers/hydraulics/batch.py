@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.connectivity import TRAPPED_PRESSURE_M
+from scenarios.judging.connectivity import TRAPPED_PRESSURE_M
 from solvers.hydraulics.compiling import inlined, kernel, spliced
 from solvers.hydraulics.elimination import Pattern, System
 from solvers.hydraulics.jobs import (
@@ -157,7 +157,7 @@ def _give_up(result: Floats, outcome: float) -> None:
 
 @inlined
 def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None:
-    """The sums of scenarios.scoring, before the required power is taken off."""
+    """The sums of scenarios.judging.scoring, before the required power is taken off."""
     nodes, links = model.nodes, model.links
     outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
     azp = delivered = supplied = speeding = highest = spread(0.0)

@@ -4,12 +4,12 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.assembly import as_it_is
-from scenarios.connectivity import allowed_directions
 from scenarios.designs import Designs
+from scenarios.judging.connectivity import allowed_directions
+from scenarios.judging.scoring import score_states
+from scenarios.judging.simulation import Simulator
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
-from scenarios.scoring import score_states
-from scenarios.simulation import Simulator
 from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
+from scenarios.epanet.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from scenarios.network import HeadLossLaw, Link
-from scenarios.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.lanes import Lanes, exponential, larger, logarithm, power, spread, where
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.head_loss import minor_loss_resistance
+from scenarios.epanet.head_loss import minor_loss_resistance
 from scenarios.network import Link, LinkKind, Network
 from scenarios.problem import Problem
 from solvers.hydraulics.laws import LAW_CODES, PumpCurves, pipe_resistance, pump_curves

@@ -1,4 +1,4 @@
-"""Adds up a design's steps into its objectives, as scenarios.scoring does."""
+"""Adds up a design's steps into its objectives, as scenarios.judging.scoring does."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Finds designs that cut a junction off, by the rule of scenarios.connectivity.
+"""Finds designs that cut a junction off, by the rule of scenarios.judging.connectivity.
 
 Links that are always open both ways join the nodes into a few zones, so only the gates between
 zones need to be followed for each candidate.
@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Bools, Ints
-from scenarios.connectivity import cut_off_junctions
 from scenarios.designs import Designs
+from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from solvers.hydraulics.compiling import inlined, spliced

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT as N
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT as N
 
 
 def losses(law: Floats, flow: Floats) -> Floats:

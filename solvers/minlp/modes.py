@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from scenarios.head_loss import (
+from scenarios.epanet.head_loss import (
     HAZEN_WILLIAMS_EXPONENT,
     hazen_williams_resistance,
     minor_loss_resistance,

@@ -6,7 +6,7 @@ Each mode has a binary, and a flow and a drop of its own that are zero unless it
 import numpy as np
 import pyomo.environ as pyo
 
-from scenarios.head_loss import HAZEN_WILLIAMS_EXPONENT
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model, State
 from solvers.minlp.modes import Kind
 

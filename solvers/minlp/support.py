@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.connectivity import cut_off_junctions
 from scenarios.designs import Designs
+from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 

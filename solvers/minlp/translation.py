@@ -4,8 +4,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
+from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
-from scenarios.simulation import Simulator
 from solvers.minlp.law import losses
 from solvers.minlp.model import HIGH, LOW, Box, Model, State
 from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind

@@ -9,8 +9,8 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs, broken_rules
 from scenarios.fronts import non_dominated
+from scenarios.judging.diagnosis import why_infeasible
 from scenarios.problem import Problem
-from scenarios.utility import why_infeasible
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from matplotlib.path import Path
 
-from reports.front_plots import band_outline
-from reports.layout import has_coordinates, node_positions
+from reports.figures.front_plots import band_outline
+from reports.figures.layout import has_coordinates, node_positions
 from tests.builders import TRIANGLE, make_problem
 
 

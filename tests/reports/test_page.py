@@ -8,11 +8,12 @@ import pytest
 
 from comparison.analysis import analyse, survey
 from comparison.run_folder import open_run
-from reports import explorer, write_reports
+from reports import write_reports
 from reports.folder import read_folder
-from reports.packing import pack_array
+from reports.renderers import explorer
+from reports.renderers.packing import pack_array
 from scenarios.designs import Designs
-from scenarios.simulation import Simulator
+from scenarios.judging.simulation import Simulator
 from tests.builders import TRIANGLE_CHOICES, make_problem
 from tests.run_builders import judged, reported_by, solver_run, write_run
 

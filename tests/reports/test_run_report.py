@@ -16,7 +16,7 @@ from comparison.summary import print_summary
 from reports import write_reports
 from reports.analysis_files import read_analysis
 from reports.document import Document, Section, Table
-from reports.pdf import render_pdf
+from reports.renderers.pdf import render_pdf
 from scenarios.designs import Designs
 from scenarios.errors import InputError
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem

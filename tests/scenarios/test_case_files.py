@@ -1,7 +1,7 @@
 import pytest
 
-from scenarios.case_file import parse_case
 from scenarios.errors import InputError
+from scenarios.files.case_file import parse_case
 from scenarios.loading import load_problem, problem_from_bytes
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, case_text, write_case
 

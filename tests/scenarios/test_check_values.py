@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.scoring import judge
+from scenarios.judging.scoring import judge
 
 
 @pytest.mark.parametrize(

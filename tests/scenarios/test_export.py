@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.export import export_inp, export_notes
-from scenarios.extended import check_extended
+from scenarios.epanet.toolkit import Project
+from scenarios.exporting.export import export_inp, export_notes
+from scenarios.judging.consequences import today, today_heads
+from scenarios.judging.extended import check_extended
+from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
-from scenarios.scoring import judge
-from scenarios.simulation import Simulator
-from scenarios.toolkit import Project
-from scenarios.utility import today, today_heads
 from tests.builders import (
     TRIANGLE,
     TWO_SOURCES,

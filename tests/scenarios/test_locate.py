@@ -5,8 +5,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from scenarios import locate
 from scenarios.errors import InputError
+from scenarios.files import locate
 from scenarios.loading import load_problem
 from tests.builders import TRIANGLE, case_text
 

@@ -2,14 +2,15 @@
 
 import pytest
 
-from scenarios import capacity, reader
 from scenarios.designs import Designs
+from scenarios.epanet import reader
+from scenarios.epanet.toolkit import Project
 from scenarios.errors import InputError
-from scenarios.export import export_inp
+from scenarios.exporting.export import export_inp
+from scenarios.files import capacity
+from scenarios.judging.consequences import today, today_heads
+from scenarios.judging.scoring import judge
 from scenarios.loading import load_problem, problem_from_bytes
-from scenarios.scoring import judge
-from scenarios.toolkit import Project
-from scenarios.utility import today, today_heads
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, case_text, make_problem, write_case
 
 ACCENTED = "[TITLE]\nRéseau\n" + TRIANGLE.replace(" B ", " Bé ").replace("\nB ", "\nBé ")

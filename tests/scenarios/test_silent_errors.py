@@ -6,13 +6,14 @@ from multiprocessing import get_context
 import numpy as np
 import pytest
 
-from scenarios import simulation
 from scenarios.designs import Designs
+from scenarios.epanet.toolkit import Option
 from scenarios.errors import InputError
-from scenarios.scoring import judge
-from scenarios.simulation import Simulator
-from scenarios.toolkit import Option
-from scenarios.utility import today, today_heads, why_infeasible
+from scenarios.judging import simulation
+from scenarios.judging.consequences import today, today_heads
+from scenarios.judging.diagnosis import why_infeasible
+from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator
 from tests.builders import (
     TRIANGLE,
     TRIANGLE_CHOICES,

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from scenarios.storage import (
+from scenarios.files.storage import (
     csv_text,
     escape_cell,
     read_csv,

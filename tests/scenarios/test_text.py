@@ -3,7 +3,7 @@ import math
 import pytest
 
 from scenarios.errors import InputError
-from scenarios.text import read_table
+from scenarios.files.text import read_table
 
 
 def values(text, encoding="utf-8"):

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from scenarios.fronts import lowest_azp_at
-from scenarios.scoring import judge
+from scenarios.judging.scoring import judge
 from tests.builders import (
     TRIANGLE,
     TRIANGLE_CHOICES,

@@ -11,7 +11,7 @@ from comparison.registry import load_solver, solver_names
 from comparison.runner.checks import check_result
 from scenarios.designs import Designs, broken_rules
 from scenarios.fronts import lowest_azp_at
-from scenarios.scoring import judge
+from scenarios.judging.scoring import judge
 from solvers.contract import Context, InlineWorkers, interrupted
 from tests.builders import (
     TRIANGLE_CHOICES,

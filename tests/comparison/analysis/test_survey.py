@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from comparison.analysis import survey
-from scenarios.utility import leakage_change
+from scenarios.judging.consequences import leakage_change
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 from tests.run_builders import judged, reported_by
 

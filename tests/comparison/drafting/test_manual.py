@@ -10,9 +10,9 @@ import pytest
 
 from comparison import open_run
 from scenarios.case import Entry
+from scenarios.files.locate import builtin_cases
+from scenarios.judging.consequences import today
 from scenarios.loading import problem_from_bytes
-from scenarios.locate import builtin_cases
-from scenarios.utility import today
 from tests.plain_epanet import objectives
 
 DOCS = Path(__file__).parents[3] / "docs"

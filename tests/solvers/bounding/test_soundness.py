@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from scenarios.fronts import non_dominated
-from scenarios.scoring import judge
-from scenarios.simulation import Simulator
+from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator
 from solvers.bounding.branching import split
 from solvers.bounding.certificate import apply_multipliers
 from solvers.bounding.decomposition import bound_designs

@@ -5,8 +5,8 @@ import pytest
 
 from scenarios.designs import Designs
 from scenarios.fronts import non_dominated
-from scenarios.scoring import judge
-from scenarios.simulation import Simulator, ValveState
+from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator, ValveState
 from solvers.bounding.by_level import prove_level
 from solvers.bounding.root import tight_root
 from solvers.contract import Context

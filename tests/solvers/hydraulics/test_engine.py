@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from scenarios.connectivity import cut_off_junctions
 from scenarios.designs import Designs
-from scenarios.scoring import score_states
-from scenarios.simulation import Simulator, ValveState
+from scenarios.judging.connectivity import cut_off_junctions
+from scenarios.judging.scoring import score_states
+from scenarios.judging.simulation import Simulator, ValveState
 from solvers.hydraulics import Engine, unsupported_feature
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem, random_designs
 from tests.solvers.hydraulics.random_networks import random_problem

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from scenarios.scoring import judge
-from scenarios.simulation import Simulator
+from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator
 from solvers.clock import Clock
 from solvers.minlp.model import build_model, sums
 from solvers.minlp.modes import EXACT, quadratic_fit

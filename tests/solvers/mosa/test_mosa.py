@@ -5,7 +5,7 @@ import pytest
 
 from scenarios.designs import Designs, broken_rules
 from scenarios.fronts import lowest_azp_at, non_dominated
-from scenarios.scoring import judge
+from scenarios.judging.scoring import judge
 from solvers import contract
 from solvers.contract import Context
 from solvers.hydraulics.epanet import EpanetHydraulics

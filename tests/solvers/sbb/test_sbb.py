@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scenarios.fronts import lowest_azp_at
-from scenarios.scoring import judge
+from scenarios.judging.scoring import judge
 from solvers.contract import Context
 from solvers.sbb import SpatialBranchAndBound
 from solvers.sbb.options import SbbOptions

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from scenarios.inp import InpFile, parse_inp
-from scenarios.inp_editor import InpEditor
-from scenarios.timeline import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY, solved_times
-from scenarios.toolkit import EpanetError, Option, Project, TimeValue
+from scenarios.epanet.inp import InpFile, parse_inp
+from scenarios.epanet.timeline import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY, solved_times
+from scenarios.epanet.toolkit import EpanetError, Option, Project, TimeValue
+from scenarios.exporting.inp_editor import InpEditor
 
 _DAMPING_LIMIT = 0.1
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from scenarios import capacity
 from scenarios.case import Case, Entry
 from scenarios.errors import InputError
-from scenarios.text import MAY_BE_THOUSANDS, decode
+from scenarios.files import capacity
+from scenarios.files.text import MAY_BE_THOUSANDS, decode
 
 # The keys of these tables are the user's IDs, whose letter case matters.
 _ID_TABLES = ("junction_min_pressure_m", "pipe_max_velocity_m_s")

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs, broken_rules
-from scenarios.scoring import judge
-from scenarios.utility import capital_cost, leakage_change, today, why_infeasible, why_no_design
+from scenarios.judging.consequences import capital_cost, leakage_change, today
+from scenarios.judging.diagnosis import why_infeasible, why_no_design
+from scenarios.judging.scoring import judge
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem
 
 NO = np.nan

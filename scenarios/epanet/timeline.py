@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.toolkit import Count, Option, Project, TimeValue
+from scenarios.epanet.toolkit import Count, Option, Project, TimeValue
 
 # A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
 RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis_files import PRESSURE_STEP_M, TRUE_LAW
-from reports.charts import PALETTE, chart
-from reports.columns import gap_tables, table
-from reports.comparison_plots import draw_schedule
 from reports.document import Block, Bullets, Table, Text, counted, listed
+from reports.figures.charts import PALETTE, chart
+from reports.figures.comparison_plots import draw_schedule
+from reports.figures.layout import has_coordinates
 from reports.folder import Folder
-from reports.layout import has_coordinates
+from reports.sections.columns import gap_tables, table
 
 MAX_SCHEDULE_PANELS = 9
 MAX_HOURS_ACROSS = 8

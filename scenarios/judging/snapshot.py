@@ -6,8 +6,8 @@ link states are set through the toolkit.
 
 from collections.abc import Iterable, Iterator
 
+from scenarios.epanet.units import WATER_VISCOSITY_M2_S, Units
 from scenarios.network import Link, LinkKind, Network, NodeKind
-from scenarios.units import WATER_VISCOSITY_M2_S, Units
 
 LITRE_M3 = Units("LPS").flow_m3_s
 

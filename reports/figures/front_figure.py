@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from reports import front_plots
 from reports.analysis_files import TRUE_LAW
-from reports.charts import Painter, chart
-from reports.comparison_plots import MARKERS, draw_gaps
 from reports.document import Chart, counted
+from reports.figures import front_plots
+from reports.figures.charts import Painter, chart
+from reports.figures.comparison_plots import MARKERS, draw_gaps
 from reports.folder import Folder
 
 

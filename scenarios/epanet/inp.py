@@ -5,9 +5,9 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from scenarios.epanet.toolkit import EpanetError, Project
 from scenarios.errors import InputError
-from scenarios.text import Text, decode
-from scenarios.toolkit import EpanetError, Project
+from scenarios.files.text import Text, decode
 
 _HYDRAULIC = {
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS", "RULES"),

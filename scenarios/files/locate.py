@@ -5,17 +5,19 @@ import os
 import tomllib
 from pathlib import Path, PureWindowsPath
 
-from scenarios.capacity import read_bytes
 from scenarios.case import NetworkSource
-from scenarios.case_file import suggestion
+from scenarios.epanet.toolkit import wntr_folder
 from scenarios.errors import InputError
-from scenarios.toolkit import wntr_folder
+from scenarios.files.capacity import read_bytes
+from scenarios.files.case_file import suggestion
 
 _DOWNLOAD_TIMEOUT_S = 5
 
 
 def builtin_cases() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((Path(__file__).parent / "cases").glob("*.toml"))}
+    return {
+        path.stem: path for path in sorted((Path(__file__).parents[1] / "cases").glob("*.toml"))
+    }
 
 
 def offline_cases() -> list[str]:

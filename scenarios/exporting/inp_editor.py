@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import groupby
 
-from scenarios.inp import InpFile, Line, quoted, token_spans
+from scenarios.epanet.inp import InpFile, Line, quoted, token_spans
 
 MARK = "wdn-compare:"
 _NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")

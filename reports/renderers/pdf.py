@@ -13,8 +13,8 @@ from typing import Any
 import matplotlib
 import typst
 
-from reports.charts import FONTS
 from reports.document import Block, Document, Table, numbered
+from reports.figures.charts import FONTS
 
 MAX_COLUMNS = 11  # a wider table continues below, with its first column repeated
 _LONG_WORD = re.compile(r"(\S{16})(?=\S{5})")
@@ -37,7 +37,7 @@ def render_pdf(document: Document) -> bytes:
         "fonts": FONTS,
     }
     return typst.compile(
-        (files("reports") / "templates" / "report.typ").read_bytes(),
+        (files("reports.renderers") / "templates" / "report.typ").read_bytes(),
         sys_inputs={"document": json.dumps(data)},
         font_paths=typst.Fonts(font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"]),
     )

@@ -8,13 +8,13 @@ import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.designs import Designs
-from scenarios.export_options import write_run_options
-from scenarios.inp import InpFile, Line, parse_inp, portable_text, quoted
-from scenarios.inp_editor import MARK, InpEditor
+from scenarios.epanet.inp import InpFile, Line, parse_inp, portable_text, quoted
+from scenarios.epanet.timeline import read_total_demand
+from scenarios.epanet.toolkit import Project, TimeValue
+from scenarios.exporting.export_options import write_run_options
+from scenarios.exporting.inp_editor import MARK, InpEditor
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.timeline import read_total_demand
-from scenarios.toolkit import Project, TimeValue
 
 _HOUR_S = 3600
 

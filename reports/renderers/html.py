@@ -9,7 +9,7 @@ import jinja2
 from reports.document import Document, numbered
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("reports"),
+    loader=jinja2.PackageLoader("reports.renderers"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from reports.charts import ALERT, INK, MUTED, shortened
-from reports.front_plots import AZP_LABEL, RESILIENCE_LABEL, SPARSE, draw_points
+from reports.figures.charts import ALERT, INK, MUTED, shortened
+from reports.figures.front_plots import AZP_LABEL, RESILIENCE_LABEL, SPARSE, draw_points
 
 Colours = Mapping[str, str]
 

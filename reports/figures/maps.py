@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 
-from reports.charts import ALERT, INK, PALETTE, shortened
-from reports.layout import node_positions
+from reports.figures.charts import ALERT, INK, PALETTE, shortened
+from reports.figures.layout import node_positions
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
@@ -19,7 +19,7 @@ MAX_LABELS = 24
 
 
 class NetworkMap:
-    """Lays the network out once. Each `draw_` method is a painter for `reports.charts.chart`."""
+    """Lays the network out once. Each `draw_` method is a painter for `charts.chart`."""
 
     def __init__(self, problem: Problem):
         self.problem, network = problem, problem.network

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from reports import front_plots
 from reports.analysis_files import PRESSURE_STEP_M
+from reports.figures import front_plots
+from reports.figures.front_figure import front_caption, front_series, legend_corner
+from reports.figures.layout import has_coordinates
 from reports.folder import Folder
-from reports.front_figure import front_caption, front_series, legend_corner
-from reports.layout import has_coordinates
-from reports.packing import pack_array, pack_bytes
+from reports.renderers.packing import pack_array, pack_bytes
 from scenarios.arrays import Floats
 
 # With plotly's 5 MB and the figures, this keeps the page under 15 MB.

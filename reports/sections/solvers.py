@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reports import comparison_plots as plots
-from reports.charts import Painter, chart
-from reports.columns import INDICATOR_NAMES, table
 from reports.document import Block, Bullets, Text
+from reports.figures import comparison_plots as plots
+from reports.figures.charts import Painter, chart
+from reports.figures.front_plots import front_legend
 from reports.folder import Folder
-from reports.front_plots import front_legend
+from reports.sections.columns import INDICATOR_NAMES, table
 
 PLACES_SHOWN = 10
 PAIRS_SHOWN = 8

@@ -9,10 +9,10 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
+from scenarios.epanet.toolkit import LinkState, LinkValue, NodeValue, Option, Project, TimeValue
+from scenarios.judging.snapshot import LITRE_M3, node_order, snapshot_inp
 from scenarios.network import LinkKind, NodeKind
 from scenarios.problem import Problem
-from scenarios.snapshot import LITRE_M3, node_order, snapshot_inp
-from scenarios.toolkit import LinkState, LinkValue, NodeValue, Option, Project, TimeValue
 
 # Rounding in pipes that carry no flow can keep the relative flow change above 1e-7 for ever. Later
 # attempts ask instead that every head loss is right to 0.01 mm. The second goes on from where

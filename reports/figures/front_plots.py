@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reports.charts import INK, MUTED, RULE
+from reports.figures.charts import INK, MUTED, RULE
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.connectivity import CUT_OFF_PRESSURE_M
 from scenarios.designs import Designs
-from scenarios.export import export_inp
-from scenarios.inp import parse_inp
+from scenarios.epanet.inp import parse_inp
+from scenarios.epanet.reader import read_ids
+from scenarios.epanet.timeline import solved_times
+from scenarios.epanet.toolkit import EpanetError, LinkValue, NodeValue, TimeValue
+from scenarios.exporting.export import export_inp
+from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M
+from scenarios.judging.scoring import judge
 from scenarios.network import NodeKind
 from scenarios.problem import Problem
-from scenarios.reader import read_ids
-from scenarios.scoring import judge
-from scenarios.timeline import solved_times
-from scenarios.toolkit import EpanetError, LinkValue, NodeValue, TimeValue
 
 # Smaller breaches, and smaller falls in a tank as a share of its range, are not worth a warning.
 _PRESSURE_MARGIN_M, _VELOCITY_MARGIN_M_S, _TANK_MARGIN = 0.01, 0.01, 0.1

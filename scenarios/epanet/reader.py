@@ -7,12 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.capacity import MAX_JUNCTIONS, check_size
-from scenarios.errors import InputError
-from scenarios.inp import InpFile, remarks
-from scenarios.network import HeadLossLaw, Link, LinkKind, Network, Node, NodeKind
-from scenarios.timeline import read_demands, solved_times
-from scenarios.toolkit import (
+from scenarios.epanet.inp import InpFile, remarks
+from scenarios.epanet.timeline import read_demands, solved_times
+from scenarios.epanet.toolkit import (
     Count,
     EpanetError,
     LinkState,
@@ -22,7 +19,10 @@ from scenarios.toolkit import (
     Project,
     TimeValue,
 )
-from scenarios.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
+from scenarios.epanet.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
+from scenarios.errors import InputError
+from scenarios.files.capacity import MAX_JUNCTIONS, check_size
+from scenarios.network import HeadLossLaw, Link, LinkKind, Network, Node, NodeKind
 
 _LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
 _SMALLEST_REAL_DIAMETER_M = 0.001

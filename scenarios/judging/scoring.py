@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.designs import Designs, broken_rules
+from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.judging.simulation import Simulator, States
 from scenarios.network import LinkKind
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.simulation import Simulator, States
 
 # Simulated states are scored in chunks of about this many numbers, to bound memory.
 CHUNK_VALUES = 1_000_000

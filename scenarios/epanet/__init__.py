@@ -1,0 +1,1 @@
+"""EPANET's toolkit, file format and units."""

@@ -1,0 +1,1 @@
+"""A design, written into the user's own file."""

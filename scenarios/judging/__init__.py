@@ -1,0 +1,1 @@
+"""Verdicts on designs, and what follows from them."""
