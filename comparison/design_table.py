@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.referee import verdict_table
-from comparison.run_folder import SOLUTION_COLUMNS, with_whole_numbers
+from comparison.run_folder import table_columns, with_whole_numbers
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
@@ -33,7 +33,7 @@ class DesignTable:
 def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
     table = read_table(data, label, is_header=lambda cells: any(map(_is_design_column, cells)))
     columns = design_columns(problem)
-    places = _find_columns(table, [*SOLUTION_COLUMNS, *columns], label)
+    places = _find_columns(table, list(table_columns(problem, "solutions")), label)
     if missing := [name for name in columns if name not in places]:
         more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
         raise InputError(

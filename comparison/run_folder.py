@@ -32,7 +32,7 @@ SCORE_COLUMNS: dict[str, type] = {
     "velocity_excess_m_s": float,
     "feasible": bool,
 }
-# The design's columns follow these, in solutions.csv and history.csv.
+# In solutions.csv and history.csv, `table_columns` adds those that depend on the case.
 SOLUTION_COLUMNS: dict[str, type] = {"id": str, "solver": str, "seed": int, **SCORE_COLUMNS}
 HISTORY_COLUMNS: dict[str, type] = {
     "solver": str,
@@ -164,11 +164,12 @@ def write_results(
 
 def table_columns(problem: Problem, name: str) -> dict[str, type]:
     """The columns of the table "solutions", "bounds" or "history", with their types."""
-    design: dict[str, type] = dict.fromkeys(design_columns(problem), float)
+    tanks = ["tank_deficit_m"] * problem.is_scheduled
+    rest: dict[str, type] = dict.fromkeys([*tanks, *design_columns(problem)], float)
     return {
-        "solutions": SOLUTION_COLUMNS | design,
+        "solutions": SOLUTION_COLUMNS | rest,
         "bounds": BOUND_COLUMNS,
-        "history": HISTORY_COLUMNS | design,
+        "history": HISTORY_COLUMNS | rest,
     }[name]
 
 

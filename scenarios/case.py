@@ -31,12 +31,27 @@ class NetworkSource(Entry):
 
 
 class Time(Entry):
-    hours: Annotated[tuple[Count, ...], Field(min_length=1)]
+    """Either a few held `hours`, or the whole period under a daily schedule."""
+
+    hours: tuple[Count, ...] = ()
+    schedule_hours: tuple[Count, ...] = ()
+    duration_h: Annotated[float, Field(ge=1 / 3600, strict=True)] | None = None
 
     @model_validator(mode="after")
-    def _hours_are_distinct(self) -> Self:
-        if len(set(self.hours)) < len(self.hours):
-            raise ValueError("hours lists an hour twice; remove the repeat")
+    def _is_consistent(self) -> Self:
+        if self.hours and self.schedule_hours:
+            raise ValueError("hours and schedule_hours are both given; keep one")
+        key, hours = (
+            ("hours", self.hours) if self.hours else ("schedule_hours", self.schedule_hours)
+        )
+        if not hours:
+            raise ValueError("list at least one hour, in schedule_hours or in hours")
+        if len(set(hours)) < len(hours):
+            raise ValueError(f"{key} lists an hour twice; remove the repeat")
+        if max(self.schedule_hours, default=0) > 23:
+            raise ValueError(f"schedule_hours has {max(hours)}; give clock hours from 0 to 23")
+        if self.hours and self.duration_h is not None:
+            raise ValueError("duration_h goes with schedule_hours, and not with hours; remove it")
         return self
 
 
@@ -49,6 +64,7 @@ class Limits(Entry):
     excluded_junctions: tuple[Identifier, ...] = ()
     max_new_pipes: Count | None = None
     max_new_valves: Count | None = None
+    tank_margin: Annotated[float, Field(ge=0, le=1, strict=True)] = 0.1  # of a tank's range
 
 
 class NewPipe(Entry):

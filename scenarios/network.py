@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.demands import Demands
 from scenarios.epanet.units import CFS_M3_S, FOOT_M, Units
 
 HeadLossLaw = Literal["H-W", "D-W", "C-M"]
@@ -89,6 +91,8 @@ class Network:
     units: Units  # of the file
     controlled_links: frozenset[int]  # those that a control or a rule acts on
     duration_s: int  # of the file's own run
+    start_clock_s: int  # the time of day at which it starts
+    demands: Demands  # at any time, for the file's own nodes
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -124,19 +128,57 @@ class Network:
         return np.array([node.kind != NodeKind.JUNCTION for node in self.nodes])
 
     @cached_property
-    def tank_direction(self) -> Ints:
-        """[step, link]: +1 or -1 where a full or empty tank allows flow in that direction only.
+    def sources(self) -> Ints:
+        return np.flatnonzero(self.is_source)
+
+    @cached_property
+    def tanks(self) -> Ints:
+        return np.flatnonzero([node.kind == NodeKind.TANK for node in self.nodes])
+
+    @cached_property
+    def level_range_m(self) -> Floats:
+        """[2, tank]: the lowest and highest levels."""
+        return np.array([self.nodes[tank].level_range_m for tank in self.tanks]).reshape(-1, 2).T
+
+    @cached_property
+    def incidence(self) -> csr_array:
+        """[link, node]: +1 at a link's start, and -1 at its end."""
+        count = len(self.links)
+        places = np.tile(np.arange(count), 2), np.append(self.start, self.end)
+        return csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, len(self.nodes)))
+
+    @cached_property
+    def _tank_links(self) -> tuple[Ints, Floats]:
+        ends = self.incidence[:, self.tanks]
+        links = np.unique(ends.nonzero()[0])
+        return links, ends[links].toarray()
+
+    @property
+    def tank_links(self) -> Ints:
+        return self._tank_links[0]
+
+    def tank_outflow(self, tank_link_flow: Floats) -> Floats:
+        """[..., tank], from the flows in `tank_links`."""
+        return tank_link_flow @ self._tank_links[1]
+
+    def tank_ends(self, tank_head_m: Floats) -> tuple[Bools, Bools]:
+        """[..., tank], twice: whether it is empty, and whether it is full and cannot overflow."""
+        level = tank_head_m - self.elevation_m[self.tanks]
+        lowest, highest = self.level_range_m
+        spills = np.array([self.nodes[tank].overflows for tank in self.tanks], dtype=bool)
+        return level <= lowest + HEAD_TOLERANCE_M, (level >= highest - HEAD_TOLERANCE_M) & ~spills
+
+    def directions_at(self, tank_head_m: Floats) -> Ints:
+        """[state, link]: +1 or -1 where a full or empty tank allows flow in that direction only.
 
         As in EPANET, a link between two sources answers to its start node alone.
         """
-        direction = np.zeros(self.closed.shape, dtype=np.int64)
-        for index, link in enumerate(self.links):
-            at, outwards = (link.start, 1) if self.is_source[link.start] else (link.end, -1)
-            tank = self.nodes[at]
-            if tank.kind == NodeKind.TANK:
-                level = self.source_head_m[:, at] - tank.elevation_m
-                lowest, highest = tank.level_range_m
-                if not tank.overflows:
-                    direction[level >= highest - HEAD_TOLERANCE_M, index] = outwards
-                direction[level <= lowest + HEAD_TOLERANCE_M, index] = -outwards
-        return direction
+        empty, full = self.tank_ends(tank_head_m)
+        outwards = np.zeros((len(tank_head_m), len(self.nodes)), dtype=np.int64)
+        outwards[:, self.tanks] = np.where(empty, -1, full)
+        return np.where(self.is_source[self.start], outwards[:, self.start], -outwards[:, self.end])
+
+    @cached_property
+    def tank_direction(self) -> Ints:
+        """[step, link]: `directions_at` the steps' levels."""
+        return self.directions_at(self.source_head_m[:, self.tanks])

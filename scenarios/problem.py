@@ -51,6 +51,9 @@ class Problem:
     `network` is the file's network with every candidate built in. Added nodes and links follow
     the file's own, so an index into `original` means the same in `network`. Where a design decides
     a link's diameter, status or setting, it overrides what `network` says.
+
+    If the problem `is_scheduled`, every step of its networks holds the start of the run, and no
+    design is scored on them. `scenarios.stand_in` gives held states that stand for the period.
     """
 
     case: Case
@@ -69,7 +72,13 @@ class Problem:
 
     @property
     def hours(self) -> tuple[int, ...]:
-        return self.network.hours
+        """The hours that have a PRV setting each: of the clock, or else of the file's run."""
+        return self.case.time.schedule_hours or self.network.hours
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether designs are judged over the whole period, and not at a few held hours."""
+        return bool(self.case.time.schedule_hours)
 
     @property
     def step_count(self) -> int:

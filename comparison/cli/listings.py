@@ -23,7 +23,7 @@ def cases(data_dir: DataDir = None) -> None:
             "candidate pipes": case.new_pipes,
             "PRVs": case.prvs,
             "boundary valves": case.boundary_valves,
-            "steps": case.time.hours,
+            "steps": case.time.hours or case.time.schedule_hours,
         }
         source = f"{case.network.file} is downloaded once, unless it is in --data-dir."
         if folder and Path(folder, case.network.file).is_file():

@@ -8,7 +8,7 @@ from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, Limits, NetworkSource, Time
 from scenarios.epanet.inp import InpFile
-from scenarios.epanet.reader import read_network
+from scenarios.epanet.reader import read_network, read_units
 from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
@@ -52,7 +52,9 @@ def _hours_to_survey(inp: InpFile) -> tuple[list[int], list[str]]:
     with inp.open() as project:
         last = project.time(TimeValue.DURATION) // 3600
         count = min(last + 1, _WEEK, max(_DAY, _MOST_NODE_HOURS // project.node_count))
-        demands = read_demands(project, [hour * 3600 for hour in range(max(count, _DAY))])
+        demands = read_demands(project, read_units(inp, project)).at(
+            np.arange(max(count, _DAY)) * 3600
+        )
     notes, total = [], demands.clip(min=0.0).sum(axis=1)
     if last == 0 and np.ptp(demands, axis=0).any():
         if not any(inp.entries("TANKS")) or not total[0]:

@@ -1,9 +1,10 @@
 """An `.inp` file as lines of text, and the copy of it that EPANET 2.2's own parser is given."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import groupby
 
 from scenarios.epanet.toolkit import EpanetError, Project
 from scenarios.errors import InputError
@@ -61,7 +62,23 @@ class InpFile:
     lines: tuple[Line, ...]
 
     def entries(self, section: str) -> Iterator[Line]:
-        return (x for x in self.lines if x.section == section and x.tokens and not x.is_header)
+        return iter(self._entries.get(section, ()))
+
+    @cached_property
+    def _entries(self) -> dict[str, list[Line]]:
+        entries: dict[str, list[Line]] = {}
+        for line in self.lines:
+            if line.tokens and not line.is_header:
+                entries.setdefault(line.section, []).append(line)
+        return entries
+
+    @cached_property
+    def block_ends(self) -> dict[str, list[int]]:
+        """For each section, the number of the last line with words in each of its stretches."""
+        ends: dict[str, list[int]] = {}
+        for section, lines in groupby((x for x in self.lines if x.tokens), lambda x: x.section):
+            ends.setdefault(section, []).append(max(line.number for line in lines))
+        return ends
 
     def fault(self, line: Line, message: str) -> InputError:
         words = " ".join(line.tokens)
@@ -72,7 +89,7 @@ class InpFile:
     def toolkit_encoding(self) -> str:
         """One byte a letter where possible, as EPANET's limit on the length of IDs is in bytes."""
         try:
-            self._hydraulic_text.encode("cp1252")
+            "".join(self.toolkit_lines).encode("cp1252")
         except UnicodeEncodeError:
             return "latin-1" if self.text.encoding == "latin-1" else "utf-8"
         return "cp1252"
@@ -85,13 +102,14 @@ class InpFile:
         return all(len(token.encode()) <= MAX_ID_BYTES for line in lines for token in line.tokens)
 
     @cached_property
-    def _hydraulic_text(self) -> str:
-        kept = (x for x in self.lines if x.section in _HYDRAULIC and not _is_withheld(x))
-        return "".join(_for_toolkit(part) for line in kept for part in _split(line))
+    def toolkit_lines(self) -> tuple[str, ...]:
+        """What the toolkit is given for each line."""
+        return tuple(map(toolkit_text, self.lines))
 
-    def open(self) -> Project:
+    def open(self, edited: Iterable[str] | None = None) -> Project:
+        """Open the file, or an `edited` copy of its `toolkit_lines`."""
         try:
-            return Project(self._hydraulic_text.encode(self.toolkit_encoding))
+            return Project("".join(edited or self.toolkit_lines).encode(self.toolkit_encoding))
         except EpanetError as error:
             raise self._explain(error) from None
 
@@ -108,17 +126,27 @@ class InpFile:
         return InputError(f"{self.label}: EPANET rejects it: {reason}; mend the network in EPANET.")
 
 
+@lru_cache(maxsize=1)  # every design that is judged over the whole period is written into it
 def parse_inp(data: bytes, label: str) -> InpFile:
     text = decode(data, label)
-    lines, section = [], ""
-    for number, content in enumerate(text.content.split("\n"), start=1):
+    inp = InpFile(label, text, tuple(parse_lines(text.content)))
+    _refuse_unsupported(inp)
+    return inp
+
+
+def parse_lines(text: str, section: str = "") -> Iterator[Line]:
+    for number, content in enumerate(text.split("\n"), start=1):
         tokens = _tokens(content)
         if section != "END" and tokens and tokens[0].startswith("["):
             section = tokens[0].upper().strip("[]")
-        lines.append(Line(number, section, content, tokens))
-    inp = InpFile(label, text, tuple(lines))
-    _refuse_unsupported(inp)
-    return inp
+        yield Line(number, section, content, tokens)
+
+
+def toolkit_text(line: Line) -> str:
+    """The line as the toolkit is given it: nothing, unless it can change a head or a flow."""
+    if line.section not in _HYDRAULIC or not line.tokens or _is_withheld(line):
+        return ""
+    return "".join(map(_for_toolkit, _split(line)))
 
 
 def _tokens(content: str) -> tuple[str, ...]:

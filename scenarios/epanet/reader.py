@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.inp import InpFile, remarks
 from scenarios.epanet.timeline import read_demands, solved_times
 from scenarios.epanet.toolkit import (
@@ -50,21 +50,28 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
         duration_s = project.time(TimeValue.DURATION)
         moments = _run(inp, project, hours)
         heads = np.array([moment.head for moment in moments]) * units.length_m
-        states = [_held_states(links, moment, units) for moment in moments]
+        kinds = np.array([link.kind for link in links])
+        states, settings = (
+            np.array([getattr(m, n) for m in moments]) for n in ("state", "setting")
+        )
+        closed, setting = held_states(kinds, states, settings, units)
+        demands = read_demands(project, units)
         network = Network(
             nodes=nodes,
             links=links,
             hours=tuple(hours),
-            demand_m3_s=read_demands(project, [hour * 3600 for hour in hours]) * units.flow_m3_s,
+            demand_m3_s=demands.at([hour * 3600 for hour in hours]),
             source_head_m=np.where([n.kind != NodeKind.JUNCTION for n in nodes], heads, np.nan),
-            closed=np.array([[closed for closed, _ in step] for step in states]),
-            setting=np.array([[setting for _, setting in step] for step in states]),
+            closed=closed,
+            setting=setting,
             head_loss=law,
             viscosity_m2_s=project.option(Option.VISCOSITY) * WATER_VISCOSITY_M2_S,
             emitter_exponent=project.option(Option.EMITTER_EXPONENT),
             units=units,
             controlled_links=_controlled_links(project),
             duration_s=duration_s,
+            start_clock_s=project.time(TimeValue.START_CLOCK),
+            demands=demands,
         )
     notes = remarks(inp)
     if max(hours) * 3600 > duration_s:
@@ -210,28 +217,21 @@ def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
     return [moments[seconds] for seconds in times]
 
 
-def _held_states(
-    links: tuple[Link, ...], moment: _Moment, units: Units
-) -> list[tuple[bool, float]]:
-    """Each link's (closed, setting), leaving out closures that heads alone bring about."""
-    setting_unit = {LinkKind.FCV: units.flow_m3_s, LinkKind.TCV: 1.0, LinkKind.PUMP: 1.0}
-    held = []
-    states, settings = moment.state.tolist(), moment.setting.tolist()
-    for link, state, setting in zip(links, states, settings, strict=True):
-        closed = state == LinkState.CLOSED
-        # The toolkit gives a setting of 0 for a valve that is fixed open or closed.
-        is_fixed = setting == 0 and state != LinkState.ACTIVE
-        if link.kind == LinkKind.CHECK_VALVE:
-            held.append((False, math.nan))
-        elif link.kind == LinkKind.PUMP:
-            held.append((closed or setting == 0, setting))
-        elif link.kind in (LinkKind.PIPE, LinkKind.GPV) or is_fixed:
-            held.append((closed, math.nan))
-        else:
-            closes_itself = link.kind in (LinkKind.PRV, LinkKind.PSV)
-            unit = setting_unit.get(link.kind, units.pressure_m)
-            held.append((closed and not closes_itself, setting * unit))
-    return held
+def held_states(kind: Ints, state: Floats, setting: Floats, units: Units) -> tuple[Bools, Floats]:
+    """`closed` and `setting` of a Network, from the toolkit's values for links of these kinds.
+
+    Closures that heads alone bring about are left out.
+    """
+    is_pump, is_valve = kind == LinkKind.PUMP, (kind > LinkKind.PUMP) & (kind != LinkKind.GPV)
+    # The toolkit gives a setting of 0 for a valve that is fixed open or closed.
+    regulates = is_valve & ((setting != 0) | (state == LinkState.ACTIVE))
+    closes_itself = regulates & ((kind == LinkKind.PRV) | (kind == LinkKind.PSV))
+    closed = (state == LinkState.CLOSED) & ~closes_itself & (kind != LinkKind.CHECK_VALVE)
+    plain = is_pump | (kind == LinkKind.TCV)
+    unit = np.select([plain, kind == LinkKind.FCV], [1.0, units.flow_m3_s], units.pressure_m)
+    return closed | (is_pump & (setting == 0)), np.where(
+        regulates | is_pump, setting * unit, np.nan
+    )
 
 
 def _controlled_links(project: Project) -> frozenset[int]:

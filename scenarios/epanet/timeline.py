@@ -4,30 +4,35 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from scenarios.arrays import Floats
+from scenarios.demands import Demands
 from scenarios.epanet.toolkit import Count, Option, Project, TimeValue
+from scenarios.epanet.units import Units
 
 # A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
 RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10
 
 
-def read_demands(project: Project, times_s: Sequence[int]) -> Floats:
-    """[time, node]: full demands in the file's units, summed over categories."""
-    factors = _pattern_factors(project, times_s)
-    demands = np.zeros((len(times_s), project.node_count))
-    for node, pattern, base in _base_demands(project):
-        demands[:, node] += base * factors[pattern]
-    return demands * project.option(Option.DEMAND_MULTIPLIER)
-
-
-def read_total_demand(project: Project, times_s: Sequence[int]) -> Floats:
-    """[time]: what the whole network draws, in the file's units, without its inflows."""
-    factors = _pattern_factors(project, times_s)
-    totals = np.zeros(len(factors))
-    for _, pattern, base in _base_demands(project):
-        totals[pattern] += max(base, 0.0)
-    return (totals[:, None] * factors).sum(axis=0) * project.option(Option.DEMAND_MULTIPLIER)
+def read_demands(project: Project, units: Units) -> Demands:
+    patterns = [np.ones(1)]  # EPANET's pattern 0
+    for pattern in range(1, project.integer("getcount", Count.PATTERNS) + 1):
+        periods = np.arange(project.integer("getpatternlen", pattern)) + 1
+        patterns.append(project.gather("getpatternvalue", pattern, periods)())
+    categories = [
+        (node, category, project.integer("getdemandpattern", node, category))
+        for node in range(1, project.node_count + 1)
+        for category in range(1, project.integer("getnumdemands", node) + 1)
+    ]
+    node, category, used = np.array(categories, dtype=np.int64).reshape(-1, 3).T
+    scale = project.option(Option.DEMAND_MULTIPLIER) * units.flow_m3_s
+    base = project.gather("getbasedemand", node, category)() * scale
+    return Demands(
+        csr_array((base, (node - 1, used)), shape=(project.node_count, len(patterns))),
+        tuple(patterns),
+        project.time(TimeValue.PATTERN_START),
+        project.time(TimeValue.PATTERN_STEP),
+    )
 
 
 def solved_times(
@@ -55,22 +60,9 @@ def solved_times(
             return
 
 
-def _pattern_factors(project: Project, times_s: Sequence[int]) -> Floats:
-    """[pattern, time]. Pattern 0 is the constant one."""
-    start, step = project.time(TimeValue.PATTERN_START), project.time(TimeValue.PATTERN_STEP)
-    periods = (np.array(times_s) + start) // step
-    factors = [np.ones(len(periods))]
-    for pattern in range(1, project.integer("getcount", Count.PATTERNS) + 1):
-        length = project.integer("getpatternlen", pattern)
-        used, places = np.unique(periods % length, return_inverse=True)
-        values = [project.number("getpatternvalue", pattern, int(period) + 1) for period in used]
-        factors.append(np.array(values)[places])
-    return np.array(factors)
-
-
-def _base_demands(project: Project) -> Iterator[tuple[int, int, float]]:
-    """Each demand category's node, pattern and base demand."""
-    for node in range(1, project.node_count + 1):
-        for category in range(1, project.integer("getnumdemands", node) + 1):
-            pattern = project.integer("getdemandpattern", node, category)
-            yield node - 1, pattern, project.number("getbasedemand", node, category)
+def each_time(project: Project) -> Iterator[tuple[int, bool]]:
+    """Run the extended period as the project has it. Yields each time, and if it converged."""
+    project.restart()
+    yield project.solve()
+    while project.advance():
+        yield project.solve()

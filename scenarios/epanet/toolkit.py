@@ -8,16 +8,16 @@ import importlib.util
 import os
 import sys
 import tempfile
-from collections import deque
 from enum import IntEnum
 from functools import cache
-from itertools import repeat
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scenarios.arrays import Floats
+from scenarios.epanet.bulk import Gather
 
 
 class Count(IntEnum):
@@ -61,6 +61,9 @@ class LinkState(IntEnum):
     CLOSED = 2
     OPEN = 3
     ACTIVE = 4
+    PAST_ITS_CURVE = 5  # of a pump
+    SHORT_OF_FLOW = 6  # an FCV, left open
+    FORCED_OPEN = 7  # a PRV or PSV, when the equations had no solution with it active
 
 
 class TimeValue(IntEnum):
@@ -70,6 +73,7 @@ class TimeValue(IntEnum):
     PATTERN_START = 4
     REPORT_STEP = 5
     REPORT_START = 6
+    START_CLOCK = 10
 
 
 class Option(IntEnum):
@@ -139,11 +143,10 @@ class Project:
             self._scratch.cleanup()
             raise EpanetError(code, report)
         self._solver_is_open = False
+        self.warning = 0  # EPANET's code for the last solve
         self.node_count = self.integer("getcount", Count.NODES)
         self.link_count = self.integer("getcount", Count.LINKS)
-        self._buffer = np.zeros(max(self.node_count, self.link_count))
-        address = self._buffer.ctypes.data
-        self._slots = [ctypes.c_void_p(address + 8 * slot) for slot in range(len(self._buffer))]
+        self._gathers: dict[tuple[str, int], Gather] = {}
         self.call("setreport", b"MESSAGES NO")
         self.call("setstatusreport", 0)
 
@@ -183,17 +186,20 @@ class Project:
         self.call(getter, index + 1, text)
         return text.value
 
+    def gather(self, name: str, first: ArrayLike, second: ArrayLike) -> Gather:
+        """A reader of EN_<name> at many pairs of its two arguments, while the project is open."""
+        return Gather(getattr(self._library, f"EN_{name}"), self._handle, first, second)
+
     def node_values(self, what: NodeValue) -> Floats:
-        return self._values(self._library.EN_getnodevalue, self.node_count, what)
+        return self._values("getnodevalue", self.node_count, what)
 
     def link_values(self, what: LinkValue) -> Floats:
-        return self._values(self._library.EN_getlinkvalue, self.link_count, what)
+        return self._values("getlinkvalue", self.link_count, what)
 
-    def _values(self, getter: Any, count: int, what: int) -> Floats:
-        # map() keeps the loop out of the interpreter, which halves the cost of judging.
-        calls = map(getter, repeat(self._handle), range(1, count + 1), repeat(+what), self._slots)
-        deque(calls, maxlen=0)
-        return self._buffer[:count].copy()
+    def _values(self, getter: str, count: int, what: int) -> Floats:
+        if (getter, what) not in self._gathers:
+            self._gathers[getter, what] = self.gather(getter, np.arange(count) + 1, +what)
+        return self._gathers[getter, what]().copy()
 
     def set_node(self, node: int, what: NodeValue, value: float) -> None:
         self.call("setnodevalue", int(node) + 1, what, ctypes.c_double(value))
@@ -224,6 +230,7 @@ class Project:
         """Solve at the present time. Returns that time (s), and whether EPANET converged."""
         seconds = ctypes.c_long()
         code = self._library.EN_runH(self._handle, ctypes.byref(seconds))
+        self.warning = code
         if code == _UNSOLVABLE:
             return seconds.value, False
         if code >= _FIRST_ERROR:

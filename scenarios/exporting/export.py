@@ -9,7 +9,6 @@ import numpy as np
 from scenarios.arrays import Ints
 from scenarios.designs import Designs
 from scenarios.epanet.inp import InpFile, Line, parse_inp, portable_text, quoted
-from scenarios.epanet.timeline import read_total_demand
 from scenarios.epanet.toolkit import Project, TimeValue
 from scenarios.exporting.export_options import write_run_options
 from scenarios.exporting.inp_editor import MARK, InpEditor
@@ -202,7 +201,7 @@ def _schedule(problem: Problem, project: Project) -> Ints:
     hours = np.array(problem.hours)
     end_s = max(project.time(TimeValue.DURATION), hours.max() * _HOUR_S)
     times = np.arange(0, end_s + 1, math.gcd(project.time(TimeValue.PATTERN_STEP), _HOUR_S))
-    total = read_total_demand(project, times.tolist())
+    total = problem.original.demands.total(times)
     listed = total[np.searchsorted(times, hours * _HOUR_S)]
     need = np.maximum.reduceat(total, np.flatnonzero(times % _HOUR_S == 0))
     enough = listed >= np.minimum(need, listed.max())[:, None]

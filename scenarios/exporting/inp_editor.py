@@ -1,9 +1,9 @@
 """Changes the lines of an `.inp` file, and leaves the rest of its text as it is."""
 
 from collections import defaultdict
-from itertools import groupby
 
-from scenarios.epanet.inp import InpFile, Line, quoted, token_spans
+from scenarios.epanet.inp import InpFile, Line, parse_lines, quoted, token_spans, toolkit_text
+from scenarios.epanet.toolkit import Project
 
 MARK = "wdn-compare:"
 _NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
@@ -53,35 +53,39 @@ class InpEditor:
 
     def render(self, heading: list[str]) -> bytes:
         """The text in an encoding that EPANET reads: no UTF-16, and no byte-order mark."""
+        edits = self._edits()
+        lines = [f";{MARK} {text}" for text in heading]
+        lines += [edits.get(line.number, line.text) for line in self.inp.lines]
+        return self._encoded("\n".join(lines).replace("\n", self.inp.text.newline))
+
+    def open(self) -> Project:
+        """The rendered text in the toolkit. Only the edits are parsed again."""
+        lines = list(self.inp.toolkit_lines)
+        for number, text in self._edits().items():
+            edited = parse_lines(text, self.inp.lines[number - 1].section)
+            lines[number - 1] = "".join(map(toolkit_text, edited))
+        return self.inp.open(lines)
+
+    def _edits(self) -> dict[int, str]:
+        """By line number, the text that takes a line's place, with any lines added after it."""
         after: dict[int, list[str]] = defaultdict(list)
-        new_sections: dict[int, list[str]] = defaultdict(list)
+        new_sections = []
         for section, earlier in _FOLLOWS.items():
             if section not in self._added:
                 continue
-            place = (
-                self._first_block_end(section) if section in _NODES else self._last_line(section)
-            )
-            if place > self._last_line(*earlier):
+            place = self.inp.block_ends.get(section, [0])[0 if section in _NODES else -1]
+            if place > self._last_line(earlier):
                 after[place] += self._added[section]
             else:
-                new_sections[self._last_line(*_NETWORK)] += [
-                    "",
-                    f"[{section}]",
-                    *self._added[section],
-                ]
-        lines = [f";{MARK} {text}" for text in heading]
-        for line in self.inp.lines:
-            lines.append(self._changed.get(line.number, line.text))
-            lines += after[line.number] + new_sections[line.number]
-        return self._encoded("\n".join(lines).replace("\n", self.inp.text.newline))
+                new_sections += ["", f"[{section}]", *self._added[section]]
+        after[self._last_line(_NETWORK)] += new_sections
+        edits = dict(self._changed)
+        for number, added in after.items():
+            edits[number] = "\n".join([edits.get(number, self.inp.lines[number - 1].text), *added])
+        return edits
 
-    def _last_line(self, *sections: str) -> int:
-        lines = (line for line in self.inp.lines if line.section in sections and line.tokens)
-        return max((line.number for line in lines), default=0)
-
-    def _first_block_end(self, section: str) -> int:
-        blocks = groupby((line for line in self.inp.lines if line.tokens), lambda x: x.section)
-        return next(list(lines)[-1].number for name, lines in blocks if name == section)
+    def _last_line(self, sections: tuple[str, ...]) -> int:
+        return max((self.inp.block_ends.get(name, [0])[-1] for name in sections), default=0)
 
     def _encoded(self, text: str) -> bytes:
         if self.inp.text.is_guessed:

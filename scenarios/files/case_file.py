@@ -1,6 +1,7 @@
 """Reads a case file, and turns each fault in it into one message."""
 
 import difflib
+import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -144,7 +145,8 @@ def _check_sizes(case: Case, label: str) -> None:
     candidates = len(case.new_pipes) + len(case.prvs) + len(case.boundary_valves)
     for what, size, limit, fix in (
         ("steps", len(case.time.hours), capacity.MAX_STEPS, "list fewer, typical hours"),
-        ("hours", max(case.time.hours), capacity.MAX_HOUR, "list hours in the first year"),
+        ("hours", max(case.time.hours, default=0), capacity.MAX_HOUR, "list earlier hours"),
+        ("hours", math.ceil(case.time.duration_h or 0), capacity.MAX_HOUR, "lower duration_h"),
         ("candidates", candidates, capacity.MAX_CANDIDATES, "list fewer pipes and valves"),
     ):
         capacity.check_size(label, what, size, limit, fix)

@@ -56,7 +56,12 @@ class Engine:
         self.reserve(0)
 
     def reserve(self, slots: int) -> None:
-        self._memory = packed(self._new_memory(slots, 0))
+        memory = self._new_memory(slots, 0)
+        self._kept_flow, self._memory = memory.flow, packed(memory)
+
+    def tank_outflow(self, slots: Ints) -> Floats:
+        network = self.problem.network
+        return network.tank_outflow(self._kept_flow[slots[:, None], network.tank_links])
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M

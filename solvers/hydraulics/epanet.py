@@ -10,23 +10,30 @@ from scenarios.judging.scoring import score_states
 from scenarios.judging.simulation import Simulator
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
-from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
+from solvers.hydraulics.jobs import CUT_OFF, KEEP, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
 
 
 class EpanetHydraulics:
     def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
         self._simulator = Simulator(problem, pressure_driven=pressure_driven, warm=True)
+        self.reserve(0)
 
     def reserve(self, slots: int) -> None:
         """EPANET starts each solve from the flows of the last one, and keeps no others."""
+        self._tank_outflow = np.zeros((slots + 1, len(self._simulator.problem.network.tanks)))
+
+    def tank_outflow(self, slots: Ints) -> Floats:
+        return self._tank_outflow[slots]
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         problem = self._simulator.problem
         min_head = problem.network.elevation_m + problem.min_pressure_m
         for step in np.unique(jobs[:, STEP]).tolist():
-            rows = jobs[jobs[:, STEP] == step, ROW]
+            rows, slots = jobs[jobs[:, STEP] == step][:, [ROW, KEEP]].T
             batch = Designs.from_rows(problem, designs[rows])
             states = self._simulator.simulate(batch, step)
+            tank_flow = states.flow_m3_s[:, problem.network.tank_links]
+            self._tank_outflow[slots] = problem.network.tank_outflow(tank_flow)
             scores = score_states(problem, batch, step, states)
             outcome = np.select(
                 [~scores.connected, ~scores.converged], [CUT_OFF, UNCONVERGED], SOLVED
