@@ -18,7 +18,7 @@ import psutil
 import pyscipopt
 
 import comparison
-from benchmarks.common import best_known, excess, machine, percent, print_table
+from benchmarks.common import best_known, excess, has_best_known, machine, percent, print_table
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
@@ -88,7 +88,8 @@ def run_hybrid(problem: Problem, seconds: float, levels: int = 20, jobs: int = C
 
 def _refuse_false_bounds(problem: Problem, measured: Measured) -> None:
     lowest = measured.best_azp_m
-    if (best := best_known(problem)) is not None:
+    if has_best_known(problem):
+        best = best_known(problem)
         known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
         lowest = np.minimum(lowest, lowest_azp_at(*known, measured.levels))
     if (lowest < measured.bounds).any():
@@ -113,15 +114,15 @@ def gap_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
 def excess_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
     for case in cases:
         problem = comparison.load_case(case)
-        if (best := best_known(problem)) is not None:
-            run = run_hybrid(problem, seconds, jobs=1)
-            over = excess(run.azp_m, run.resilience, best)
-            known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
-            # With no slack in resilience, and by more than the figures' accuracy.
-            beaten = lowest_azp_at(run.azp_m, run.resilience, known[1]) < known[0] - 0.001
-            rows = ", ".join(f"{level:.3f}" for level in known[1][beaten]) or "none"
-            figures = map(percent, (over.min(), np.median(over), over.max()))
-            yield [case, *figures, rows, percent(run.gaps.max()), f"{run.seconds:.0f} s"]
+        best = best_known(problem)
+        run = run_hybrid(problem, seconds, jobs=1)
+        over = excess(run.azp_m, run.resilience, best)
+        known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
+        # With no slack in resilience, and by more than the figures' accuracy.
+        beaten = lowest_azp_at(run.azp_m, run.resilience, known[1]) < known[0] - 0.001
+        rows = ", ".join(f"{level:.3f}" for level in known[1][beaten]) or "none"
+        figures = map(percent, (over.min(), np.median(over), over.max()))
+        yield [case, *figures, rows, percent(run.gaps.max()), f"{run.seconds:.0f} s"]
 
 
 def solve_with_scip(problem: Problem, level: float, seconds: float) -> tuple[float, float]:

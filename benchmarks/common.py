@@ -3,6 +3,7 @@
 import os
 import platform
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,29 @@ from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import Verdicts
 from scenarios.problem import Problem
 
-BEST_KNOWN_DIR = Path(__file__).parents[2] / "shared" / "best-known"
+BEST_KNOWN_DIR = Path(__file__).parent / "best-known"
 _RESILIENCE_SLACK = 1e-4
 
 
-def best_known(problem: Problem, folder: Path = BEST_KNOWN_DIR) -> pd.DataFrame | None:
-    """The case's best-known designs, with `azp_m` and `resilience`; None if the folder has none."""
+def data_dir() -> Path:
+    """The folder of third-party networks, for a benchmark that cannot do without it."""
+    named = os.environ.get("COMPARE_DATA_DIR")
+    if not named or not Path(named).is_dir():
+        fault = f"is {named}, which is no folder" if named else "is not set"
+        raise SystemExit(f"COMPARE_DATA_DIR {fault}; set it to the folder of network files.")
+    return Path(named)
+
+
+def has_best_known(problem: Problem) -> bool:
+    return (BEST_KNOWN_DIR / f"{problem.case.name}.csv").is_file()
+
+
+def best_known(problem: Problem, folder: Path = BEST_KNOWN_DIR) -> pd.DataFrame:
+    """The case's best-known designs, with `azp_m` and `resilience`."""
     path = folder / f"{problem.case.name}.csv"
-    return pd.read_csv(path) if path.exists() else None
+    if not path.is_file():
+        raise SystemExit(f"{path}: no such file; choose a case that has best-known designs.")
+    return pd.read_csv(path)
 
 
 def excess(azp_m: Floats, resilience: Floats, best: pd.DataFrame) -> Floats:
@@ -43,8 +59,11 @@ def percent(share: float | np.floating) -> str:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """A Markdown table, printed row by row as the rows are measured."""
+    rows = iter(rows)
+    if (first := next(rows, None)) is None:
+        raise SystemExit(f"{title}: there is nothing to measure.")
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
-    for row in rows:
+    for row in chain([first], rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 

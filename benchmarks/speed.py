@@ -118,8 +118,8 @@ class Bench:
     def excess_cells(self, name: str, front: Front) -> tuple[str, str]:
         """Median and worst, by EPANET's scores of the designs around each best-known level."""
         best = best_known(case(name), self.best_known_dir)
-        if best is None or not len(front.designs):
-            return "no data", "no data"
+        if not len(front.designs):
+            return percent(np.inf), percent(np.inf)
         nearest = np.searchsorted(front.resilience, best["resilience"].to_numpy() - 1e-4)
         rows = np.unique(np.clip(nearest[:, None] + np.arange(-2, 6), 0, len(front.designs) - 1))
         shares = excess(*feasible_points(judge(case(name), front.designs[rows])), best)
