@@ -22,6 +22,11 @@ _ONWARD = {**_FIRST, Option.ACCURACY: 1e-5, Option.TRIALS: 15, Option.HEAD_ERROR
 _DAMPED = {**_ONWARD, Option.TRIALS: 300, Option.DAMPING_LIMIT: 0.1}
 _ROUGH = {**_FIRST, Option.ACCURACY: 1e-4}
 _STALLED_FLOW_CHANGE = 1e-4
+# Valves with almost no loss magnify rounding to 0.1% of the flows, though the heads are right.
+# Such a state has converged if its heads also stay put, to 0.1 mm, through further solves.
+_BY_HEAD = {**_ONWARD, Option.ACCURACY: 1e-2}
+_ROUGH_BY_HEAD = {**_FIRST, Option.ACCURACY: 1e-2, Option.HEAD_ERROR: 1e-4}
+_FURTHER_SOLVES, _HEAD_DRIFT_M = 5, 1e-4
 
 
 class ValveState(IntEnum):
@@ -42,7 +47,7 @@ class States:
 
 
 class Simulator:
-    """Use in a `with` block. Unless `warm`, no result depends on what was solved before it.
+    """Use in a `with` block. Unless `warm` or `rough`, no result depends on earlier ones.
 
     `rough` results are good to about a millimetre: for estimates, never for verdicts.
     """
@@ -121,11 +126,27 @@ class Simulator:
             self._set_options(_ONWARD)
             converged = project.solve()[1]
         if not converged:
+            converged = self._heads_have_settled()
+            if converged and self._first_attempt is _ROUGH:
+                self._first_attempt = _ROUGH_BY_HEAD
+        if not converged:
             self._set_options(_DAMPED)
             project.restart()
-            converged = project.solve()[1]
+            converged = project.solve()[1] or self._heads_have_settled()
         self._set_options(self._first_attempt)
         return converged
+
+    def _heads_have_settled(self) -> bool:
+        project = self._project
+        if not project.flow_change() < _BY_HEAD[Option.ACCURACY]:
+            return False
+        self._set_options(_BY_HEAD)
+        head = project.node_values(NodeValue.HEAD)
+        return all(
+            project.solve()[1]
+            and np.abs(project.node_values(NodeValue.HEAD) - head).max() < _HEAD_DRIFT_M
+            for _ in range(_FURTHER_SOLVES)
+        )
 
     def _set_options(self, options: dict[Option, float]) -> None:
         for option, value in options.items():

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from tests.builders import (
     random_designs,
 )
 
+FAULTS = Path(__file__).parents[1] / "fixtures/faults"
 PRESSURES_M = [49.20, 48.78, 48.78]
 
 
@@ -73,6 +75,21 @@ def test_a_first_attempt_that_stalls_is_finished(monkeypatch):
     for trials in range(1, 6):
         monkeypatch.setitem(simulation._FIRST, Option.TRIALS, trials)
         np.testing.assert_allclose(today_heads(problem), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_valves_with_almost_no_loss_converge_by_head(rough):
+    inp = (FAULTS / "low-loss-valves.inp").read_text()
+    choices = '[[prvs]]\nid = "V1"\nvalve = "V1"\nsetting_m = [10, 55]'
+    problem = make_problem(inp, choices, hours=range(24))
+    assert today(problem).azp_m[0] == pytest.approx(43.67, abs=0.005)
+    designs, far_end = random_designs(problem, 10), problem.network.node_index["D"]
+    with Simulator(problem, rough=rough) as simulator:
+        for step in range(24):
+            states = simulator.simulate(designs, step)
+            assert states.converged.all()
+            expected = 380 + designs.setting_m[:, 0, step]  # the flows are too small to lose head
+            np.testing.assert_allclose(states.head_m[:, far_end], expected, atol=0.001)
 
 
 def test_a_tank_supplies_power_as_a_reservoir_does():
