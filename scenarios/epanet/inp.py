@@ -55,7 +55,7 @@ class Line:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class InpFile:
     label: str  # the file's name in messages
     text: Text
