@@ -25,7 +25,7 @@ from solvers.hydraulics.jobs import (
     TERM_COUNT,
     Memory,
 )
-from solvers.hydraulics.model import PRV, build_model, unsupported_feature
+from solvers.hydraulics.model import FCV, PRV, PSV, build_model, unsupported_feature
 from solvers.hydraulics.packing import packed
 from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, new_workspace
 from solvers.hydraulics.zones import find_zones
@@ -110,8 +110,8 @@ class Engine:
         return terms[:, step].copy()
 
     def _new_memory(self, slots: int, node_count: int) -> Memory:
-        """Every slot starts cold: all links open at a modest flow, and PRVs active."""
-        state = np.where(self._model.gates.role == PRV, ACTIVE, OPEN)
+        """Every slot starts cold: all links open at a modest flow, and regulating valves active."""
+        state = np.where(np.isin(self._model.gates.role, (PRV, PSV, FCV)), ACTIVE, OPEN)
         return Memory(
             flow=np.tile(self._model.links.usual_flow_m3_s, (slots + 1, 1)),
             state=np.tile(state, (slots + 1, 1)),

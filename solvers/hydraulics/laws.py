@@ -1,6 +1,7 @@
 """Head loss (m) and its slope against flow (m3/s), by the formulas of the EPANET 2.2 manual."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
 from scenarios.epanet.units import CFS_M3_S, FOOT_M, KW_PER_HP
-from scenarios.network import HeadLossLaw, Link
+from scenarios.network import FLOW_TOLERANCE_M3_S, HeadLossLaw, Link, LinkKind
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.lanes import Lanes, exponential, larger, logarithm, power, spread, where
 
@@ -18,6 +19,8 @@ LAW_CODES = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 _GRAVITY_M_S2 = 32.2 * FOOT_M
 _LEAST_FLOW_M3_S = 1e-12  # keeps logarithms finite
 _LOG10_SCALE = -2 / math.log(10)
+
+Piece = tuple[float, float, float]
 
 
 def pipe_resistance(law: HeadLossLaw, link: Link, diameter_m: float) -> float:
@@ -73,18 +76,21 @@ def _transition(x: Lanes, end_factor: Lanes, end_growth: Lanes) -> tuple[Lanes, 
     return factor, x * (-0.032 + t * (2.0 * square + 3.0 * t * cube))
 
 
-class PumpCurves(NamedTuple):
-    """At full speed the gain is `intercept - fall q^exponent`, in the last piece q reaches."""
+class Curves(NamedTuple):
+    """Of pumps at full speed, and of GPVs, whose gain in head is negative.
 
-    first_piece: Ints  # [pump, and one more]
+    The gain is `intercept - fall q^exponent`, in the last piece that q reaches.
+    """
+
+    first_piece: Ints  # [curve, and one more]
     pieces: Floats  # [piece]: the flow where it starts, intercept, fall
-    exponent: Floats  # [pump]
-    shutoff_m: Floats  # [pump]: the greatest lift
+    exponent: Floats  # [curve]
+    shutoff_m: Floats  # [curve]: a pump's greatest lift
 
 
-def pump_curves(pumps: list[Link]) -> PumpCurves:
-    fits = [_fit(pump) for pump in pumps]
-    return PumpCurves(
+def fit_curves(links: list[Link]) -> Curves:
+    fits = [_fit(link) for link in links]
+    return Curves(
         first_piece=np.cumsum([0, *(len(pieces) for pieces, _, _ in fits)], dtype=np.int64),
         pieces=np.array([piece for pieces, _, _ in fits for piece in pieces]).reshape(-1, 3),
         exponent=np.array([exponent for _, exponent, _ in fits], dtype=float),
@@ -92,10 +98,12 @@ def pump_curves(pumps: list[Link]) -> PumpCurves:
     )
 
 
-def _fit(pump: Link) -> tuple[list[tuple[float, float, float]], float, float]:
-    points = pump.curve
+def _fit(link: Link) -> tuple[list[Piece], float, float]:
+    points = link.curve
+    if link.kind == LinkKind.GPV:
+        return _straight_pieces([(flow, -loss) for flow, loss in points]), 1.0, 0.0
     if not points:
-        return [(0.0, 0.0, -8.814 * pump.power_kw / KW_PER_HP * FOOT_M * CFS_M3_S)], -1.0, math.inf
+        return [(0.0, 0.0, -8.814 * link.power_kw / KW_PER_HP * FOOT_M * CFS_M3_S)], -1.0, math.inf
     if len(points) == 1:
         points = ((0.0, 1.33334 * points[0][1]), points[0], (2 * points[0][0], 0.0))
     shutoff = points[0][1]
@@ -103,25 +111,45 @@ def _fit(pump: Link) -> tuple[list[tuple[float, float, float]], float, float]:
         (flow, head), (far_flow, far_head) = points[1:]
         exponent = math.log((shutoff - far_head) / (shutoff - head)) / math.log(far_flow / flow)
         return [(0.0, shutoff, (shutoff - head) / flow**exponent)], exponent, shutoff
-    falls = (
-        -np.diff([head for _, head in points]) / np.diff([flow for flow, _ in points])
-    ).tolist()
-    return (
-        [(q, h + fall * q, fall) for (q, h), fall in zip(points, falls, strict=False)],
-        1.0,
-        shutoff,
-    )
+    return _straight_pieces(points), 1.0, shutoff
+
+
+def _straight_pieces(points: Sequence[tuple[float, float]]) -> list[Piece]:
+    falls = -np.diff([head for _, head in points]) / np.diff([flow for flow, _ in points])
+    return [(q, h + fall * q, fall) for (q, h), fall in zip(points, falls.tolist(), strict=False)]
 
 
 @inlined
-def pump_loss(curves: PumpCurves, pump: int, flow: Lanes, speed: Lanes) -> tuple[Lanes, Lanes]:
-    """(loss, slope), by the affinity laws. The loss of a working pump is negative."""
-    size = abs(flow) / speed + _LEAST_FLOW_M3_S
-    first = curves.first_piece[pump]
+def _piece_at(curves: Curves, curve: int, size: Lanes) -> tuple[Lanes, Lanes]:
+    """(intercept, fall)."""
+    first = curves.first_piece[curve]
     intercept, fall = spread(curves.pieces[first, 1]), spread(curves.pieces[first, 2])
-    for piece in range(first + 1, curves.first_piece[pump + 1]):
+    for piece in range(first + 1, curves.first_piece[curve + 1]):
         reached = size > curves.pieces[piece, 0]
         intercept = where(reached, curves.pieces[piece, 1], intercept)
         fall = where(reached, curves.pieces[piece, 2], fall)
-    ratio = speed * fall * power(size, curves.exponent[pump] - 1)
-    return ratio * flow - speed * speed * intercept, curves.exponent[pump] * ratio
+    return intercept, fall
+
+
+@inlined
+def pump_loss(curves: Curves, curve: int, flow: Lanes, speed: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss, slope), by the affinity laws. The loss of a working pump is negative."""
+    size = abs(flow) / speed + _LEAST_FLOW_M3_S
+    intercept, fall = _piece_at(curves, curve, size)
+    ratio = speed * fall * power(size, curves.exponent[curve] - 1)
+    return ratio * flow - speed * speed * intercept, curves.exponent[curve] * ratio
+
+
+@inlined
+def gpv_loss(curves: Curves, curve: int, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss, slope). The curve holds both ways, and a flow that is only rounding is forwards."""
+    intercept, fall = _piece_at(curves, curve, abs(flow))
+    return fall * flow + where(flow < -FLOW_TOLERANCE_M3_S, intercept, -intercept), fall
+
+
+@inlined
+def pbv_loss(setting_m: Lanes, minor: Lanes, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss, slope): the setting, whichever way the water flows, unless the minor loss is more."""
+    ratio = minor * abs(flow)
+    breaks = ratio * abs(flow) < setting_m
+    return where(breaks, setting_m, ratio * flow), where(breaks, 0.0, 2.0 * ratio)

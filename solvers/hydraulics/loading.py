@@ -12,13 +12,14 @@ from solvers.hydraulics.model import (
     NEW_PIPE,
     PER_AREA,
     PRV,
+    PSV,
     RESISTANCE,
     THROTTLE,
     Gates,
     Model,
     Nodes,
 )
-from solvers.hydraulics.workspace import CLOSED, OPEN, Workspace
+from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, Workspace
 
 _USUAL_PRESSURE_M = 30.0  # gives an emitter its first flow
 
@@ -43,9 +44,9 @@ def set_design(model: Model, work: Workspace, lane: int, step: int, design: Floa
             forwards, backwards = forwards & exists, backwards & exists
             if role == NEW_PIPE and exists:
                 _set_diameter(gates, work, lane, gate, design[column])
-        elif role == PRV:
+        elif role in (PRV, PSV):
             pressure = design[column + step] if column >= 0 else setting
-            setting = model.nodes.elevation_m[model.links.end[link]] + pressure
+            setting = model.nodes.elevation_m[gates.held_node[gate]] + pressure
             backwards &= math.isnan(setting)
         elif role == THROTTLE:
             work.minor[link, lane] = setting
@@ -78,6 +79,10 @@ def recall(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) 
         if kept == CLOSED and state != CLOSED:  # its leak shows which way the water will go
             usual = model.links.usual_flow_m3_s[link]
             work.flow[link, lane] = math.copysign(usual, memory.flow[slot, link])
+    for gate in gates.flow_valves:  # open both ways, even while it regulates
+        regulates = work.forwards[gate, lane] > 0 and not math.isnan(work.setting[gate, lane])
+        if regulates and memory.state[slot, gate] == ACTIVE:
+            work.state[gates.link[gate], lane] = ACTIVE
     if nodes.full_outflow_pressure_m > 0:
         for node in range(len(nodes.weight)):
             work.outflow[node, lane] = work.demand[node, lane]

@@ -8,16 +8,24 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import minor_loss_resistance
 from scenarios.network import Link, LinkKind, Network
 from scenarios.problem import Problem
-from solvers.hydraulics.laws import LAW_CODES, PumpCurves, pipe_resistance, pump_curves
+from solvers.hydraulics.laws import LAW_CODES, Curves, fit_curves, pipe_resistance
 
 # What a gate is, beyond a link that a step may close or make one-way.
-PLAIN, NEW_PIPE, BOUNDARY_VALVE, PRV, PUMP, THROTTLE = range(6)
+PLAIN, NEW_PIPE, BOUNDARY_VALVE, PRV, PSV, FCV, PBV, GPV, PUMP, THROTTLE = range(10)
 # Columns of a table of sizes. MINOR is m in h = m q^2.
 DIAMETER, PER_AREA, RESISTANCE, MINOR = range(4)
 
 _USUAL_VELOCITY_M_S = 0.3
 _LEAST_FULL_OUTFLOW_PRESSURE_M = 0.1  # as in EPANET
-_REGULATORS = (LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
+_ROLES = {
+    LinkKind.PRV: PRV,
+    LinkKind.PSV: PSV,
+    LinkKind.FCV: FCV,
+    LinkKind.PBV: PBV,
+    LinkKind.GPV: GPV,
+    LinkKind.PUMP: PUMP,
+    LinkKind.TCV: THROTTLE,
+}
 
 
 class Nodes(NamedTuple):
@@ -57,30 +65,33 @@ class Gates(NamedTuple):
     column: Ints  # of the design's row (a PRV's first step); -1 if no design decides it
     forwards: Bools  # [step, gate]: the directions that the step allows
     backwards: Bools
-    setting: Floats  # [step, gate]: a PRV's pressure, a pump's speed or a throttle's MINOR
+    setting: Floats  # [step, gate]: as in a Network, but a throttle's is its MINOR
     first_size: Ints  # [gate, and one more]: a new pipe's rows of `sizes`
     sizes: Floats
     listed_mm: Floats  # the diameter of each row of `sizes`, as designs give it
-    prvs: Ints  # gates, by role
+    held_node: Ints  # [gate]: a PRV's outlet, or a PSV's inlet
+    curve: Ints  # [gate]: a pump's or GPV's position in the model's curves
+    pressure_valves: Ints  # gates, by role: PRVs and PSVs
+    flow_valves: Ints  # FCVs
+    loss_valves: Ints  # PBVs and GPVs
     pumps: Ints
-    one_way: Ints  # those other than PRVs that some step makes one-way
-    pump_number: Ints  # [gate]: position in `pumps`, or -1
+    one_way: Ints  # those other than pressure valves that some step makes one-way
 
 
 class Model(NamedTuple):
     nodes: Nodes
     links: Links
     gates: Gates
-    curves: PumpCurves
+    curves: Curves
 
 
 def unsupported_feature(problem: Problem) -> str | None:
     """The first thing in the network that the compiled engine cannot model, by name."""
-    network = problem.network
-    for index, link in enumerate(network.links):
-        regulates = link.kind in _REGULATORS and not np.isnan(network.setting[:, index]).all()
-        if regulates or link.kind == LinkKind.GPV:
-            return f"{link.kind.name} {link.id}"
+    for link in problem.network.links:
+        if link.kind == LinkKind.GPV:
+            losses = [loss for _, loss in link.curve]
+            if len(losses) < 2 or losses != sorted(losses):
+                return f"GPV {link.id}, whose head loss does not rise with its flow"
     return None
 
 
@@ -88,7 +99,7 @@ def build_model(problem: Problem, pressure_driven: bool) -> Model:
     network, gates = problem.network, _gates(problem)
     sizes = np.array([_link_size(network, link, link.diameter_m) for link in network.links])
     held = network.is_source.copy()
-    held[network.end[gates.link[gates.prvs]]] = True
+    held[gates.held_node[gates.pressure_valves]] = True
     plain = (network.link_kind == LinkKind.PIPE) & (sizes[:, MINOR] == 0)
     plain &= ~held[network.start] & ~held[network.end] & (network.head_loss == "H-W")
     plain[gates.link] = False
@@ -104,7 +115,7 @@ def build_model(problem: Problem, pressure_driven: bool) -> Model:
         law=LAW_CODES[network.head_loss],
         viscosity_m2_s=float(network.viscosity_m2_s),
     )
-    curves = pump_curves([network.links[link] for link in gates.link[gates.pumps]])
+    curves = fit_curves([network.links[link] for link in gates.link[gates.curve >= 0]])
     return Model(_nodes(problem, pressure_driven), links, gates, curves)
 
 
@@ -148,8 +159,8 @@ def _nodes(problem: Problem, pressure_driven: bool) -> Nodes:
 def _roles_and_columns(problem: Problem) -> tuple[Ints, Ints]:
     """[link], twice."""
     kind = problem.network.link_kind
-    kinds = [kind == LinkKind.PRV, kind == LinkKind.PUMP, kind == LinkKind.TCV]
-    role, column = np.select(kinds, [PRV, PUMP, THROTTLE], PLAIN), np.full(len(kind), -1)
+    role = np.select([kind == known for known in _ROLES], list(_ROLES.values()), PLAIN)
+    column = np.full(len(kind), -1)
     pipes = [pipe.link for pipe in problem.new_pipes]
     valves = [valve.link for valve in problem.boundary_valves]
     role[pipes], role[valves] = NEW_PIPE, BOUNDARY_VALVE
@@ -177,6 +188,7 @@ def _gates(problem: Problem) -> Gates:
     options = [(link, size) for link in links.tolist() for size in listed.get(link, ())]
     sizes = [_link_size(network, network.links[link], size / 1000) for link, size in options]
     role = role[links]
+    holds, has_curve = np.isin(role, (PRV, PSV)), np.isin(role, (PUMP, GPV))
     return Gates(
         link=links.astype(np.uint32),
         role=role,
@@ -187,8 +199,11 @@ def _gates(problem: Problem) -> Gates:
         first_size=np.searchsorted([link for link, _ in options], [*links, len(network.links)]),
         sizes=np.array(sizes, dtype=float).reshape(-1, 4),
         listed_mm=np.array([size for _, size in options], dtype=float),
-        prvs=np.flatnonzero(role == PRV),
+        held_node=np.where(role == PSV, network.start[links], network.end[links]).astype(np.uint32),
+        curve=np.where(has_curve, np.cumsum(has_curve) - 1, -1),
+        pressure_valves=np.flatnonzero(holds),
+        flow_valves=np.flatnonzero(role == FCV),
+        loss_valves=np.flatnonzero(np.isin(role, (PBV, GPV))),
         pumps=np.flatnonzero(role == PUMP),
-        one_way=np.flatnonzero((forwards != backwards).any(axis=0)[links] & (role != PRV)),
-        pump_number=np.where(role == PUMP, np.cumsum(role == PUMP) - 1, -1),
+        one_way=np.flatnonzero((forwards != backwards).any(axis=0)[links] & ~holds),
     )

@@ -1,7 +1,8 @@
 """One Newton step of the global gradient method (Todini & Pilati 1988), in every lane.
 
-Behind an active PRV the head is known, and the valve's flow takes its place as that node's
-unknown. EPANET takes that flow from the step before; solving for it keeps convergence quadratic.
+Behind an active PRV, and in front of an active PSV, the head is known. That node's unknown is
+instead the flow out of it through the valve. EPANET takes that flow from the step before; solving
+for it keeps convergence quadratic.
 """
 
 from solvers.hydraulics.compiling import inlined, spliced
@@ -11,11 +12,13 @@ from solvers.hydraulics.laws import (
     DARCY_WEISBACH,
     HAZEN_WILLIAMS,
     darcy_weisbach,
+    gpv_loss,
     hazen_williams,
     log_flow,
+    pbv_loss,
     pump_loss,
 )
-from solvers.hydraulics.model import PER_AREA, RESISTANCE, Links, Model
+from solvers.hydraulics.model import GPV, PER_AREA, PRV, RESISTANCE, Links, Model
 from solvers.hydraulics.outflows import assemble_outflows, update_outflows
 from solvers.hydraulics.workspace import ACTIVE, LEAK, OPEN, WILD_FLOW_M3_S, Workspace
 
@@ -30,29 +33,31 @@ def newton_step(
 ) -> tuple[Lanes, Mask]:
     """Update heads and flows.
 
-    Returns an estimate from above of the error in any head (m), and where a PRV is wild.
+    Returns an estimate from above of the error in any head (m), and where a valve is wild.
     """
     _hold_heads(model, work)
     assemble_outflows(model.nodes, work, system)
     _assemble_plain_pipes(model.links, pattern, work, system)
     _linearise_pipes(model.links, work)
     _linearise_pumps(model, work)
+    _linearise_valves(model, work)
     _assemble_links(model, pattern, work, system)
     solve_system(pattern, system)
     for node in range(len(work.head)):
         unknown = load(work.free, node) * load(system.supply, node)
         store(work.head, node, load(work.held_head, node) + unknown)
     wild = _has_wild_valve(model, work, system)
-    return _update_flows(model, work, system, wild) + update_outflows(model.nodes, work, wild), wild
+    error = _update_flows(model, work, system, wild) + update_outflows(model.nodes, work, wild)
+    return error + _valve_loss_error(model, work), wild
 
 
 @inlined
 def _hold_heads(model: Model, work: Workspace) -> None:
-    for gate in model.gates.prvs:
-        link = model.gates.link[gate]
-        active, outlet = load(work.state, link) == ACTIVE, model.links.end[link]
-        store(work.free, outlet, where(active, 0.0, 1.0))
-        store(work.held_head, outlet, where(active, load(work.setting, gate), 0.0))
+    for gate in model.gates.pressure_valves:
+        link, node = model.gates.link[gate], model.gates.held_node[gate]
+        active = load(work.state, link) == ACTIVE
+        store(work.free, node, where(active, 0.0, 1.0))
+        store(work.held_head, node, where(active, load(work.setting, gate), 0.0))
 
 
 @inlined
@@ -95,10 +100,44 @@ def _linearise_pipes(links: Links, work: Workspace) -> None:
 
 @inlined
 def _linearise_pumps(model: Model, work: Workspace) -> None:
-    for pump, gate in enumerate(model.gates.pumps):
-        link = model.gates.link[gate]
-        loss, slope = pump_loss(model.curves, pump, load(work.flow, link), load(work.setting, gate))
+    for gate in model.gates.pumps:
+        link, speed = model.gates.link[gate], load(work.setting, gate)
+        loss, slope = pump_loss(model.curves, model.gates.curve[gate], load(work.flow, link), speed)
         _set_tangent(work, link, loss, slope)
+
+
+@inlined
+def _linearise_valves(model: Model, work: Workspace) -> None:
+    for gate in model.gates.loss_valves:
+        loss, slope = _valve_loss(model, work, gate)
+        _set_tangent(work, model.gates.link[gate], loss, slope)
+    for gate in model.gates.flow_valves:  # an active one is a shut one, and its setting besides
+        link = model.gates.link[gate]
+        add(
+            work.base_flow,
+            link,
+            where(load(work.state, link) == ACTIVE, load(work.setting, gate), 0.0),
+        )
+
+
+@inlined
+def _valve_loss(model: Model, work: Workspace, gate: int) -> tuple[Lanes, Lanes]:
+    link = model.gates.link[gate]
+    if model.gates.role[gate] == GPV:
+        return gpv_loss(model.curves, model.gates.curve[gate], load(work.flow, link))
+    return pbv_loss(load(work.setting, gate), load(work.minor, link), load(work.flow, link))
+
+
+@inlined
+def _valve_loss_error(model: Model, work: Workspace) -> Lanes:
+    """The laws of PBVs and GPVs have corners, so a small step does not show that they hold."""
+    error = spread(0.0)
+    for gate in model.gates.loss_valves:
+        link = model.gates.link[gate]
+        drop = load(work.head, model.links.start[link]) - load(work.head, model.links.end[link])
+        loss, _ = _valve_loss(model, work, gate)
+        error += where(load(work.state, link) == OPEN, abs(drop - loss), 0.0)
+    return error
 
 
 @inlined
@@ -120,10 +159,10 @@ def _assemble_links(model: Model, pattern: Pattern, work: Workspace, system: Sys
         add(system.supply, end, known_flow)
         add(system.coupling, row, conductance * load(work.free, start))
         add(system.coupling, row ^ 1, conductance * load(work.free, end))
-    for gate in model.gates.prvs:  # the outlet's unknown is the flow back through the valve
+    for gate in model.gates.pressure_valves:
         link = model.gates.link[gate]
-        active = load(work.state, link) == ACTIVE
-        add(system.coupling, pattern.forwards[link] ^ 1, where(active, 1.0, 0.0))
+        from_held_node = pattern.forwards[link] ^ (model.gates.role[gate] == PRV)
+        add(system.coupling, from_held_node, where(load(work.state, link) == ACTIVE, 1.0, 0.0))
 
 
 @inlined
@@ -150,10 +189,10 @@ def _update_flows(model: Model, work: Workspace, system: System, wild: Mask) -> 
         )
         change = where(load(work.state, link) == OPEN, new - old, 0.0)
         error += curvature * change * change
-    for gate in model.gates.prvs:
-        link = model.gates.link[gate]
-        active, through = load(work.state, link) == ACTIVE, -load(system.supply, links.end[link])
-        add(work.flow, link, where(active, through, 0.0))
+    for gate in model.gates.pressure_valves:
+        link, outwards = model.gates.link[gate], load(system.supply, model.gates.held_node[gate])
+        through = -outwards if model.gates.role[gate] == PRV else outwards
+        add(work.flow, link, where(load(work.state, link) == ACTIVE, through, 0.0))
     return error
 
 
@@ -165,14 +204,15 @@ def _tangent_flow(links: Links, work: Workspace, link: int) -> Lanes:
 
 @inlined
 def _has_wild_valve(model: Model, work: Workspace, system: System) -> Mask:
-    """A PRV that is fed from its own outlet cannot be active: its flow comes out boundless.
+    """A PRV fed only from its own outlet, or a PSV that feeds a dead end, cannot be active.
 
-    That flow's sign shows the right state, but the other flows of such a step are worthless.
+    Its flow comes out boundless. That flow's sign shows the right state, but the other flows of
+    such a step are worthless.
     """
     largest = spread(0.0)
-    for gate in model.gates.prvs:
+    for gate in model.gates.pressure_valves:
         link = model.gates.link[gate]
-        size = abs(load(system.supply, model.links.end[link]))
+        size = abs(load(system.supply, model.gates.held_node[gate]))
         largest = larger(largest, where(load(work.state, link) == ACTIVE, size, 0.0))
     return largest > WILD_FLOW_M3_S
 
@@ -181,11 +221,11 @@ def _has_wild_valve(model: Model, work: Workspace, system: System) -> Mask:
 def _limit_pumps(model: Model, work: Workspace) -> Lanes:
     """Keep the flow of a constant-power pump positive. Returns the pumps' change in lift."""
     error = spread(0.0)
-    for pump, gate in enumerate(model.gates.pumps):
+    for gate in model.gates.pumps:
         link = model.gates.link[gate]
         old, new = load(work.flow, link), _tangent_flow(model.links, work, link)
         runs = load(work.state, link) == OPEN
         error += where(runs, abs(new - old) / load(work.conductance, link), 0.0)
-        if model.curves.exponent[pump] < 0:
+        if model.curves.exponent[model.gates.curve[gate]] < 0:
             add(work.base_flow, link, where(runs & (new <= 0.0), 0.5 * old - new, 0.0))
     return error

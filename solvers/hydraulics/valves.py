@@ -1,4 +1,4 @@
-"""When PRVs, check valves, pumps and the links of full or empty tanks change state.
+"""When regulating valves, check valves, pumps and the links of full or empty tanks change state.
 
 The rules and their tolerances are EPANET's.
 """
@@ -6,7 +6,7 @@ The rules and their tolerances are EPANET's.
 from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.lanes import Lanes, Mask, load, spread, store, where
-from solvers.hydraulics.model import Model
+from solvers.hydraulics.model import PSV, PUMP, Model
 from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, WILD_FLOW_M3_S, Workspace
 
 
@@ -17,57 +17,77 @@ def update_states(model: Model, work: Workspace, due: Mask, eager: Mask) -> Lane
     Unless a lane is eager, only the first valve that wants to change does, which breaks cycles.
     """
     changes = spread(0.0)
-    for gate in model.gates.prvs:
+    for gate in model.gates.pressure_valves:
+        allowed = (eager | (due & (changes == 0.0))) & (abs(_direction(work, gate)) > 0.0)
+        changes += _switch(model, work, gate, allowed, _pressure_valve_state(model, work, gate))
+    for gate in model.gates.flow_valves:
         allowed = eager | (due & (changes == 0.0))
-        changes += _switch(model, work, gate, allowed, _prv_state(model, work, gate))
+        changes += _switch(model, work, gate, allowed, _flow_valve_state(model, work, gate))
     for gate in model.gates.one_way:
-        allowed = eager | (due & (changes == 0.0))
+        allowed = (eager | (due & (changes == 0.0))) & (abs(_direction(work, gate)) > 0.0)
         changes += _switch(model, work, gate, allowed, _one_way_state(model, work, gate))
     return changes
 
 
 @inlined
+def _direction(work: Workspace, gate: int) -> Lanes:
+    """+1 or -1 where water may pass one way only, else 0."""
+    return load(work.forwards, gate) - load(work.backwards, gate)
+
+
+@inlined
 def _switch(model: Model, work: Workspace, gate: int, due: Mask, wanted: Lanes) -> Lanes:
     link = model.gates.link[gate]
-    state, direction = (
-        load(work.state, link),
-        load(work.forwards, gate) - load(work.backwards, gate),
-    )
-    changes = due & (abs(direction) > 0.0) & ~(wanted == state)
+    state = load(work.state, link)
+    changes = due & ~(wanted == state)
     store(work.state, link, where(changes, wanted, state))
     restart = (
         changes
         & (wanted == OPEN)
         & ((state == CLOSED) | (abs(load(work.flow, link)) > WILD_FLOW_M3_S))
     )
-    usual_flow = direction * model.links.usual_flow_m3_s[link]
+    usual_flow = _direction(work, gate) * model.links.usual_flow_m3_s[link]
     store(work.flow, link, where(restart, usual_flow, load(work.flow, link)))
     return where(changes, 1.0, 0.0)
 
 
 @inlined
-def _prv_state(model: Model, work: Workspace, gate: int) -> Lanes:
-    link = model.gates.link[gate]
+def _pressure_valve_state(model: Model, work: Workspace, gate: int) -> Lanes:
+    """Worded for a PRV. A PSV is its mirror image, with ends swapped and heads upside down."""
+    link, sustains = model.gates.link[gate], model.gates.role[gate] == PSV
     state, flow, target = load(work.state, link), load(work.flow, link), load(work.setting, gate)
     inlet, outlet = load(work.head, model.links.start[link]), load(work.head, model.links.end[link])
+    if sustains:
+        inlet, outlet, target = -outlet, -inlet, -target
     above, below = target + HEAD_TOLERANCE_M, target - HEAD_TOLERANCE_M
     if_active = where(inlet - load(work.minor, link) * flow * flow < below, OPEN, ACTIVE)
     if_open = where(outlet >= above, ACTIVE, OPEN)
     if_passing = where(state == ACTIVE, if_active, if_open)
-    opens = (inlet < below) & (inlet > outlet + HEAD_TOLERANCE_M)
-    if_closed = where((inlet >= above) & (outlet < below), ACTIVE, where(opens, OPEN, CLOSED))
+    pushes = inlet > outlet + HEAD_TOLERANCE_M
+    holds = (outlet < below) & (pushes if sustains else inlet >= above)
+    if_closed = where((inlet < below) & pushes, OPEN, where(holds, ACTIVE, CLOSED))
     return where(state == CLOSED, if_closed, where(flow < -FLOW_TOLERANCE_M3_S, CLOSED, if_passing))
 
 
 @inlined
+def _flow_valve_state(model: Model, work: Workspace, gate: int) -> Lanes:
+    """An FCV never shuts by itself: water may run back through it."""
+    link = model.gates.link[gate]
+    state, flow = load(work.state, link), load(work.flow, link)
+    drop = load(work.head, model.links.start[link]) - load(work.head, model.links.end[link])
+    opens = (drop < -HEAD_TOLERANCE_M) | (flow < -FLOW_TOLERANCE_M3_S)
+    if_passing = where(opens, OPEN, where(flow >= load(work.setting, gate), ACTIVE, state))
+    return where(state == CLOSED, CLOSED, if_passing)
+
+
+@inlined
 def _one_way_state(model: Model, work: Workspace, gate: int) -> Lanes:
-    link, pump = model.gates.link[gate], model.gates.pump_number[gate]
-    direction = load(work.forwards, gate) - load(work.backwards, gate)
+    link, direction = model.gates.link[gate], _direction(work, gate)
     drop = load(work.head, model.links.start[link]) - load(work.head, model.links.end[link])
     push, state = direction * drop, load(work.state, link)
-    if pump >= 0:
+    if model.gates.role[gate] == PUMP:
         speed = load(work.setting, gate)
-        push += speed * speed * model.curves.shutoff_m[pump]
+        push += speed * speed * model.curves.shutoff_m[model.gates.curve[gate]]
         return where(push < -HEAD_TOLERANCE_M, CLOSED, OPEN)
     reverses = (direction * load(work.flow, link) < -FLOW_TOLERANCE_M3_S) | (
         push < -HEAD_TOLERANCE_M

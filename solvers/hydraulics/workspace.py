@@ -12,7 +12,7 @@ from solvers.hydraulics.model import Model
 CLOSED, OPEN, ACTIVE = (float(state) for state in ValveState)
 # What EPANET shuts still conducts this much (m2/s), which decides the head of a zone with no flow.
 LEAK = 1e-8 * CFS_M3_S / FOOT_M
-WILD_FLOW_M3_S = 1e3  # through a PRV that cannot hold its setting; see newton.py
+WILD_FLOW_M3_S = 1e3  # through a PRV or PSV that cannot hold its setting; see newton.py
 
 
 class Workspace(NamedTuple):
@@ -27,7 +27,7 @@ class Workspace(NamedTuple):
     base_flow: Floats
     # For each node.
     head: Floats
-    free: Floats  # 1 where the head is unknown; 0 at a source, and behind an active PRV
+    free: Floats  # 1 where the head is unknown; 0 at a source, and where a valve holds it
     held_head: Floats  # the head where it is known, else 0
     demand: Floats
     outflow: Floats  # the demand, less any shortfall
@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
     # For each gate.
     forwards: Floats  # 1 if water may pass that way, else 0
     backwards: Floats
-    setting: Floats  # a pump's speed, or the head that a PRV holds (NaN if it holds none)
+    setting: Floats  # as in Gates, but a PRV's or PSV's is the head that it holds
 
 
 def new_workspace(network: Network, model: Model) -> Workspace:

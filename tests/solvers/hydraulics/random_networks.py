@@ -11,10 +11,12 @@ PUMP_CURVES = (
     [(0, 62), (10, 58), (20, 47), (30, 30), (45, 5)],
     [(0, 55), (50, 10)],
 )
+KINDS = ("PSV", "FCV", "PBV", "GPV")
+GPV_CURVES = ([(0, 0), (10, 6)], [(0, 0), (2, 0.5), (6, 4), (15, 20)], [(3, 2), (6, 4), (9, 9)])
 
 
 def random_problem(seed, law="H-W", extras=()):
-    """`extras` may name: check valves, tanks, pumps, valves, emitters, inflows."""
+    """`extras` may name: check valves, tanks, pumps, valves, emitters, inflows, and `KINDS`."""
     random = np.random.default_rng(seed)
     count = int(random.integers(4, 13))
     sections = {name: [] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS")}
@@ -39,7 +41,12 @@ def random_problem(seed, law="H-W", extras=()):
         sections["PIPES"].append(f"P{index} {start} {end} {size} {losses} {'CV' * is_check}")
         plain += [(index, start, end)] * (not is_check)
     if "valves" in extras:
-        _add_valves(random, sections, count, law)
+        for name, kind in (("VT", f"TCV {random.uniform(0, 200):.1f}"), ("VP", "PRV 25")):
+            _add_valve(random, sections, count, law, name, kind)
+    for kind in (kind for kind in KINDS if kind in extras):
+        for name in (f"{kind}0", f"{kind}1"):
+            setting = _setting(random, sections, name, kind)
+            _add_valve(random, sections, count, law, name, f"{kind} {setting}")
     text = "".join(
         f"[{name}]\n" + "".join(f"{x}\n" for x in rows) for name, rows in sections.items()
     )
@@ -70,16 +77,24 @@ def _add_sources(random, sections, count, extras):
     return pipes
 
 
-def _add_valves(random, sections, count, law):
-    """A throttle, and a PRV that no design sets, each on a branch that closes a loop."""
-    for name, kind in (("VT", f"TCV {random.uniform(0, 200):.1f}"), ("VP", "PRV 25")):
-        start, end = random.choice(count, 2, replace=False)
-        size = f"200 100 {np.mean(ROUGHNESS[law]):.4f}"
-        sections["JUNCTIONS"] += [f"{name}a 10 0", f"{name}b 10 1"]
-        sections["PIPES"] += [f"{name}1 J{start} {name}a {size}", f"{name}2 {name}b J{end} {size}"]
-        sections["VALVES"].append(f"{name} {name}a {name}b 100 {kind} {random.choice((0, 4))}")
-        if random.random() < 0.3:
-            sections["STATUS"].append(f"{name} {random.choice(('OPEN', 'CLOSED'))}")
+def _setting(random, sections, name, kind):
+    if kind == "GPV":
+        curve = GPV_CURVES[random.integers(len(GPV_CURVES))]
+        sections["CURVES"] += [f"{name} {flow} {loss}" for flow, loss in curve]
+        return name
+    lowest, highest = {"PSV": (20, 65), "FCV": (0, 3), "PBV": (0, 8)}[kind]
+    return f"{random.uniform(lowest, highest) * (random.random() < 0.85):.2f}"
+
+
+def _add_valve(random, sections, count, law, name, kind):
+    """A valve that no design sets, on a branch that closes a loop."""
+    start, end = random.choice(count, 2, replace=False)
+    size = f"200 100 {np.mean(ROUGHNESS[law]):.4f}"
+    sections["JUNCTIONS"] += [f"{name}a 10 0", f"{name}b 10 1"]
+    sections["PIPES"] += [f"{name}1 J{start} {name}a {size}", f"{name}2 {name}b J{end} {size}"]
+    sections["VALVES"].append(f"{name} {name}a {name}b 100 {kind} {random.choice((0, 4))}")
+    if random.random() < 0.3:
+        sections["STATUS"].append(f"{name} {random.choice(('OPEN', 'CLOSED'))}")
 
 
 def _choices(random, pipes, count, law):

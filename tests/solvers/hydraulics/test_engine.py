@@ -79,7 +79,7 @@ def compare(problem, designs, steps, pressure_driven=False):
         ("H-W", ()),
         ("D-W", ()),
         ("C-M", ()),
-        *(("H-W", (extra,)) for extra in EVERYTHING),
+        *(("H-W", (extra,)) for extra in (*EVERYTHING, "PSV", "FCV", "GPV")),
         ("D-W", EVERYTHING),
     ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value),
@@ -146,10 +146,10 @@ def test_a_result_does_not_depend_on_the_rest_of_its_batch():
 
 
 def test_what_the_engine_cannot_model_is_named():
-    valve = "[JUNCTIONS]\nD 10 1\n[VALVES]\nF1 C D 100 FCV 5\n[OPTIONS]"
+    valve = "[JUNCTIONS]\nD 10 1\n[VALVES]\nG1 C D 100 GPV K\n[CURVES]\nK 0 2\nK 5 1\n[OPTIONS]"
     problem = make_problem(TRIANGLE.replace("[OPTIONS]", valve))
-    assert unsupported_feature(problem) == "FCV F1"
-    with pytest.raises(ValueError, match="FCV F1"):
+    assert unsupported_feature(problem) == "GPV G1, whose head loss does not rise with its flow"
+    with pytest.raises(ValueError, match="GPV G1"):
         Engine(problem)
 
 

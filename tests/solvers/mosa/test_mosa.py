@@ -171,10 +171,10 @@ def test_no_reported_prv_is_idle_or_in_epanets_dead_band():
 
 
 def test_falls_back_to_epanet_and_says_so():
-    valve = "[JUNCTIONS]\nD 10 1\n[VALVES]\nF1 C D 100 FCV 5\n[OPTIONS]"
+    valve = "[JUNCTIONS]\nD 10 1\n[VALVES]\nG1 C D 100 GPV K\n[CURVES]\nK 0 2\nK 5 1\n[OPTIONS]"
     problem = make_problem(TRIANGLE.replace("[OPTIONS]", valve), TRIANGLE_CHOICES)
     result = run(problem, 400)
-    assert "FCV F1" in result.notes[0]
+    assert "GPV G1" in result.notes[0]
     assert_sound(problem, result.front)
 
 
