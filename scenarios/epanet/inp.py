@@ -120,8 +120,9 @@ class InpFile:
         if not found:
             return InputError(f"{self.label}: {error}; mend the network in EPANET.")
         reason, echo = " ".join(found[1].split()), _tokens(found[2])
-        for line in reversed(self.lines):
-            if echo and line.tokens == echo and (line.section in reason or "[" not in reason):
+        for line, given in zip(reversed(self.lines), reversed(self.toolkit_lines), strict=True):
+            is_echoed = echo and _tokens(given.partition("\n")[0]) == echo
+            if is_echoed and (line.section in reason or "[" not in reason):
                 return self.fault(line, f"EPANET rejects it: {reason}; correct the line")
         return InputError(f"{self.label}: EPANET rejects it: {reason}; mend the network in EPANET.")
 
@@ -146,7 +147,23 @@ def toolkit_text(line: Line) -> str:
     """The line as the toolkit is given it: nothing, unless it can change a head or a flow."""
     if line.section not in _HYDRAULIC or not line.tokens or _is_withheld(line):
         return ""
+    place = _setting_place(line)
+    if place and _NUMBER.fullmatch(line.tokens[place]) and not float(line.tokens[place]):
+        # The toolkit reports 0 for a valve with no setting. -0 acts as 0, and keeps its sign.
+        return _for_toolkit((*line.tokens[:place], "-0", *line.tokens[place + 1 :]))
     return "".join(map(_for_toolkit, _split(line)))
+
+
+def _setting_place(line: Line) -> int:
+    """Which of the line's words gives a link its status or setting; 0 if none does."""
+    count = len(line.tokens)
+    if line.section == "VALVES" and count > 5 and not line.tokens[4].upper().startswith("GPV"):
+        return 5
+    if line.section == "RULES" and count == 6 and not line.starts_with("RULE"):
+        return 5  # in a premise, it is a number that is only compared
+    if line.section == "CONTROLS" and count > 2:
+        return 2
+    return count - 1 if line.section == "STATUS" else 0
 
 
 def _tokens(content: str) -> tuple[str, ...]:

@@ -220,18 +220,18 @@ def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
 def held_states(kind: Ints, state: Floats, setting: Floats, units: Units) -> tuple[Bools, Floats]:
     """`closed` and `setting` of a Network, from the toolkit's values for links of these kinds.
 
-    Closures that heads alone bring about are left out.
+    The project must be opened by `InpFile`. Closures that heads alone bring about are left out.
     """
     is_pump, is_valve = kind == LinkKind.PUMP, (kind > LinkKind.PUMP) & (kind != LinkKind.GPV)
-    # The toolkit gives a setting of 0 for a valve that is fixed open or closed.
-    regulates = is_valve & ((setting != 0) | (state == LinkState.ACTIVE))
+    # The toolkit gives 0 for a valve that is fixed open or closed, and -0 for the file's own 0.
+    regulates = is_valve & ((setting != 0) | np.signbit(setting) | (state == LinkState.ACTIVE))
     closes_itself = regulates & ((kind == LinkKind.PRV) | (kind == LinkKind.PSV))
     closed = (state == LinkState.CLOSED) & ~closes_itself & (kind != LinkKind.CHECK_VALVE)
     plain = is_pump | (kind == LinkKind.TCV)
     unit = np.select([plain, kind == LinkKind.FCV], [1.0, units.flow_m3_s], units.pressure_m)
-    return closed | (is_pump & (setting == 0)), np.where(
-        regulates | is_pump, setting * unit, np.nan
-    )
+    # To EPANET, a negative loss in a PBV or TCV is no loss. Adding 0 turns -0 into 0.
+    value = np.where(closes_itself, setting, np.maximum(setting, 0.0)) * unit + 0.0
+    return closed | (is_pump & (setting == 0)), np.where(regulates | is_pump, value, np.nan)
 
 
 def _controlled_links(project: Project) -> frozenset[int]:

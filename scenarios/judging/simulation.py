@@ -1,5 +1,6 @@
 """Steady states of designs, solved by EPANET on a handle that stays open."""
 
+import ctypes
 import math
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,7 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import LinkState, LinkValue, NodeValue, Option, Project, TimeValue
+from scenarios.epanet.toolkit import LinkState, LinkValue, NodeValue, Option, Project
 from scenarios.judging.snapshot import LITRE_M3, node_order, snapshot_inp
 from scenarios.network import LinkKind, NodeKind
 from scenarios.problem import Problem
@@ -62,17 +63,27 @@ class Simulator:
     ):
         self.problem = problem
         self._pressure_driven, self._warm = pressure_driven, warm
-        full_outflow = problem.case.limits.min_pressure_m if pressure_driven else None
-        self._project = Project(snapshot_inp(problem.network, full_outflow))
-        self._position = np.argsort(node_order(problem.network))  # of our nodes, in EPANET's order
         network = problem.network
+        self._position = np.argsort(node_order(network))  # of our nodes, in EPANET's order
         held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
+        held[[prv.link for prv in problem.prvs]] = False
         self._held_links = np.flatnonzero(held).tolist()
-        self._step: int | None = None
-        self._states: dict[int, tuple[bool, float | None]] = {}  # as last set, by link
-        self._diameters_mm: dict[int, float] = {}
         self._first_attempt = _ROUGH if rough else _FIRST
+        self._open({})
+
+    def _open(self, setting_m: dict[int, float]) -> None:
+        network, limits = self.problem.network, self.problem.case.limits
+        full_outflow = limits.min_pressure_m if self._pressure_driven else None
+        self._project = Project(snapshot_inp(network, full_outflow, setting_m))
         self._set_options(self._first_attempt)
+        self._must_reopen = False
+        # What the project holds, so that only changes are sent to it.
+        self._step: int | None = None
+        self._demand_m3_s = np.zeros(len(network.nodes))
+        self._diameters_mm: dict[int, float] = {}
+        self._states: dict[int, tuple[bool, float | None]] = {
+            link: (True, setting) for link, setting in setting_m.items()
+        }
 
     def __enter__(self) -> Self:
         return self
@@ -85,15 +96,13 @@ class Simulator:
 
     def simulate(self, designs: Designs, step: int) -> States:
         problem, project, count = self.problem, self._project, len(designs)
-        if step != self._step:
-            self._set_step(step)
         head = np.empty((count, project.node_count))
         flow = np.empty((count, project.link_count))
         shortfall = np.zeros_like(head)
         state = np.empty((count, len(problem.prvs)))
         converged = np.empty(count, dtype=bool)
         for row in range(count):
-            self._set_design(designs, row, step)
+            project = self._prepared(designs, row, step)
             converged[row] = self._solve()
             head[row] = project.node_values(NodeValue.HEAD)
             flow[row] = project.link_values(LinkValue.FLOW)
@@ -115,6 +124,18 @@ class Simulator:
             ),
             converged=converged,
         )
+
+    def _prepared(self, designs: Designs, row: int, step: int) -> Project:
+        if step != self._step:
+            self._set_step(step)
+        self._set_design(designs, row, step)
+        if not self._must_reopen:
+            return self._project
+        self.close()
+        self._open(
+            {link: to for link, (is_open, to) in self._states.items() if is_open and to and to < 0}
+        )
+        return self._prepared(designs, row, step)
 
     def _solve(self) -> bool:
         project = self._project
@@ -154,13 +175,23 @@ class Simulator:
 
     def _set_step(self, step: int) -> None:
         network, project = self.problem.network, self._project
-        project.set_time(TimeValue.PATTERN_START, step * 3600)
-        for index in np.flatnonzero(network.is_source):
-            node = network.nodes[index]
-            if node.kind == NodeKind.TANK:
+        demand = network.demand_m3_s[step]
+        changed = np.flatnonzero(demand != self._demand_m3_s)
+        for place, litres in zip(
+            (self._position[changed] + 1).tolist(),
+            (demand[changed] / LITRE_M3).tolist(),
+            strict=True,
+        ):
+            project.call("setbasedemand", place, 1, ctypes.c_double(litres))
+        self._demand_m3_s = demand
+        for index in network.sources:
+            node, head = network.nodes[index], network.source_head_m[step, index]
+            if node.kind == NodeKind.RESERVOIR:
+                project.set_node(self._position[index], NodeValue.TANK_LEVEL, head)
+            else:
                 # The toolkit refuses a level that rounding puts outside the tank's range.
                 lowest, highest = node.level_range_m
-                level = network.source_head_m[step, index] - node.elevation_m
+                level = head - node.elevation_m
                 if lowest + 1e-9 < highest:
                     level = min(max(level, lowest + 1e-10), highest - 1e-10)
                     project.set_node(self._position[index], NodeValue.TANK_LEVEL, level)
@@ -190,5 +221,7 @@ class Simulator:
             return
         self._states[link] = state
         self._project.set_link(link, LinkValue.INITIAL_STATUS, float(is_open))
-        if is_open and not math.isnan(setting):
+        if is_open and setting < 0:
+            self._must_reopen = True  # only EPANET's parser takes a negative setting
+        elif is_open and setting >= 0:
             self._project.set_link(link, LinkValue.INITIAL_SETTING, setting)

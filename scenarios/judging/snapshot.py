@@ -1,10 +1,10 @@
-"""Writes the steady-state model that EPANET judges with: one pattern period for each step.
+"""Writes the steady-state model that EPANET judges with.
 
-It is in L/s and metres, with IDs of our own, and with no controls: each step's tank levels and
-link states are set through the toolkit.
+It is in L/s and metres, with IDs of our own. Each step's demands, source heads and link states are
+set through the toolkit: the time that EPANET takes to read patterns grows as their number squared.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 
 from scenarios.epanet.units import WATER_VISCOSITY_M2_S, Units
 from scenarios.network import Link, LinkKind, Network, NodeKind
@@ -12,8 +12,13 @@ from scenarios.network import Link, LinkKind, Network, NodeKind
 LITRE_M3 = Units("LPS").flow_m3_s
 
 
-def snapshot_inp(network: Network, full_outflow_pressure_m: float | None = None) -> bytes:
-    """With a pressure given, outflow follows Wagner's law from 0 m up to that pressure."""
+def snapshot_inp(
+    network: Network, full_outflow_pressure_m: float | None, setting_m: Mapping[int, float]
+) -> bytes:
+    """With a pressure given, outflow follows Wagner's law from 0 m up to that pressure.
+
+    `setting_m` is for PRVs and PSVs, by link. Other settings, and all demands, start at 0.
+    """
     options = [
         "[OPTIONS]",
         "UNITS LPS",
@@ -29,9 +34,12 @@ def snapshot_inp(network: Network, full_outflow_pressure_m: float | None = None)
             f"REQUIRED PRESSURE {max(full_outflow_pressure_m, 0.1)!r}",  # EPANET's least range
             "PRESSURE EXPONENT 0.5",
         ]
-    times = ["[TIMES]", "DURATION 0", "PATTERN TIMESTEP 1:00"]
-    links = (line for index, link in enumerate(network.links) for line in _link(index, link))
-    return "\n".join([*_nodes(network), *links, *options, *times, "[END]", ""]).encode()
+    links = (
+        line
+        for index, link in enumerate(network.links)
+        for line in _link(index, link, setting_m.get(index, 0.0))
+    )
+    return "\n".join([*_nodes(network), *links, *options, "[END]", ""]).encode()
 
 
 def node_order(network: Network) -> list[int]:
@@ -43,13 +51,11 @@ def _nodes(network: Network) -> Iterator[str]:
     for index in node_order(network):
         node = network.nodes[index]
         if node.kind == NodeKind.JUNCTION:
-            yield f"[JUNCTIONS]\nn{index} {node.elevation_m!r} 1 p{index}"
-            yield from _pattern(index, network.demand_m3_s[:, index] / LITRE_M3)
+            yield f"[JUNCTIONS]\nn{index} {node.elevation_m!r} 0"
             if node.emitter:
                 yield f"[EMITTERS]\nn{index} {node.emitter / LITRE_M3!r}"
         elif node.kind == NodeKind.RESERVOIR:
-            yield f"[RESERVOIRS]\nn{index} 1 p{index}"
-            yield from _pattern(index, network.source_head_m[:, index])
+            yield f"[RESERVOIRS]\nn{index} 0"
         else:
             lowest, highest = node.level_range_m
             levels = f"{lowest!r} {lowest!r} {highest!r}"
@@ -57,12 +63,7 @@ def _nodes(network: Network) -> Iterator[str]:
             yield f"[TANKS]\nn{index} {node.elevation_m!r} {levels} 10 0 * {overflow}"
 
 
-def _pattern(index: int, values: Iterable[float]) -> Iterator[str]:
-    yield "[PATTERNS]"
-    yield from (f"p{index} {float(value)!r}" for value in values)
-
-
-def _link(index: int, link: Link) -> Iterator[str]:
+def _link(index: int, link: Link, setting_m: float) -> Iterator[str]:
     ends, diameter = f"l{index} n{link.start} n{link.end}", link.diameter_m * 1000
     if link.is_pipe:
         status = "CV" if link.kind == LinkKind.CHECK_VALVE else "OPEN"
@@ -71,7 +72,7 @@ def _link(index: int, link: Link) -> Iterator[str]:
     elif link.kind == LinkKind.PUMP:
         yield f"[PUMPS]\n{ends} " + (f"HEAD c{index}" if link.curve else f"POWER {link.power_kw!r}")
     else:
-        setting = f"c{index}" if link.curve else "0"
+        setting = f"c{index}" if link.curve else repr(float(setting_m))
         yield f"[VALVES]\n{ends} {diameter!r} {link.kind.name} {setting} {link.minor_loss!r}"
     for flow, head in link.curve:
         yield f"[CURVES]\nc{index} {flow / LITRE_M3!r} {head!r}"
