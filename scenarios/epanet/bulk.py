@@ -21,7 +21,8 @@ class Gather:
     def __init__(self, getter: Any, project: ctypes.c_void_p, first: ArrayLike, second: ArrayLike):
         self._pairs = np.column_stack(np.broadcast_arrays(first, second)).astype(np.int32)
         self._values = np.zeros(len(self._pairs))
-        self._loop = _compiled()[0]
+        # Threads that begin together each compile a loop, and the cache keeps only one alive.
+        self._loop, self._engine = _compiled()
         arrays = (ctypes.c_void_p(array.ctypes.data) for array in (self._pairs, self._values))
         count = ctypes.c_int64(len(self._pairs))
         self._arguments = (ctypes.cast(getter, ctypes.c_void_p), project, *arrays, count)

@@ -4,10 +4,9 @@ WNTR's own wrapper covers a part of the toolkit only, and reads one value per Py
 """
 
 import ctypes
+import errno
 import importlib.util
-import os
 import sys
-import tempfile
 from enum import IntEnum
 from functools import cache
 from pathlib import Path
@@ -18,6 +17,8 @@ from numpy.typing import ArrayLike
 
 from scenarios.arrays import Floats
 from scenarios.epanet.bulk import Gather
+from scenarios.epanet.host import c_path, parsing, scratch_folder
+from scenarios.errors import naming
 
 
 class Count(IntEnum):
@@ -91,6 +92,7 @@ class Option(IntEnum):
 
 _FIRST_ERROR = 100  # lower codes are warnings
 _UNSOLVABLE = 110
+_CANNOT_OPEN = (302, 303, 304)
 
 
 class EpanetError(RuntimeError):
@@ -129,18 +131,26 @@ class Project:
 
     def __init__(self, inp: bytes) -> None:
         self._library = _library()
-        self._scratch = tempfile.TemporaryDirectory(prefix="wdn-compare-")
-        self._handle = ctypes.c_void_p()
-        self._library.EN_createproject(ctypes.byref(self._handle))
+        self._scratch = scratch_folder()
         folder = Path(self._scratch.name)
         paths = [folder / f"model.{suffix}" for suffix in ("inp", "rpt", "out")]
-        paths[0].write_bytes(inp)
-        code = self._library.EN_open(self._handle, *map(os.fsencode, paths))
+        try:
+            with naming(paths[0]):
+                paths[0].write_bytes(inp)
+        except OSError:
+            self._scratch.cleanup()
+            raise
+        self._handle = ctypes.c_void_p()
+        self._library.EN_createproject(ctypes.byref(self._handle))
+        with parsing():
+            code = self._library.EN_open(self._handle, *map(c_path, paths))
         if code >= _FIRST_ERROR:
             self._library.EN_close(self._handle)  # flushes the report
             self._library.EN_deleteproject(self._handle)
             report = paths[1].read_text("latin-1") if paths[1].exists() else ""
             self._scratch.cleanup()
+            if code in _CANNOT_OPEN:  # no fault of the network's
+                raise OSError(errno.EIO, "EPANET cannot open its scratch files here", str(folder))
             raise EpanetError(code, report)
         self._solver_is_open = False
         self.warning = 0  # EPANET's code for the last solve
