@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-import cyipopt
 import numpy as np
 from scipy.sparse import block_array, coo_array
 
 from scenarios.arrays import Floats, Ints
 from solvers.clock import Clock
+from solvers.minlp.ipopt import load_ipopt
 from solvers.minlp.law import curvatures, losses, slopes
 from solvers.minlp.model import (
     AVAILABLE,
@@ -82,7 +82,7 @@ class LocalSolver:
         low, high = program.variable_range
         if (low > high).any() or self.clock.is_up:
             return None
-        ipopt = cyipopt.Problem(
+        ipopt = load_ipopt().Problem(
             len(low), len(program.row_range[0]), program, low, high, *program.row_range
         )
         for name, value in _OPTIONS.items():

@@ -8,6 +8,7 @@ from scenarios.designs import Designs
 from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from solvers.minlp.ipopt import load_ipopt
 
 _LAWS = {"D-W": "Darcy-Weisbach head loss", "C-M": "Chezy-Manning head loss"}
 _LINKS = {
@@ -21,7 +22,7 @@ _NAMED = 3
 
 
 def unmodelled_features(problem: Problem) -> str | None:
-    """What the MINLP has no equations for, by name; None if there is nothing."""
+    """What the MINLP has no equations for, by name, or no solver; None if all is well."""
     network = problem.network
     # A link that is closed, or a valve that is fixed open, does nothing of its own kind.
     acts = ~np.isnan(network.setting) | (network.link_kind == LinkKind.GPV)
@@ -37,6 +38,8 @@ def unmodelled_features(problem: Problem) -> str | None:
         if ids:
             more = f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else ""
             features.append(f"{name} ({', '.join(ids[:_NAMED])}{more})")
+    if not features and load_ipopt() is None:
+        return "a network without Ipopt (install Ipopt, then `pip install cyipopt`)"
     return ", ".join(features) or None
 
 
