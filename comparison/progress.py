@@ -17,6 +17,8 @@ from rich.progress import (
 )
 from rich.table import Column
 
+from comparison.terminal import printable
+
 _LOG_INTERVAL_S = 15
 _NEVER_DONE = 1.001  # a bar that reached its total would stop its clock while EPANET judges
 
@@ -62,18 +64,24 @@ class Display:
         return view
 
     def introduce(self, heading: str, notes: Iterable[str]) -> None:
+        self.remark("\n".join([heading, *(f"Note: {note}" for note in notes)]))
+
+    def remark(self, text: str) -> None:
+        """What is worth saying of a run alone, but not of one among many."""
         if not self._part:
-            self.say("\n".join([heading, *(f"Note: {note}" for note in notes)]))
+            self.say(text)
 
     def say(self, text: str) -> None:
-        self._console.print(text, soft_wrap=True)
+        self._console.print(printable(text), soft_wrap=True)
 
     def update(self, label: str, fraction: float, message: str) -> None:
         label = self._part or label
         with self._lock:
             if label not in self._rows:
-                self._rows[label] = self._bars.add_task(label, total=_NEVER_DONE, message="")
-            self._bars.update(self._rows[label], completed=fraction, message=message)
+                self._rows[label] = self._bars.add_task(
+                    printable(label), total=_NEVER_DONE, message=""
+                )
+            self._bars.update(self._rows[label], completed=fraction, message=printable(message))
             if not self._live:
                 self._log(label, fraction, message)
 

@@ -3,16 +3,23 @@
 from pathlib import Path
 
 from comparison.analysis import analyse
-from comparison.run_folder import read_metadata
+from comparison.run_folder import read_metadata, settle
 from comparison.runner.folders import lock_folder
+from comparison.terminal import quoted
 
 
 def publish(folder: Path, *, reports: bool = True) -> None:
     """Write tables/ and, with `reports`, figures/, report.html and report.pdf."""
     read_metadata(folder)  # so that no lock is left in a folder that holds no run
     with lock_folder(folder):
-        analyse(folder)
-        if reports:
-            from reports import write_reports  # slow to import, and --no-report needs none of it
+        try:
+            settle(folder)
+            analyse(folder)
+            if reports:
+                from reports import write_reports  # slow to import, and --no-report needs none
 
-            write_reports(folder)
+                write_reports(folder)
+        except OSError as error:
+            hint = f"The results are kept. To finish: compare report {quoted(folder)}"
+            cause = f"{error.strerror or error}. {hint}"
+            raise OSError(error.errno, cause, error.filename) from error

@@ -6,18 +6,22 @@ docs/run-folder.md describes each file and column.
 import dataclasses
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import pandas as pd
-from pydantic import TypeAdapter
+from pydantic import BaseModel, StrictBool, ValidationError
 
+from comparison.checksums import TableChecksum, text_checksum
+from comparison.staging import move_into_place, staged_path
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.files.capacity import read_bytes
-from scenarios.files.storage import csv_text, read_csv, write_atomically
+from scenarios.files.storage import csv_text, write_atomically
 from scenarios.files.text import decode
+from scenarios.files.typed_table import read_typed
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
 
@@ -51,7 +55,17 @@ BOUND_COLUMNS: dict[str, type] = {
 }
 
 Status = Literal["finished", "interrupted", "declined", "crashed"]
-Part: TypeAlias = pd.DataFrame | str  # some rows of a table, or their text from `csv_rows`
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of one of the tables as they stand in its file."""
+
+    text: str = ""
+    checksum: TableChecksum = dataclasses.field(default_factory=TableChecksum)
+
+
+Part: TypeAlias = pd.DataFrame | Rows
 
 
 @dataclass(frozen=True)
@@ -96,19 +110,47 @@ class Run:
         return Designs.from_rows(self.problem, rows[design_columns(self.problem)].to_numpy(float))
 
 
+class _Checksums(BaseModel):
+    inputs: dict[str, str] = {}  # by file name, as are the tables
+    tables: dict[str, TableChecksum] = {}
+
+
+class _Index(BaseModel):
+    """What readers rely on in run.json. The first release wrote no checksums."""
+
+    network_file: str
+    complete: StrictBool
+    runs: tuple[SolverRun, ...]
+    notes: list[str] = []
+    versions: dict[str, str] = {}
+    settings: dict[str, Any] = {}
+    summaries: dict[str, str] = {}
+    no_feasible_design: str = ""
+    checksums: _Checksums = _Checksums()
+
+
 def open_run(folder: str | Path) -> Run:
     """Read a run folder, finished or not. It needs nothing outside the folder."""
     folder = Path(folder)
-    metadata = read_metadata(folder)
-    try:
-        runs = TypeAdapter(tuple[SolverRun, ...]).validate_python(metadata["runs"])
-        network_path = folder / Path(metadata["network_file"]).name
-    except (KeyError, TypeError, ValueError):
-        raise _damaged(folder / "run.json", "runs or network_file is missing or wrong") from None
-    case_path = folder / "case.toml"
-    problem = problem_from_bytes(read_bytes(case_path), read_bytes(network_path), str(case_path))
-    tables = [_read_table(folder / f"{name}.csv", table_columns(problem, name)) for name in TABLES]
-    return Run(folder, problem, metadata, runs, *tables)
+    while True:
+        metadata = read_metadata(folder)
+        try:
+            return _open(folder, metadata)
+        except InputError:
+            # A run that is still going may have saved between our reading of two files.
+            if repr(read_metadata(folder)) == repr(metadata):
+                raise
+
+
+def _open(folder: Path, metadata: dict[str, Any]) -> Run:
+    index = _index(folder, metadata)
+    paths = folder / "case.toml", folder / Path(index.network_file).name
+    case, network = (_read_input(path, index.checksums) for path in paths)
+    problem = problem_from_bytes(case, network, str(paths[0]))
+    tables = [
+        _read_table(folder / f"{name}.csv", table_columns(problem, name), index) for name in TABLES
+    ]
+    return Run(folder, problem, metadata, index.runs, *tables)
 
 
 def read_metadata(folder: Path, name: str = "run.json") -> dict[str, Any]:
@@ -122,13 +164,15 @@ def read_metadata(folder: Path, name: str = "run.json") -> dict[str, Any]:
     try:
         metadata = json.loads(text)
         version = metadata["format"]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, RecursionError):
         raise _damaged(path, "it is not JSON with a format entry") from None
     if version != FORMAT:
         raise InputError(
             f"{path}: format is {version!r}, but this version reads format {FORMAT}; "
             "upgrade wdn-compare."
         )
+    if name == "run.json":
+        _index(folder, metadata)
     return metadata
 
 
@@ -146,20 +190,47 @@ def write_results(
     history: Sequence[Part] = (),
     metadata: dict[str, Any] | None = None,
 ) -> None:
-    """Write the tables, each given in parts, and then run.json with `metadata` added."""
-    for name, parts in zip(TABLES, (solutions, bounds, history), strict=True):
-        header = csv_text(pd.DataFrame(columns=list(table_columns(problem, name))))
-        rows = [part if isinstance(part, str) else csv_rows(problem, name, part) for part in parts]
-        write_atomically(folder / f"{name}.csv", "".join([header, *rows]))
+    """Save the tables, each given in parts, and run.json with `metadata` added."""
+    save_results(folder, problem, runs, (solutions, bounds, history), metadata or {})
+    settle(folder)
+
+
+def save_results(
+    folder: Path,
+    problem: Problem,
+    runs: Sequence[SolverRun],
+    tables: Sequence[Sequence[Part]],
+    metadata: dict[str, Any],
+) -> None:
+    """After this the results are safe, and `open_run` finds them. `settle` puts them in place."""
+    inputs = {"case.toml": problem.case_bytes, network_file_name(problem): problem.network_bytes}
+    checksums = _Checksums(
+        inputs={file: text_checksum(data, file) for file, data in inputs.items()}
+    )
+    for name, parts in zip(TABLES, tables, strict=True):
+        file, header = f"{name}.csv", pd.DataFrame(columns=list(table_columns(problem, name)))
+        rows = [part if isinstance(part, Rows) else csv_rows(problem, name, part) for part in parts]
+        checksums.tables[file] = TableChecksum.join([each.checksum for each in rows])
+        text = "".join([csv_text(header), *(each.text for each in rows)])
+        write_atomically(staged_path(folder, file, checksums.tables[file]), text)
     content = {
         "format": FORMAT,
         "case": problem.case.name,
         "network_file": network_file_name(problem),
         "notes": problem.notes,
-        **(metadata or {}),
+        "complete": True,
+        **metadata,
         "runs": [dataclasses.asdict(run) for run in runs],
+        "checksums": checksums.model_dump(),
     }
     write_atomically(folder / "run.json", json.dumps(content, indent=2) + "\n")
+
+
+def settle(folder: Path) -> None:
+    """Move the saved tables into place. The caller holds the folder's lock."""
+    written = _index(folder, read_metadata(folder)).checksums.tables
+    files = [f"{name}.csv" for name in TABLES]
+    move_into_place(folder, {file: written[file] for file in files if file in written})
 
 
 def table_columns(problem: Problem, name: str) -> dict[str, type]:
@@ -173,17 +244,19 @@ def table_columns(problem: Problem, name: str) -> dict[str, type]:
     }[name]
 
 
-def csv_rows(problem: Problem, name: str, rows: pd.DataFrame) -> str:
-    """Rows of one of the tables as they stand in its file."""
+def csv_rows(problem: Problem, name: str, rows: pd.DataFrame) -> Rows:
     if rows.empty:
-        return ""
-    return csv_text(with_whole_numbers(rows[list(table_columns(problem, name))]), header=False)
+        return Rows()
+    columns = table_columns(problem, name)
+    text = csv_text(with_whole_numbers(rows[list(columns)]), header=False)
+    return Rows(text, TableChecksum.of(rows, columns))
 
 
 def with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
     """Valve states and whole diameters as integers, to be written without a decimal point."""
     discrete = [name for name in table if name.startswith(("pipe:", "bv:"))]
-    return table.astype({name: int for name in discrete if (table[name] % 1 == 0).all()})
+    whole = {name: int for name in discrete if (table[name] % 1 == 0).all()}
+    return table.astype(whole).copy()  # the copy joins the columns, which astype leaves apart
 
 
 def network_file_name(problem: Problem) -> str:
@@ -191,18 +264,42 @@ def network_file_name(problem: Problem) -> str:
     return name if name.lower().endswith(".inp") else "network.inp"
 
 
-def _read_table(path: Path, columns: dict[str, type]) -> pd.DataFrame:
+def _index(folder: Path, metadata: dict[str, Any]) -> _Index:
     try:
-        table = read_csv(path, [name for name, kind in columns.items() if kind is str])
-        if missing := [name for name in columns if name not in table]:
-            raise ValueError(f"it has no column {missing[0]}")
-        if "feasible" in columns and len(table) and table["feasible"].dtype != bool:
-            raise ValueError("feasible must be true or false in every row")
-        return table.astype(columns)
+        return _Index.model_validate(metadata)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        state = "missing" if fault["type"] == "missing" else "of the wrong kind"
+        place = ", ".join(map(str, fault["loc"]))
+        raise _damaged(folder / "run.json", f"{place} is {state}") from None
+
+
+def _read_input(path: Path, checksums: _Checksums) -> bytes:
+    data = read_bytes(path)
+    if checksums.inputs and text_checksum(data, str(path)) != checksums.inputs.get(path.name):
+        raise _damaged(path, "it has been changed, so the verdicts no longer hold")
+    return data
+
+
+def _read_table(path: Path, columns: dict[str, type], index: _Index) -> pd.DataFrame:
+    written, data = index.checksums.tables.get(path.name), None
+    try:
+        if written:
+            with suppress(FileNotFoundError):
+                data = staged_path(path.parent, path.name, written).read_bytes()
+        table = read_typed(data or path.read_bytes(), str(path), columns)
     except OSError as error:
         raise _damaged(path, error.strerror or "it cannot be read") from None
-    except ValueError as error:
-        raise _damaged(path, f"{str(error).strip()}; it must be UTF-8, with commas") from None
+    except InputError as error:
+        fault = str(error).removeprefix(str(path)).strip(":,. ").partition("; ")[0]
+        raise _damaged(path, fault) from None
+    if written:
+        if change := TableChecksum.of(table, columns).difference(written, len(columns)):
+            raise _damaged(path, change)
+        listed = {(run.solver, run.seed) for run in index.runs}
+        for solver, seed in set(zip(table["solver"], table["seed"], strict=True)) - listed:
+            raise _damaged(path.with_name("run.json"), f"runs lacks {solver} on seed {seed}")
+    return table
 
 
 def _damaged(path: Path, fault: str) -> InputError:

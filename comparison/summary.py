@@ -1,6 +1,5 @@
 """The terminal's summary of an analysed run folder."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,12 +8,12 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from comparison.terminal import printable
 from reports.analysis_files import TRUE_LAW, Analysis, read_analysis
 from reports.document import Table
 from reports.sections.columns import gap_tables, table
 
 PIPED_WIDTH = 120
-_CONTROL_CHARACTERS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def print_summary(folder: str | Path) -> None:
@@ -53,7 +52,9 @@ def _runs(analysis: Analysis) -> Table:
 def _print_table(console: Console, shown: Table) -> None:
     grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading, numeric in zip(shown.header, shown.numeric, strict=True):
-        grid.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
+        grid.add_column(
+            _plain(heading, console), justify="right" if numeric else "left", overflow="fold"
+        )
     for row in shown.rows:
         grid.add_row(*(_plain(cell, console) for cell in row))
     console.print()
@@ -71,7 +72,7 @@ def _print_list(console: Console, title: str, items: Iterable[str], style: str =
 
 def _plain(text: str, console: Console) -> Text:
     """Never markup or a terminal's escape, and only what the terminal can encode."""
-    text = _CONTROL_CHARACTERS.sub(" ", text)
+    text = printable(text)
     if not console.encoding.startswith("utf"):
         text = text.replace("\N{EN DASH}", "-").replace("\N{INFINITY}", "inf")
     return Text(text.encode(console.encoding, "replace").decode(console.encoding))

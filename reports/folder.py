@@ -14,8 +14,8 @@ from reports.figures.charts import PALETTE
 from reports.figures.front_plots import Window, window_around
 from reports.figures.maps import NetworkMap
 from scenarios.designs import Designs, design_columns
-from scenarios.files.storage import read_csv
 from scenarios.files.text import decode
+from scenarios.files.typed_table import read_typed
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
 
@@ -80,5 +80,9 @@ def read_folder(folder: Path) -> Folder:
     metadata = json.loads(decode((folder / "run.json").read_bytes(), "run.json").content)
     network_path = folder / Path(metadata["network_file"]).name
     problem = problem_from_bytes((folder / "case.toml").read_bytes(), network_path.read_bytes())
-    solutions = read_csv(folder / "solutions.csv", ["id", "solver"]).astype({"feasible": bool})
+    path, kinds = (
+        folder / "solutions.csv",
+        {"id": str, "solver": str, "seed": int, "feasible": bool},
+    )
+    solutions = read_typed(path.read_bytes(), str(path), kinds)
     return Folder(problem, metadata, solutions, analysis.summary, analysis.tables, analysis.maps)

@@ -9,6 +9,7 @@ import typer
 
 from comparison.cli import files, listings, running
 from comparison.cli.common import DataDir, tell
+from comparison.terminal import describe
 from comparison.workers.threads import ONE_THREAD
 from scenarios.errors import InputError
 
@@ -67,7 +68,7 @@ def main() -> None:
         tell(f"Error: {error}")
         sys.exit(2)
     except OSError as error:  # a full disk, say
-        tell(f"Error: {error}")
+        tell(f"Error: {describe(error)}")
         sys.exit(1)
     except SystemExit as ending:
         sys.exit(1 if ending.code == 130 else ending.code)  # 130 is Typer's code for Ctrl-C

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from comparison.terminal import printable
+
 CaseName = Annotated[
     str | None,
     typer.Option(
@@ -38,4 +40,9 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
 def tell(text: str) -> None:
     """Standard error takes all that is not a command's result."""
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
+
+
+def show(text: str) -> None:
+    """A command's result, for a person to read."""
+    print(printable(text))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from comparison.cli.common import DataDir
+from comparison.cli.common import DataDir, show
 from scenarios.errors import InputError
 
 
@@ -28,7 +28,7 @@ def cases(data_dir: DataDir = None) -> None:
         source = f"{case.network.file} is downloaded once, unless it is in --data-dir."
         if folder and Path(folder, case.network.file).is_file():
             source = f"{case.network.file} is in {folder}."
-        print(name)
+        show(name)
         _paragraph(case.description)
         _paragraph(", ".join(f"{what}: {len(items)}" for what, items in decisions.items()))
         _paragraph("Works offline." if name in offline else source)
@@ -41,7 +41,7 @@ def solvers() -> None:
     from comparison.settings import DEFAULT_SOLVERS
 
     for name in solver_names():
-        print(f"{name} (runs by default)" if name in DEFAULT_SOLVERS else name)
+        show(f"{name} (runs by default)" if name in DEFAULT_SOLVERS else name)
         try:
             solver = load_solver(name)
         except InputError as error:
@@ -49,7 +49,7 @@ def solvers() -> None:
         else:
             _paragraph(solver.summary)
             for assignment, meaning in _options(solver.options_type):
-                print(f"  --set {name}.{assignment}")
+                show(f"  --set {name}.{assignment}")
                 _paragraph(meaning, indent=6)
         print()
 
@@ -68,4 +68,4 @@ def _options(model: Any) -> Iterator[tuple[str, str]]:
 
 def _paragraph(text: str, indent: int = 2) -> None:
     for line in textwrap.wrap(" ".join(text.split()), 98 - indent):
-        print(" " * indent + line)
+        show(" " * indent + line)

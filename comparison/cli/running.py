@@ -1,14 +1,25 @@
 """The commands that solve and report."""
 
 from pathlib import Path
-from shlex import quote
 from textwrap import fill
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from comparison.cli.common import CaseName, DataDir, Jobs, Out, Resume, RunFolder, Scheduler, tell
+from comparison.cli.common import (
+    CaseName,
+    DataDir,
+    Jobs,
+    Out,
+    Resume,
+    RunFolder,
+    Scheduler,
+    show,
+    tell,
+)
+from comparison.terminal import quoted
+from scenarios.errors import InputError
 
 
 def run(
@@ -62,6 +73,8 @@ def run(
     # A resumed run supplies its own case and settings, where the command gives none.
     begun = out if resume and out and (out / "run.json").exists() else None
     no_settings = all(value is None for value in given.values())
+    if resume and out and not begun and no_settings and case is None:
+        raise InputError(f"--resume: {out} holds no run to resume; check the folder's name.")
     settings = saved_settings(begun) if begun and no_settings else check_settings(**given)
     if begun and case is None:
         problem = open_run(begun).problem
@@ -114,7 +127,7 @@ def reproduce(
         folder = run_parts(problems, plan, pool, display, out, resume)
     if unfinished := unfinished_parts(folder):
         tell(f"Not finished: {', '.join(part.name for part in unfinished)}.")
-        tell(f"To continue, repeat the command with --resume --out {quote(str(folder))}")
+        tell(f"To continue, repeat the command with --resume --out {quoted(folder)}")
         raise typer.Exit(1)
     _publish_reproduction(folder)
 
@@ -125,8 +138,8 @@ def _publish_reproduction(folder: Path) -> None:
     tell("Writing the tables and reports")
     document = write_report(folder)
     paragraphs = [*document.warnings, *document.findings]
-    print("\n\n".join(fill(paragraph, 100) for paragraph in paragraphs))
-    print(f"\nReports: {folder / 'report.html'} and {folder / 'report.pdf'}")
+    show("\n\n".join(fill(paragraph, 100) for paragraph in paragraphs))
+    show(f"\nReports: {folder / 'report.html'} and {folder / 'report.pdf'}")
 
 
 def _publish(folder: Path, *, reports: bool) -> None:
@@ -146,5 +159,5 @@ def _exit_if_unfinished(folder: Path) -> None:
         return
     if crashed := [run["label"] for run in metadata["runs"] if run["status"] == "crashed"]:
         tell(f"Crashed: {', '.join(crashed)}. The details are in {folder / 'logs'}.")
-    tell(f"The run is not complete. To continue: compare run --resume --out {quote(str(folder))}")
+    tell(f"The run is not complete. To continue: compare run --resume --out {quoted(folder)}")
     raise typer.Exit(1)

@@ -109,7 +109,7 @@ def run_parts(
             own = display.about("-".join(key))
             run_experiment(problems[key[0]], parts[key], pool, own, part_folder(folder, *key), True)
 
-    with hold_folder(folder, INDEX, resume):
+    with hold_folder(folder, INDEX, resume, display.say):
         _record(folder, plan)
         display.say(f"{len(parts)} solver runs, into {folder}")
         if unfinished_parts(folder):

@@ -29,8 +29,8 @@ def run_experiment(
     tasks = plan_tasks(problem, settings)
     refusals = find_refusals(problem, tasks)
     folder = output_folder(out, problem.case.name, resume)
-    with hold_folder(folder, "run.json", resume):
-        ledger = Ledger(folder, problem, settings, tasks)
+    with hold_folder(folder, "run.json", resume, display.remark):
+        ledger = Ledger(folder, problem, settings, tasks, display.say)
         display.introduce(f"Case {problem.case.name}, into {folder}", problem.notes)
         session = _Session(problem, pool, ledger, display)
         for task in ledger.pending:
@@ -43,6 +43,7 @@ def run_experiment(
                 session.keep(task, session.attempt(task))
         if ledger.found_nothing_feasible and not interrupted.is_set():
             ledger.explain_no_design(why_no_design(problem))
+        ledger.close()
     return folder
 
 

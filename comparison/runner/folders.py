@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -33,7 +33,9 @@ def output_folder(out: str | Path | None, name: str, resume: bool) -> Path:
 
 
 @contextmanager
-def hold_folder(folder: Path, index: str, resume: bool) -> Iterator[None]:
+def hold_folder(
+    folder: Path, index: str, resume: bool, tell: Callable[[str], object]
+) -> Iterator[None]:
     """Lock a folder that is new, empty or, with `resume`, holds our file `index`."""
     with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -47,6 +49,8 @@ def hold_folder(folder: Path, index: str, resume: bool) -> Iterator[None]:
                 f"--out {folder}: this folder already holds a run, which is left as it is; "
                 "name a new folder, or add --resume to continue that run."
             )
+        if resume and not (folder / index).exists():
+            tell(f"Warning: {folder} holds no run to resume, so a new one starts there.")
         yield
 
 

@@ -2,6 +2,7 @@
 
 import platform
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -9,19 +10,23 @@ from typing import Any
 
 import pandas as pd
 
+from comparison.checksums import text_checksum
 from comparison.registry import find_entry
 from comparison.run_folder import (
     TABLES,
+    Rows,
     SolverRun,
     csv_rows,
     open_run,
     read_metadata,
+    save_results,
+    settle,
     write_inputs,
-    write_results,
 )
 from comparison.runner.attempt import Outcome
 from comparison.runner.tasks import Task
 from comparison.settings import Settings, check_settings, differences
+from comparison.terminal import describe
 from scenarios.errors import InputError
 from scenarios.files.storage import write_atomically
 from scenarios.problem import Problem
@@ -33,15 +38,22 @@ Key = tuple[str, int]  # solver and seed
 
 class Ledger:
     def __init__(
-        self, folder: Path, problem: Problem, settings: Settings, tasks: list[Task]
+        self,
+        folder: Path,
+        problem: Problem,
+        settings: Settings,
+        tasks: list[Task],
+        tell: Callable[[str], object],
     ) -> None:
         """Start the folder, or take up the run that it holds."""
         self.folder = folder
         self._problem = problem
         self._tasks = tasks
+        self._tell = tell
+        self._is_saved = True
         self._records: dict[Key, SolverRun] = {}
         # Rows are kept as text, or saving after each of many seeds would take ever longer.
-        self._rows: dict[Key, dict[str, str]] = {}
+        self._rows: dict[Key, dict[str, Rows]] = {}
         self._feasible: dict[Key, bool] = {}
         self._metadata: dict[str, Any] = {
             "versions": _versions(settings),
@@ -70,16 +82,21 @@ class Ledger:
 
     def add(self, task: Task, outcome: Outcome) -> None:
         self._keep(outcome.record, outcome.tables)
-        if outcome.trace:
-            write_atomically(self.folder / "logs" / f"{task.stem}.txt", outcome.trace)
-        self._save()
-        if outcome.record.status == "finished":
-            shutil.rmtree(self.jobs_folder(task), ignore_errors=True)
-            with suppress(OSError):  # absent, or in use by another task
-                self.jobs_folder(task).parent.rmdir()
+        try:
+            self._save()
+            if outcome.trace:
+                write_atomically(self.folder / "logs" / f"{task.stem}.txt", outcome.trace)
+        except OSError as error:
+            self._tell(f"Warning: {describe(error)}. The run goes on, and will try again.")
 
     def explain_no_design(self, reason: str) -> None:
-        self._save(no_feasible_design=reason)
+        self._metadata["no_feasible_design"] = reason
+        self._is_saved = False
+
+    def close(self) -> None:
+        """The last try at saving what could not be saved before."""
+        if not self._is_saved:
+            self._save()
 
     def _keep(self, record: SolverRun, tables: dict[str, pd.DataFrame]) -> None:
         key = (record.solver, record.seed)
@@ -87,29 +104,44 @@ class Ledger:
         self._rows[key] = {name: csv_rows(self._problem, name, t) for name, t in tables.items()}
         self._feasible[key] = "solutions" in tables and tables["solutions"]["feasible"].any()
 
-    def _save(self, **extra: Any) -> None:
+    def _save(self) -> None:
         """In the order of the tasks, so that the files do not depend on which finished first."""
         keys = [task.key for task in self._tasks if task.key in self._records]
-        write_results(
+        self._is_saved = False
+        save_results(
             self.folder,
             self._problem,
             [self._records[key] for key in keys],
-            **{name: [self._rows[key].get(name, "") for key in keys] for name in TABLES},
-            metadata=self._metadata | {"complete": not self.pending} | extra,
+            [[self._rows[key].get(name, Rows()) for key in keys] for name in TABLES],
+            self._metadata | {"complete": not self.pending},
         )
+        self._is_saved = True
+        self._drop_finished_jobs()
+        try:
+            settle(self.folder)
+        except OSError as error:
+            self._tell(f"Warning: {describe(error)}. The results are kept.")
+
+    def _drop_finished_jobs(self) -> None:
+        for task in self._tasks:
+            if task.key in self._records and self._records[task.key].status == "finished":
+                shutil.rmtree(self.jobs_folder(task), ignore_errors=True)
+        with suppress(OSError):  # absent, or in use by another task
+            (self.folder / "jobs").rmdir()
 
     def _restore(self, settings: Settings) -> None:
         changes = differences(saved_settings(self.folder), settings)
         run = open_run(self.folder)
         if run.problem.case != self._problem.case:
             changes.insert(0, "the case differs from its case.toml")
-        elif run.problem.network_bytes != self._problem.network_bytes:
+        elif len({text_checksum(p.network_bytes, "") for p in (run.problem, self._problem)}) > 1:
             changes.insert(0, f"the network differs from its {run.metadata['network_file']}")
         if changes:
             raise InputError(
                 f"--resume: {self.folder} holds a different run ({'; '.join(changes)}); "
                 "repeat the first command unchanged, or start afresh with a new --out."
             )
+        self._problem = run.problem  # whose case.toml may have other comments
         for record in run.runs:
             tables = {name: getattr(run, name) for name in TABLES}
             own = {name: run.rows_of(record, table) for name, table in tables.items()}

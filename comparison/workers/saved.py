@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,7 +31,7 @@ class SavedJobs:
             return self._track(self._pool.submit(function, *arguments))
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
         try:
-            value = json.loads(path.read_bytes())["value"]
+            value = _load(path)
         except (OSError, ValueError, KeyError, TypeError):
             keep = partial(_save, path, key)
             return self._track(self._pool.submit(function, *arguments, then=keep))
@@ -51,7 +52,20 @@ class SavedJobs:
 
 def _save(path: Path, key: str, value: Any) -> Any:
     """Return the value as it will be read back, so that a resumed run sees the very same."""
-    text = json.dumps({"key": key, "value": value})
+    value = json.loads(json.dumps(value))
     if not interrupted.is_set():
-        write_atomically(path, text)
-    return json.loads(text)["value"]
+        with suppress(OSError):  # the run goes on, and at worst a resumed one repeats this job
+            write_atomically(path, json.dumps({"key": key, "value": value, "sha256": _sum(value)}))
+    return value
+
+
+def _load(path: Path) -> Any:
+    """The first release wrote no checksum."""
+    saved = json.loads(path.read_bytes())
+    if "sha256" in saved and saved["sha256"] != _sum(saved["value"]):
+        raise ValueError(f"{path} has been changed")
+    return saved["value"]
+
+
+def _sum(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -65,6 +65,18 @@ def find_network(source: NetworkSource, case_path: Path, data_dir: Path | None =
     )
 
 
+def substitution_notes(source: NetworkSource, found: Path) -> list[str]:
+    """A note if `find_network` went by a bare name alone, which another network may share."""
+    asked = Path(source.file).parts
+    is_as_named = found.parts[-len(asked) :] == asked and found.parent != _cache_folder()
+    if is_as_named or source.sha256:
+        return []
+    return [
+        f"network, file: {source.file} is missing, so {found} is used. "
+        "If that is another network, correct the path."
+    ]
+
+
 def _cache_folder() -> Path:
     import pooch
 

@@ -1,12 +1,17 @@
 """Writes our own files whole or not at all, and CSV that no spreadsheet takes for a formula."""
 
+import errno
 import os
 import re
+import time
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+
+from scenarios.errors import naming
 
 # Text that starts like a formula gets a leading apostrophe. So does text that starts with an
 # apostrophe before such a start, which makes the escaping reversible.
@@ -14,6 +19,7 @@ _LIKE_A_FORMULA = re.compile(r"['\s]*[=+\-@]")
 # Before 3.1, pandas reads the last digit of a float exactly only if it is asked to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_RETRY_WAITS_S = (0.01, 0.05, 0.2, 0.5)
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:
@@ -21,13 +27,24 @@ def write_atomically(path: Path, data: bytes | str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as file:
+        with naming(path), partial.open("wb") as file:
             file.write(data.encode() if isinstance(data, str) else data)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replace_file(new: Path, path: Path) -> None:
+    """Windows replaces no open file. A virus scanner soon lets go; a spreadsheet does not."""
+    for wait_s in (0.0, *_RETRY_WAITS_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError), naming(path):
+            new.replace(path)
+            return
+    cause = "it is open in another program, or is read-only; close it"
+    raise PermissionError(errno.EACCES, cause, str(path))
 
 
 def escape_cell(text: str) -> str:

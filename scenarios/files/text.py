@@ -6,7 +6,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from scenarios.errors import InputError
@@ -20,6 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY_ENCODINGS = ("cp1252", "latin-1")
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file; save the sheet as CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it",
+    b"%PDF-": "a PDF; give the file that it was made from",
+}
 _DELIMITERS = ";,\t|"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -43,6 +49,9 @@ class Text:
 
 def decode(data: bytes, label: str) -> Text:
     """Text in UTF-8, UTF-16 or UTF-32, with or without a mark; failing those, Windows-1252."""
+    for signature, what in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise InputError(f"{label}: this is not a text file, but {what}.")
     for encoding in _likely_encodings(data):
         try:
             content = data.decode(encoding)
@@ -116,6 +125,14 @@ def read_table(
     The header is the first row that `is_header` accepts, split by the delimiter that gives the
     most cells. If it accepts none, the first row is taken, for the caller to find fault with.
     """
+    table, rows = open_table(data, label, is_header)
+    return replace(table, rows=tuple(rows))
+
+
+def open_table(
+    data: bytes, label: str, is_header: Callable[[tuple[str, ...]], bool] = any
+) -> tuple[Table, Iterator[Row]]:
+    """As `read_table`, but the rows come apart from the table, one at a time."""
     content, delimiters = decode(data, label).content, _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', content, re.IGNORECASE):
         content, delimiters = content[declared.end() - 1 :], declared[1]
@@ -128,7 +145,9 @@ def read_table(
             delimiter = max(headers, key=lambda each: len(headers[each].cells))
             header = headers[delimiter]
             rows = (row for row in _rows(content, delimiter, label) if row.number > header.number)
-            return _rectangular(Table(label, delimiter, header.cells, tuple(rows)))
+            width = max(place for place, name in enumerate(header.cells, start=1) if name)
+            table = Table(label, delimiter, header.cells[:width], ())
+            return table, (_fitted(table, row) for row in rows)
     raise InputError(f"{label}: the file is empty; give a header, and a row for each entry.")
 
 
@@ -136,22 +155,20 @@ def _rows(content: str, delimiter: str, label: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield Row(reader.line_num, tuple(cell.strip() for cell in cells))
+            if any(stripped := tuple(map(str.strip, cells))):
+                yield Row(reader.line_num, stripped)
     except csv.Error as error:
         raise InputError(f"{label}, line {reader.line_num}: {error}; save it as CSV.") from None
 
 
-def _rectangular(table: Table) -> Table:
-    """The table without empty columns at its right, if each row fits the header."""
-    width = max((index for index, name in enumerate(table.header, start=1) if name), default=0)
-    for row in table.rows:
-        if len(row.cells) < width or any(row.cells[width:]):
-            commas = table.delimiter == "," and len(row.cells) > width
-            fix = "write decimals with a point" if commas else "give each column one cell"
-            raise InputError(
-                f"{table.label}, line {row.number}: {len(row.cells)} cells under a header of "
-                f"{width}; {fix}."
-            )
-    rows = tuple(Row(row.number, row.cells[:width]) for row in table.rows)
-    return Table(table.label, table.delimiter, table.header[:width], rows)
+def _fitted(table: Table, row: Row) -> Row:
+    """The row without empty cells beyond the header, if it fits the header."""
+    width = len(table.header)
+    if len(row.cells) < width or any(row.cells[width:]):
+        commas = table.delimiter == "," and len(row.cells) > width
+        fix = "write decimals with a point" if commas else "give each column one cell"
+        raise InputError(
+            f"{table.label}, line {row.number}: {len(row.cells)} cells under a header of "
+            f"{width}; {fix}."
+        )
+    return Row(row.number, row.cells[:width])

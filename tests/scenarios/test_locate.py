@@ -5,6 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from scenarios.case import NetworkSource
 from scenarios.errors import InputError
 from scenarios.files import locate
 from scenarios.loading import load_problem
@@ -92,3 +93,25 @@ def test_local_copies_come_first_and_are_checked(tmp_path, server, monkeypatch):
     with pytest.raises(InputError, match=r"sha256: .*small.inp has another checksum"):
         load_problem(case)
     assert server.requests == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "lies_at", "is_noted"),
+    [
+        ("small.inp", "cases/small.inp", False),
+        ("./small.inp", "data/small.inp", False),
+        ("../models/small.inp", "models/small.inp", False),
+        ("../models/small.inp", "cases/small.inp", True),
+        ("models/small.inp", "data/small.inp", True),
+        ("C:\\models\\small.inp", "cases/small.inp", True),
+        ("small.inp", "cache/small.inp", True),
+    ],
+)
+def test_a_file_found_by_its_bare_name_alone_is_noted(tmp_path, file, lies_at, is_noted):
+    for folder in ("cases", "models", "data", "cache"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / lies_at).write_text(TRIANGLE)
+    source = NetworkSource(file=file)
+    found = locate.find_network(source, tmp_path / "cases" / "case.toml", tmp_path / "data")
+    notes = locate.substitution_notes(source, found)
+    assert [file in note and str(found) in note for note in notes] == [True] * is_noted

@@ -1,10 +1,12 @@
 import os
 import signal
+import threading
 from pathlib import Path
 
 import pytest
 
 from comparison import open_run
+from comparison.workers import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
 
@@ -48,6 +50,25 @@ def test_a_cluster_can_be_interrupted_and_gives_the_local_results(
     assert {*signals.starts("seed1"), *signals.starts("level1")} <= workers
     assert compare(f"{RUN} --out local").code == 0
     assert Path("remote/solutions.csv").read_bytes() == Path("local/solutions.csv").read_bytes()
+
+
+def test_a_run_gives_up_when_every_worker_is_lost(compare, signals, cluster, monkeypatch):
+    def lose_workers():
+        signals.wait(lambda: signals.starts("level1"))
+        monkeypatch.setattr(cluster_module, "_WORKER_TIMEOUT_S", 0)
+        cluster.scale(0)
+
+    signals.hold("level1")
+    loser = threading.Thread(target=lose_workers)
+    loser.start()
+    ending = compare(f"{RUN} --out out --scheduler {cluster.scheduler_address}")
+    loser.join()
+    assert ending.code == 1
+    assert "Every Dask worker is lost" in ending.err
+    assert [each.status for each in open_run("out").runs] == ["finished"] * 2 + ["crashed"] * 2
+    signals.release("level1")
+    assert compare(f"{RUN} --out out --resume").code == 0
+    assert len(signals.starts("level0")) == 2  # once for each seed
 
 
 def test_an_address_that_makes_no_sense_is_bad_input(compare):
