@@ -46,7 +46,8 @@ from solvers.hydraulics.workspace import OPEN, Workspace
 from solvers.hydraulics.zones import Zones, is_connected
 
 # Valves are checked at every Newton step at first. That can cycle, so later they are checked only
-# once the flows have settled; then the job starts again, cold; at last it is given up.
+# once the flows have settled; then the job starts again, cold, and checks wait for full accuracy;
+# at last it is given up.
 _EAGER_STEPS, _FIRST_ATTEMPT_STEPS, _MOST_STEPS = 8, 60, 240
 _SETTLED_M = 0.01
 _IDLE = -1
@@ -112,9 +113,10 @@ def solve_jobs(
 @spliced
 def _advance(machine: Machine, accuracy_m: float) -> None:
     model, work, progress = machine.model, machine.work, machine.progress
-    error, wild = newton_step(model, machine.pattern, work, machine.system)
+    error = newton_step(model, machine.pattern, work, machine.system)
     age = load(progress.age, 0) + 1.0
-    changes = update_states(model, work, wild | (error < _SETTLED_M), age <= _EAGER_STEPS)
+    settled = error < where(age > _FIRST_ATTEMPT_STEPS, accuracy_m, _SETTLED_M)
+    changes = update_states(model, work, settled, age <= _EAGER_STEPS)
     store(progress.error, 0, error / accuracy_m + changes)
     store(progress.age, 0, age)
 

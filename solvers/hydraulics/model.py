@@ -75,7 +75,7 @@ class Gates(NamedTuple):
     flow_valves: Ints  # FCVs
     loss_valves: Ints  # PBVs and GPVs
     pumps: Ints
-    one_way: Ints  # those other than pressure valves that some step makes one-way
+    switching: Ints  # those whose state depends on the heads, in the order of their checks
 
 
 class Model(NamedTuple):
@@ -189,6 +189,9 @@ def _gates(problem: Problem) -> Gates:
     sizes = [_link_size(network, network.links[link], size / 1000) for link, size in options]
     role = role[links]
     holds, has_curve = np.isin(role, (PRV, PSV)), np.isin(role, (PUMP, GPV))
+    # A PSV at a dead end flips for as long as other states are wrong, so theirs are mended first.
+    checks = (forwards != backwards).any(axis=0)[links] & ~holds
+    turns = (role == PRV, checks, role == FCV, role == PSV)
     return Gates(
         link=links.astype(np.uint32),
         role=role,
@@ -205,5 +208,5 @@ def _gates(problem: Problem) -> Gates:
         flow_valves=np.flatnonzero(role == FCV),
         loss_valves=np.flatnonzero(np.isin(role, (PBV, GPV))),
         pumps=np.flatnonzero(role == PUMP),
-        one_way=np.flatnonzero((forwards != backwards).any(axis=0)[links] & ~holds),
+        switching=np.concatenate([np.flatnonzero(turn) for turn in turns]),
     )

@@ -6,26 +6,29 @@ The rules and their tolerances are EPANET's.
 from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.lanes import Lanes, Mask, load, spread, store, where
-from solvers.hydraulics.model import PSV, PUMP, Model
+from solvers.hydraulics.model import FCV, PRV, PSV, PUMP, Model
 from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, WILD_FLOW_M3_S, Workspace
 
 
 @inlined
-def update_states(model: Model, work: Workspace, due: Mask, eager: Mask) -> Lanes:
-    """Apply the rules in the lanes where a check is due. Returns the number of changes.
+def update_states(model: Model, work: Workspace, settled: Mask, eager: Mask) -> Lanes:
+    """Apply the rules where flows have settled, and to wild valves. Returns the number of changes.
 
     Unless a lane is eager, only the first valve that wants to change does, which breaks cycles.
     """
     changes = spread(0.0)
-    for gate in model.gates.pressure_valves:
-        allowed = (eager | (due & (changes == 0.0))) & (abs(_direction(work, gate)) > 0.0)
-        changes += _switch(model, work, gate, allowed, _pressure_valve_state(model, work, gate))
-    for gate in model.gates.flow_valves:
-        allowed = eager | (due & (changes == 0.0))
-        changes += _switch(model, work, gate, allowed, _flow_valve_state(model, work, gate))
-    for gate in model.gates.one_way:
-        allowed = (eager | (due & (changes == 0.0))) & (abs(_direction(work, gate)) > 0.0)
-        changes += _switch(model, work, gate, allowed, _one_way_state(model, work, gate))
+    for gate in model.gates.switching:
+        due = settled | (abs(load(work.flow, model.gates.link[gate])) > WILD_FLOW_M3_S)
+        role, allowed = model.gates.role[gate], eager | (due & (changes == 0.0))
+        if role == FCV:
+            wanted = _flow_valve_state(model, work, gate)
+        else:
+            allowed = allowed & (abs(_direction(work, gate)) > 0.0)
+            if role in (PRV, PSV):
+                wanted = _pressure_valve_state(model, work, gate)
+            else:
+                wanted = _one_way_state(model, work, gate)
+        changes += _switch(model, work, gate, allowed, wanted)
     return changes
 
 

@@ -87,11 +87,13 @@ def _setting(random, sections, name, kind):
 
 
 def _add_valve(random, sections, count, law, name, kind):
-    """A valve that no design sets, on a branch that closes a loop."""
+    """A valve that no design sets, on a branch that closes a loop, or for `KINDS` a dead end."""
     start, end = random.choice(count, 2, replace=False)
     size = f"200 100 {np.mean(ROUGHNESS[law]):.4f}"
     sections["JUNCTIONS"] += [f"{name}a 10 0", f"{name}b 10 1"]
-    sections["PIPES"] += [f"{name}1 J{start} {name}a {size}", f"{name}2 {name}b J{end} {size}"]
+    sections["PIPES"].append(f"{name}1 J{start} {name}a {size}")
+    if not name.startswith(KINDS) or random.random() < 0.8:
+        sections["PIPES"].append(f"{name}2 {name}b J{end} {size}")
     sections["VALVES"].append(f"{name} {name}a {name}b 100 {kind} {random.choice((0, 4))}")
     if random.random() < 0.3:
         sections["STATUS"].append(f"{name} {random.choice(('OPEN', 'CLOSED'))}")
