@@ -38,7 +38,7 @@ from solvers.hydraulics.lanes import (
     store,
     where,
 )
-from solvers.hydraulics.loading import keep, recall, set_design, set_step
+from solvers.hydraulics.loading import keep, recall, restart_flows, set_design, set_step
 from solvers.hydraulics.model import Model
 from solvers.hydraulics.newton import newton_step
 from solvers.hydraulics.valves import update_states
@@ -61,12 +61,13 @@ class Progress(NamedTuple):
     step: Ints  # whose demands the lane holds
     age: Floats  # [1, lane]: Newton steps spent on the job
     error: Floats  # [1, lane]: under 1 once the job is solved
+    stuck: Floats  # [1, lane]: 1 if the step was wild and changed no state, so it would recur
     terms: Floats  # [term, lane]
 
 
 def new_progress() -> Progress:
     job, step = np.full(LANES, _IDLE), np.full(LANES, _IDLE)
-    return Progress(job, step, lane_rows(1), lane_rows(1), lane_rows(TERM_COUNT))
+    return Progress(job, step, lane_rows(1), lane_rows(1), lane_rows(1), lane_rows(TERM_COUNT))
 
 
 class Machine(NamedTuple):
@@ -103,6 +104,8 @@ def solve_jobs(
             job, age = progress.job[lane], progress.age[0, lane]
             if job != _IDLE and (age == 0 or age == _FIRST_ATTEMPT_STEPS):
                 recall(model, work, lane, memory, COLD if age else jobs[job, RECALL])
+            elif job != _IDLE and progress.stuck[0, lane]:
+                restart_flows(model, work, lane)
         if not busy:
             return newton_steps
         newton_steps += busy
@@ -113,12 +116,13 @@ def solve_jobs(
 @spliced
 def _advance(machine: Machine, accuracy_m: float) -> None:
     model, work, progress = machine.model, machine.work, machine.progress
-    error = newton_step(model, machine.pattern, work, machine.system)
+    error, wild = newton_step(model, machine.pattern, work, machine.system)
     age = load(progress.age, 0) + 1.0
     settled = error < where(age > _FIRST_ATTEMPT_STEPS, accuracy_m, _SETTLED_M)
     changes = update_states(model, work, settled, age <= _EAGER_STEPS)
     store(progress.error, 0, error / accuracy_m + changes)
     store(progress.age, 0, age)
+    store(progress.stuck, 0, where(wild & (changes == 0.0), 1.0, 0.0))
 
 
 @spliced

@@ -94,6 +94,13 @@ def recall(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) 
 
 
 @inlined
+def restart_flows(model: Model, work: Workspace, lane: int) -> None:
+    """A pipe with no flow seems to have no resistance, which can make a sound valve look wild."""
+    for link in range(len(work.flow)):
+        work.flow[link, lane] = model.links.usual_flow_m3_s[link]
+
+
+@inlined
 def keep(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) -> None:
     for link in range(len(work.flow)):
         memory.flow[slot, link] = work.flow[link, lane]

@@ -30,8 +30,11 @@ _BEND = (3.0, 0.2, 1.0)  # by law
 @spliced
 def newton_step(
     model: Model, pattern: Pattern, work: Workspace, system: System
-) -> Lanes:
-    """Update heads and flows. Returns an estimate from above of the error in any head (m)."""
+) -> tuple[Lanes, Mask]:
+    """Update heads and flows.
+
+    Returns an estimate from above of the error in any head (m), and where a valve is wild.
+    """
     _hold_heads(model, work)
     assemble_outflows(model.nodes, work, system)
     _assemble_plain_pipes(model.links, pattern, work, system)
@@ -45,7 +48,7 @@ def newton_step(
         store(work.head, node, load(work.held_head, node) + unknown)
     wild = _has_wild_valve(model, work, system)
     error = _update_flows(model, work, system, wild) + update_outflows(model.nodes, work, wild)
-    return error + _valve_loss_error(model, work)
+    return error + _valve_loss_error(model, work), wild
 
 
 @inlined

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.connectivity import cut_off_junctions
+from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
 from scenarios.judging.scoring import score_states
 from scenarios.judging.simulation import Simulator, ValveState
+from scenarios.network import LinkKind
 from solvers.hydraulics import Engine, unsupported_feature
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem, random_designs
-from tests.solvers.hydraulics.random_networks import random_problem
+from tests.solvers.hydraulics.random_networks import KINDS, random_problem
+from tests.solvers.hydraulics.valve_rules import keeps_valve_rules
 
 EVERYTHING = ("check valves", "tanks", "pumps", "valves", "emitters", "inflows")
 
@@ -41,7 +43,10 @@ def compare(problem, designs, steps, pressure_driven=False):
             assert not scores.connected[cut_off_junctions(problem, designs, step).any(axis=1)].any()
             assert not (scores.converged & expected.converged & ~expected.connected).any()
             assert np.isnan(scores.azp_m[~scores.connected | ~scores.converged]).all()
+            supplied = ours.converged & (ours.head_m.min(axis=1) > CUT_OFF_PRESSURE_M)
+            assert keeps_valve_rules(problem, designs, ours, step)[supplied].all()
             wanted = expected.connected & expected.converged
+            wanted &= keeps_valve_rules(problem, designs, theirs, step)
             # Only an ambiguous design may disagree, and the callers limit how many of those do.
             agrees = np.abs(ours.head_m - theirs.head_m)[:, problem.counted].max(axis=1) < 1e-3
             sound = wanted & ours.converged & (agrees | has_one_solution(problem, theirs, step))
@@ -79,8 +84,9 @@ def compare(problem, designs, steps, pressure_driven=False):
         ("H-W", ()),
         ("D-W", ()),
         ("C-M", ()),
-        *(("H-W", (extra,)) for extra in (*EVERYTHING, "PSV", "FCV", "GPV")),
+        *(("H-W", (extra,)) for extra in (*EVERYTHING, *KINDS)),
         ("D-W", EVERYTHING),
+        ("H-W", (*EVERYTHING, "PSV", "FCV", "GPV")),
     ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value),
 )
@@ -102,6 +108,20 @@ def test_benchmark_networks_agree_with_epanet(benchmark_problem, name, steps):
     for seen in compare(problem, random_designs(problem, 500), steps):
         assert seen["unconverged"] == 0
         assert seen["compared"] >= 0.99 * seen["solvable"] > 0
+
+
+@pytest.mark.parametrize("name", ["CY-DBP.inp", "CTOWN.INP"])
+def test_real_networks_with_flow_control_agree_with_epanet(networks_dir, name):
+    text = (networks_dir / "ordinary" / name).read_text(encoding="latin-1")
+    choices = "".join(
+        f'[[prvs]]\nid = "{link.id}"\nvalve = "{link.id}"\nsetting_m = [10.0, 70.0]\n'
+        for link in make_problem(text).network.links
+        if link.kind == LinkKind.PRV
+    )
+    problem = make_problem(text, choices, hours=(0, 10, 19))
+    for seen in compare(problem, random_designs(problem, 30), range(3)):
+        assert seen["compared"] == 30
+        assert seen["ACTIVE"]
 
 
 def test_triangle_has_its_known_pressures():
