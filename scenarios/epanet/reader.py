@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.epanet.inp import InpFile, remarks
+from scenarios.epanet.impossible import refuse_impossible
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.remarks import remarks
 from scenarios.epanet.timeline import read_demands, solved_times
 from scenarios.epanet.toolkit import (
     Count,
@@ -21,11 +23,10 @@ from scenarios.epanet.toolkit import (
 )
 from scenarios.epanet.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
 from scenarios.errors import InputError
-from scenarios.files.capacity import MAX_JUNCTIONS, check_size
+from scenarios.files.capacity import MAX_HELD_VALUES, MAX_JUNCTIONS, MAX_NODES_AND_LINKS, check_size
 from scenarios.network import HeadLossLaw, Link, LinkKind, Network, Node, NodeKind
 
 _LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
-_SMALLEST_REAL_DIAMETER_M = 0.001
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,12 @@ class _Moment:
 
 def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]]:
     """The network, and notes for the user on how it was read."""
-    junctions = sum(1 for _ in inp.entries("JUNCTIONS"))
-    check_size(inp.label, "junctions", junctions, MAX_JUNCTIONS, "optimise one zone at a time")
+    _check_size(inp, len(hours))
     with inp.open() as project:
         units = read_units(inp, project)
         law = _LAWS[int(project.option(Option.HEAD_LOSS_LAW))]
         nodes, links = _nodes(inp, project, units), _links(inp, project, units, law)
-        _refuse_unsized(inp, links)
+        refuse_impossible(inp, links, law)
         duration_s = project.time(TimeValue.DURATION)
         moments = _run(inp, project, hours)
         heads = np.array([moment.head for moment in moments]) * units.length_m
@@ -73,7 +73,7 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
             start_clock_s=project.time(TimeValue.START_CLOCK),
             demands=demands,
         )
-    notes = remarks(inp)
+    notes = remarks(inp, network)
     if max(hours) * 3600 > duration_s:
         notes.append(
             f"{inp.label} runs for {duration_s / 3600:g} h; we run it to hour {max(hours)}."
@@ -81,6 +81,16 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
     if failed := [h for h, moment in zip(hours, moments, strict=True) if not moment.converged]:
         notes.append(f"{inp.label}: its own run does not converge at hours {failed}.")
     return network, notes
+
+
+def _check_size(inp: InpFile, steps: int) -> None:
+    sections = ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
+    counts = [sum(1 for _ in inp.entries(section)) for section in sections]
+    size, fix = sum(counts), "optimise one zone at a time"
+    check_size(inp.label, "junctions", counts[0], MAX_JUNCTIONS, fix)
+    check_size(inp.label, "nodes and links", size, MAX_NODES_AND_LINKS, fix)
+    what = f"steps, with {size:,} nodes and links,"
+    check_size(inp.label, what, steps, MAX_HELD_VALUES // size, f"list fewer hours, or {fix}")
 
 
 def read_units(inp: InpFile, project: Project) -> Units:
@@ -187,16 +197,6 @@ def _curve(project: Project, curve: int, units: Units) -> tuple[tuple[float, flo
     count = project.integer("getcurvelen", curve)
     points = (project.fetch("getcurvevalue", (curve, point + 1), "dd") for point in range(count))
     return tuple((flow * units.flow_m3_s, head * units.length_m) for flow, head in points)
-
-
-def _refuse_unsized(inp: InpFile, links: tuple[Link, ...]) -> None:
-    unsized = [x.id for x in links if x.is_pipe and x.diameter_m < _SMALLEST_REAL_DIAMETER_M]
-    if unsized:
-        listed = ", ".join(unsized[:40]) + (", ..." if len(unsized) > 40 else "")
-        raise InputError(
-            f"{inp.label}: {len(unsized)} pipes are unsized, with diameters under 1 mm: {listed}; "
-            "give them their real diameters."
-        )
 
 
 def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from wntr.epanet.toolkit import ENepanet
-from wntr.epanet.util import EN
 
 from scenarios.designs import Designs
 from scenarios.exporting.export import export_inp
@@ -14,28 +12,11 @@ from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.scoring import judge
 from scenarios.judging.simulation import Simulator
 from tests.builders import TRIANGLE, make_problem, random_designs
+from tests.scenarios.plain_toolkit import plain_heads
 from tests.scenarios.random_networks import HOURS, random_network
 
 FAULTS = Path(__file__).parents[1] / "fixtures/faults"
 SEEDS = range(40)
-
-
-def plain_heads(inp, problem, folder):
-    """[hour, node of the file], in metres. The text goes to EPANET as it is."""
-    (folder / "plain.inp").write_bytes(inp)
-    epanet, heads = ENepanet(version=2.2), {}
-    epanet.ENopen(*(str(folder / f"plain.{suffix}") for suffix in ("inp", "rpt", "out")))
-    nodes = [epanet.ENgetnodeindex(node.id) for node in problem.original.nodes]
-    epanet.ENopenH()
-    epanet.ENinitH(0)
-    while not heads or epanet.ENnextH():
-        seconds = epanet.ENrunH()
-        heads[seconds] = [epanet.ENgetnodevalue(node, EN.HEAD) for node in nodes]
-    epanet.ENcloseH()
-    epanet.ENclose()
-    return np.array([heads[hour * 3600] for hour in problem.hours]) * (
-        0.3048 if b"GPM" in inp else 1
-    )
 
 
 def judged_heads(problem, design):

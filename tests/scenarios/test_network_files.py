@@ -3,6 +3,7 @@
 import pytest
 
 from scenarios.designs import Designs
+from scenarios.epanet import inp as inp_file
 from scenarios.epanet import reader
 from scenarios.epanet.toolkit import Project
 from scenarios.errors import InputError
@@ -108,6 +109,24 @@ def test_refusals_name_the_file_and_the_cause(old, new, message):
         make_problem(TRIANGLE.replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("module", "limit", "fits", "message"),
+    [
+        (inp_file, "MAX_NETWORK_LINES", 14, "14 lines is over the limit of 13"),
+        (inp_file, "MAX_NETWORK_WORDS", 41, "41 words is over the limit of 40"),
+        (reader, "MAX_NODES_AND_LINKS", 8, "8 nodes and links is over the limit of 7"),
+        (reader, "MAX_HELD_VALUES", 24, "3 steps, with 8 nodes and links, is over the limit of 2"),
+    ],
+)
+def test_limits_that_bound_memory(module, limit, fits, message, monkeypatch):
+    monkeypatch.setattr(module, limit, fits - 1)
+    inp_file.parse_inp.cache_clear()
+    with pytest.raises(InputError, match=f"^small.inp: {message}"):
+        make_problem(hours=range(3))
+    monkeypatch.setattr(module, limit, fits)
+    assert make_problem(hours=range(3)).step_count == 3
+
+
 def test_size_limits(tmp_path, monkeypatch):
     case = write_case(tmp_path)
     monkeypatch.setattr(reader, "MAX_JUNCTIONS", 2)
@@ -115,5 +134,5 @@ def test_size_limits(tmp_path, monkeypatch):
         load_problem(case)
     with (tmp_path / "small.inp").open("wb") as file:
         file.truncate(capacity.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match=r"small.inp: 200,000,001 bytes is over the limit"):
+    with pytest.raises(InputError, match=r"small.inp: 100,000,001 bytes is over the limit"):
         load_problem(case)
