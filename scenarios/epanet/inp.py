@@ -145,7 +145,10 @@ def toolkit_text(line: Line) -> str:
 
 
 def _tokens(content: str) -> tuple[str, ...]:
-    return tuple(quoted or plain for quoted, plain in _TOKEN.findall(content.split(";")[0]))
+    words = content.split(";")[0]
+    if '"' not in words:
+        return tuple(filter(None, words.replace("\t", " ").split(" ")))
+    return tuple(quoted or plain for quoted, plain in _TOKEN.findall(words))
 
 
 def token_spans(content: str) -> list[tuple[int, int]]:

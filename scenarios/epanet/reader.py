@@ -45,7 +45,8 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
     with inp.open() as project:
         units = read_units(inp, project)
         law = _LAWS[int(project.option(Option.HEAD_LOSS_LAW))]
-        nodes, links = _nodes(inp, project, units), _links(inp, project, units, law)
+        node_ids, link_ids = read_ids(inp, project)
+        nodes, links = _nodes(inp, node_ids, project, units), _links(link_ids, project, units, law)
         refuse_impossible(inp, links, law)
         duration_s = project.time(TimeValue.DURATION)
         moments = _run(inp, project, hours)
@@ -119,7 +120,7 @@ def read_ids(inp: InpFile, project: Project) -> tuple[list[str], list[str]]:
     return nodes, links
 
 
-def _nodes(inp: InpFile, project: Project, units: Units) -> tuple[Node, ...]:
+def _nodes(inp: InpFile, ids: list[str], project: Project, units: Units) -> tuple[Node, ...]:
     positions = _positions(inp)
     elevation, lowest, highest = (
         (project.node_values(what) * units.length_m).tolist()
@@ -129,7 +130,7 @@ def _nodes(inp: InpFile, project: Project, units: Units) -> tuple[Node, ...]:
     emitter = (project.node_values(NodeValue.EMITTER) * emitter_unit).tolist()
     overflows = project.node_values(NodeValue.CAN_OVERFLOW)
     nodes = []
-    for index, name in enumerate(read_ids(inp, project)[0]):
+    for index, name in enumerate(ids):
         nodes.append(
             Node(
                 id=name,
@@ -156,7 +157,7 @@ def _positions(inp: InpFile) -> dict[str, tuple[float, float]]:
     return positions
 
 
-def _links(inp: InpFile, project: Project, units: Units, law: HeadLossLaw) -> tuple[Link, ...]:
+def _links(ids: list[str], project: Project, units: Units, law: HeadLossLaw) -> tuple[Link, ...]:
     length, diameter, roughness, minor_loss, power = (
         (project.link_values(what) * unit).tolist()
         for what, unit in (
@@ -172,7 +173,7 @@ def _links(inp: InpFile, project: Project, units: Units, law: HeadLossLaw) -> tu
         LinkKind.GPV: project.link_values(LinkValue.INITIAL_SETTING),
     }
     links = []
-    for index, name in enumerate(read_ids(inp, project)[1]):
+    for index, name in enumerate(ids):
         kind = LinkKind(project.integer("getlinktype", index + 1))
         start, end = project.fetch("getlinknodes", (index + 1,), "ii")
         has_curve = kind in curves and not power[index]

@@ -5,12 +5,12 @@ from pathlib import Path
 from scenarios.errors import InputError
 
 # Input within all of these is read, judged and exported in 4 GB of memory.
-MAX_FILE_BYTES = 100_000_000
-MAX_NETWORK_LINES = 2_000_000
-MAX_NETWORK_WORDS = 8_000_000
+MAX_FILE_BYTES = 80_000_000
+MAX_NETWORK_LINES = 1_500_000
+MAX_NETWORK_WORDS = 6_000_000
 MAX_JUNCTIONS = 100_000
 MAX_NODES_AND_LINKS = 300_000
-MAX_HELD_VALUES = 12_000_000  # steps times nodes and links
+MAX_HELD_VALUES = 8_000_000  # steps times nodes and links
 MAX_STEPS = 336
 MAX_HOUR = 8784
 MAX_CANDIDATES = 1000

@@ -134,5 +134,5 @@ def test_size_limits(tmp_path, monkeypatch):
         load_problem(case)
     with (tmp_path / "small.inp").open("wb") as file:
         file.truncate(capacity.MAX_FILE_BYTES + 1)
-    with pytest.raises(InputError, match=r"small.inp: 100,000,001 bytes is over the limit"):
+    with pytest.raises(InputError, match=r"small.inp: 80,000,001 bytes is over the limit"):
         load_problem(case)
