@@ -2,13 +2,22 @@
 
 import hashlib
 import os
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
+import numpy as np
 import pooch
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
+
+import scenarios
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,12 +55,13 @@ def kernel(function: Function) -> Function:
     """A compiled function that Python calls, cached on disk if any folder can be written."""
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
+    compiled = numba.njit(function, **_OPTIONS)
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, **_OPTIONS)
+        with suppress(RuntimeError):
+            compiled._cache = _MendingCache(function)  # in place of what cache=True would set
     finally:
         numba.config.CACHE_DIR = usual
+    return compiled
 
 
 def is_compiled(function: Any) -> bool:
@@ -61,13 +71,41 @@ def is_compiled(function: Any) -> bool:
     return bool(function.signatures or (folder and any(Path(folder).glob(stem))))
 
 
+class _CheckedCode(CompileResultCacheImpl):
+    """Stores machine code compressed, for the sake of zlib's checksum: damaged code would crash."""
+
+    def reduce(self, compiled: Any) -> bytes:
+        return zlib.compress(dumps(super().reduce(compiled)))
+
+    def rebuild(self, target_context: Any, payload: bytes) -> Any:
+        return super().rebuild(target_context, pickle.loads(zlib.decompress(payload)))
+
+
+class _MendingCache(FunctionCache):
+    """What cannot be read is compiled again, and what cannot be written stays in memory."""
+
+    _impl_class = _CheckedCode
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(signature, target_context)
+        except Exception:  # a damaged pickle may raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+            super().save_overload(signature, compiled)
+
+
 @cache
 def _cache_folder(package: Path) -> Path:
-    """Named after the package's source: numba misses a change in a file that a kernel calls."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"numba", b"compiling import", b"NamedTuple")):
-            digest.update(source)
+    """Named after all the source that a kernel can draw on: numba watches only its own file."""
+    versions = [library.__version__ for library in (numba, llvmlite, np)]
+    digest = hashlib.sha256(" ".join(versions).encode())
+    for folder in (Path(scenarios.__file__).parent, Path(__file__).parents[1], package):
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(path.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or pooch.os_cache("wdn-compare") / "kernels"
     return Path(root) / f"{package.name}-{digest.hexdigest()[:16]}"
