@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -68,7 +70,20 @@ def test_a_host_with_a_decimal_comma_loads_a_network_and_keeps_its_locale(tmp_pa
     assert subprocess.check_output(command, env=environment, text=True) == "21.5 0,5\n"
 
 
-def test_networks_open_from_several_threads_at_once():
+def test_threads_take_turns_in_the_parser(monkeypatch):
+    """Two at once would spoil each other's lines, though too rarely for a test to wait for."""
+    library, parser = toolkit._library(), threading.Lock()
+    real_open = library.EN_open
+
+    def slow_open(*arguments):
+        assert parser.acquire(blocking=False)
+        try:
+            time.sleep(0.02)
+            return real_open(*arguments)
+        finally:
+            parser.release()
+
+    monkeypatch.setattr(library, "EN_open", slow_open)
     with ThreadPoolExecutor(4) as threads:
-        found = threads.map(elevations, (chain(3000, height) for height in range(40)))
-        assert [set(each) for each in found] == [{height} for height in range(40)]
+        found = threads.map(elevations, (chain(100, height) for height in range(12)))
+        assert [set(each) for each in found] == [{height} for height in range(12)]
