@@ -2,7 +2,7 @@
 
     python -m benchmarks.ordinary [--time-limit SECONDS] [--jobs N] [NETWORK.inp ...]
 
-With no network named, it takes those in ../shared/networks/ordinary and those that WNTR ships.
+With no network named, it takes those in COMPARE_DATA_DIR/ordinary and those that WNTR ships.
 It exits with 1 if any network is neither refused with a message nor improved.
 """
 
@@ -16,12 +16,11 @@ from functools import partial
 from itertools import tee
 from pathlib import Path
 
-from benchmarks.common import machine, print_table
+from benchmarks.common import data_dir, machine, print_table
 from comparison import open_run
 from scenarios.epanet.toolkit import wntr_folder
 from scenarios.judging.consequences import today
 
-ORDINARY_DIR = Path(__file__).parents[2] / "shared" / "networks" / "ordinary"
 _HEADER = (
     *("network", "junctions", "steps", "init (s)", "run (s)", "feasible / reported"),
     *("AZP today (m)", "lowest AZP (m)", "outcome"),
@@ -72,7 +71,7 @@ def main() -> int:
     parser.add_argument("--time-limit", type=float, default=30.0, help="for each annealing run")
     parser.add_argument("--jobs", type=int, default=2, help="networks at a time")
     arguments = parser.parse_args()
-    folders = (ORDINARY_DIR, wntr_folder() / "library" / "networks")
+    folders = (data_dir() / "ordinary", wntr_folder() / "library" / "networks")
     networks = arguments.networks or [
         path for folder in folders for path in sorted(folder.glob("*.[iI][nN][pP]"))
     ]

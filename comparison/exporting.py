@@ -3,15 +3,19 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from comparison.analysis.period import Period
 from comparison.run_folder import Run
 from scenarios.errors import InputError
 from scenarios.exporting.export import export_inp, export_notes
 from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
-from scenarios.judging.extended import check_extended
+from scenarios.judging.scoring import judge
+
+_SAME_SCORE = 0.001
 
 
 def by_id(run: Run, solution_id: str) -> pd.DataFrame:
@@ -49,17 +53,33 @@ def by_resilience_floor(run: Run, floor: float) -> pd.DataFrame:
 def export_solution(
     run: Run, row: pd.DataFrame, out: Path, *, overwrite: bool = False
 ) -> tuple[list[str], list[str]]:
-    """Write the file. Returns what was written, a line each, and the warnings about it."""
+    """Write the file. Returns what was written, a line each, and the warnings about it.
+
+    The design is judged again, so nothing that is said of it rests on the stored verdict.
+    """
     problem, design, solution = run.problem, run.designs_of(row), row.iloc[0]
     _write(out, export_inp(problem, design), problem.network_bytes, overwrite)
+    verdict, period = judge(problem, design), Period.of(problem)
+    azp_m, resilience = verdict.azp_m[0], verdict.resilience[0]
+    scores = (
+        f"AZP {azp_m:.3f} m and resilience {resilience:.4f}" if np.isfinite(azp_m) else "no scores"
+    )
     description = [
-        f"Wrote {out}: solution {solution['id']}, with AZP {solution['azp_m']:.3f} m "
-        f"and resilience {solution['resilience']:.4f}.",
+        f"Wrote {out}: solution {solution['id']}, with {scores}.",
+        *([period.comparison(row)] if period else []),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]
-    warnings = check_extended(problem, design)
-    if not solution["feasible"]:
+    warnings = period.warnings(row) if period else []
+    if not verdict.feasible[0]:
         warnings.insert(0, f"this solution is not feasible: {why_infeasible(problem, design)}")
+    stored = solution[["azp_m", "resilience"]].to_numpy(float)
+    agrees = np.allclose([azp_m, resilience], stored, rtol=0, atol=_SAME_SCORE, equal_nan=True)
+    if not agrees or verdict.feasible[0] != solution["feasible"]:
+        warnings.append(
+            f"{run.folder / 'solutions.csv'} has another verdict on it (AZP {stored[0]:.3f} m, "
+            f"resilience {stored[1]:.4f}, {'' if solution['feasible'] else 'not '}feasible). The "
+            "folder was changed, or comes from an earlier version; run the case again."
+        )
     return description, warnings
 
 

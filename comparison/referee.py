@@ -1,5 +1,6 @@
 """Solvers propose and EPANET judges: the table that holds a claim beside its verdict."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
+from scenarios.judging.period import run_cost_s
 from scenarios.judging.scoring import StepScores, Verdicts, combine_steps, judge, score_step
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
@@ -17,6 +19,7 @@ VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess
 
 # A job simulates one step of as many designs as have this many links between them: a few seconds.
 _LINKS_IN_A_JOB = 400_000
+_JOB_S = 1.0  # of whole-period runs
 
 
 def verdict_table(
@@ -30,27 +33,37 @@ def verdict_table(
 
 
 def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) -> list[pd.DataFrame]:
-    """A verdict table for each front, with the simulations spread over the workers.
-
-    Jobs are cut by step first, because designs that agree at a step are simulated only once.
-    """
+    """A verdict table for each front, with the simulations spread over the workers."""
     designs = Designs.join([front.designs for front in fronts])
     azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
     resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
-    size = max(_LINKS_IN_A_JOB // len(problem.network.links), 50)
-    chunks = [slice(start, start + size) for start in range(0, max(len(designs), 1), size)]
-    batches = [designs[rows] for rows in chunks]
+    spread = _judge_runs if problem.is_scheduled else _judge_steps
+    table = _table(problem, designs, spread(problem, designs, workers), azp_m, resilience)
+    ends = np.cumsum([0, *(len(front.designs) for front in fronts)])
+    return [table.iloc[start:end] for start, end in pairwise(ends)]
+
+
+def _judge_steps(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
+    """Jobs are cut by step first, because designs that agree at a step are simulated only once."""
+    batches = _batches(designs, max(_LINKS_IN_A_JOB // len(problem.network.links), 50))
     jobs = [
         [workers.submit(_score, problem, batch, step) for step in range(problem.step_count)]
         for batch in batches
     ]
-    parts = []
-    for rows, batch, steps in zip(chunks, batches, jobs, strict=True):
-        verdicts = combine_steps(problem, batch, [step.result() for step in steps])
-        parts.append(_table(problem, batch, verdicts, azp_m[rows], resilience[rows]))
-    table = pd.concat(parts, ignore_index=True)
-    ends = np.cumsum([0, *(len(front.designs) for front in fronts)])
-    return [table.iloc[start:end] for start, end in pairwise(ends)]
+    return Verdicts.join(
+        combine_steps(problem, batch, [step.result() for step in steps])
+        for batch, steps in zip(batches, jobs, strict=True)
+    )
+
+
+def _judge_runs(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
+    batches = _batches(designs, math.ceil(_JOB_S / run_cost_s(problem)))
+    jobs = [workers.submit(judge, problem, batch) for batch in batches]
+    return Verdicts.join(job.result() for job in jobs)
+
+
+def _batches(designs: Designs, size: int) -> list[Designs]:
+    return [designs[start : start + size] for start in range(0, max(len(designs), 1), size)]
 
 
 def _score(problem: Problem, designs: Designs, step: int) -> StepScores:
@@ -65,7 +78,8 @@ def _table(
     azp_claimed_m: Floats | float,
     resilience_claimed: Floats | float,
 ) -> pd.DataFrame:
-    scores = pd.DataFrame({name: getattr(verdicts, name) for name in VERDICT_COLUMNS})
+    columns = [*VERDICT_COLUMNS, *["tank_deficit_m"] * problem.is_scheduled]
+    scores = pd.DataFrame({name: getattr(verdicts, name) for name in columns})
     scores.insert(0, "azp_claimed_m", azp_claimed_m)
     scores.insert(1, "resilience_claimed", resilience_claimed)
     design = pd.DataFrame(designs.to_rows().astype(float), columns=design_columns(problem))

@@ -21,7 +21,7 @@ PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution
 # Names stay text even where they look like numbers.
 _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
-    *("solver", "first", "second", "better", "run", "stop_reason"),
+    *("solver", "first", "second", "better", "run", "network", "stop_reason"),
 )
 
 
@@ -49,6 +49,7 @@ class Summary:
     today: Today | None
     suggested: str | None  # a solution's id
     extended_period: list[str]  # warnings from the suggested solution's full run
+    whole_period: str  # its AZP and leakage in that run; '' if the case is of one instant
 
 
 @dataclass(frozen=True, eq=False)

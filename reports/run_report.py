@@ -8,11 +8,12 @@ from reports.folder import Folder, read_folder
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import decision, solvers
+from reports.sections import decision, period, solvers
 from scenarios.files.storage import write_atomically
 
 _SECTIONS = (
     ("Suggested solution", decision.suggested_solution),
+    ("Through the period", period.through_the_period),
     ("Choosing by resilience", decision.floors),
     ("Distance from optimal", decision.bounds),
     ("Solver results", solvers.solvers_compared),

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, NewPipe, Prv
 from scenarios.epanet.inp import MAX_ID_BYTES
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
 from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
+from scenarios.times import duration_s
 
 # EPANET forbids two regulating valves at one node, so a short, wide pipe keeps them apart.
 # It loses about 0.01 mm of head at 3 m/s in a 100 mm main.
@@ -42,8 +43,9 @@ def assemble(
         for valve in case.boundary_valves
     )
     prvs = tuple(builder.add_prv(prv) for prv in case.prvs)
-    network = builder.finish()
-    min_pressure = builder.min_pressures()
+    network = _built(original, builder.nodes, builder.links, builder.optimised)
+    has_demand = builder.has_demand()
+    min_pressure = builder.min_pressures(has_demand)
     return Problem(
         case=case,
         case_bytes=case_bytes,
@@ -54,6 +56,8 @@ def assemble(
         boundary_valves=boundary_valves,
         prvs=prvs,
         open_groups=builder.open_groups(),
+        served=np.pad(has_demand, (0, len(network.nodes) - len(has_demand)))
+        & np.isfinite(min_pressure),
         weight=builder.weights(min_pressure),
         min_pressure_m=min_pressure,
         max_velocity_m_s=builder.max_velocities(new_pipes),
@@ -63,12 +67,52 @@ def assemble(
 
 def as_it_is(problem: Problem) -> Problem:
     """Today's network under the case's limits: a problem whose one design is the blank one."""
-    links = problem.original.link_index
-    own = {k: v for k, v in problem.case.limits.pipe_max_velocity_m_s.items() if k in links}
-    limits = problem.case.limits.model_copy(update={"pipe_max_velocity_m_s": own})
+    nodes, links = len(problem.original.nodes), len(problem.original.links)
+    return replace(
+        problem,
+        case=unchanged_case(problem.case),
+        network=problem.original,
+        new_pipes=(),
+        boundary_valves=(),
+        prvs=(),
+        open_groups=(),
+        served=problem.served[:nodes],
+        weight=problem.weight[:nodes],
+        min_pressure_m=problem.min_pressure_m[:nodes],
+        max_velocity_m_s=problem.max_velocity_m_s[:links],
+        notes=(),
+    )
+
+
+def unchanged_case(case: Case) -> Case:
     nothing = dict.fromkeys(("new_pipes", "prvs", "boundary_valves", "open_limits"), ())
-    case = problem.case.model_copy(update={**nothing, "limits": limits})
-    return assemble(case, problem.original, problem.case_bytes, problem.network_bytes)
+    return case.model_copy(update=nothing)
+
+
+def with_steps(problem: Problem, original: Network) -> Problem:
+    """The problem on other held states of its network, under the same limits."""
+    pipes = [original.link_index[prv.pipe] for prv in problem.case.prvs if prv.pipe]
+    valves = [v.link for v in problem.boundary_valves] + [prv.link for prv in problem.prvs]
+    network = _built(original, problem.network.nodes, problem.network.links, pipes + valves)
+    return replace(problem, original=original, network=network)
+
+
+def _built(
+    original: Network, nodes: Sequence[Node], links: Sequence[Link], decided: list[int]
+) -> Network:
+    more_nodes = ((0, 0), (0, len(nodes) - len(original.nodes)))
+    more_links = ((0, 0), (0, len(links) - len(original.links)))
+    closed = np.pad(original.closed, more_links)
+    closed[:, decided] = False
+    return replace(
+        original,
+        nodes=tuple(nodes),
+        links=tuple(links),
+        demand_m3_s=np.pad(original.demand_m3_s, more_nodes),
+        source_head_m=np.pad(original.source_head_m, more_nodes, constant_values=np.nan),
+        closed=closed,
+        setting=np.pad(original.setting, more_links, constant_values=np.nan),
+    )
 
 
 def fresh_id(wanted: str, taken: Container[str]) -> str:
@@ -202,22 +246,6 @@ class _Builder:
             self.add_link(Link(f"{prv.id}-stub", LinkKind.PIPE, outlet, into, *size))
         return self.add_link(Link(prv.id, LinkKind.PRV, inlet, outlet, diameter_m=pipe.diameter_m))
 
-    def finish(self) -> Network:
-        original = self.original
-        more_nodes = ((0, 0), (0, len(self.nodes) - len(original.nodes)))
-        more_links = ((0, 0), (0, len(self.links) - len(original.links)))
-        closed = np.pad(original.closed, more_links)
-        closed[:, self.optimised] = False
-        return replace(
-            original,
-            nodes=tuple(self.nodes),
-            links=tuple(self.links),
-            demand_m3_s=np.pad(original.demand_m3_s, more_nodes),
-            source_head_m=np.pad(original.source_head_m, more_nodes, constant_values=np.nan),
-            closed=closed,
-            setting=np.pad(original.setting, more_links, constant_values=np.nan),
-        )
-
     def open_groups(self) -> tuple[OpenGroup, ...]:
         known = {valve.id: index for index, valve in enumerate(self.case.boundary_valves)}
         for number, limit in enumerate(self.case.open_limits, start=1):
@@ -233,9 +261,14 @@ class _Builder:
             for limit in self.case.open_limits
         )
 
-    def min_pressures(self) -> Floats:
+    def has_demand(self) -> Bools:
+        time, original = self.case.time, self.original
+        if time.schedule_hours:
+            return original.demands.ever_drawn(duration_s(time, original))
+        return np.any(original.demand_m3_s > 0, axis=0)
+
+    def min_pressures(self, has_demand: Bools) -> Floats:
         limits, original = self.case.limits, self.original
-        has_demand = np.any(original.demand_m3_s > 0, axis=0)
         usual = np.where(has_demand, limits.min_pressure_m, limits.min_pressure_no_demand_m)
         minimum = np.full(len(self.nodes), -np.inf)
         minimum[: len(usual)] = np.where(original.is_source, -np.inf, usual)
@@ -244,6 +277,8 @@ class _Builder:
         for name in limits.excluded_junctions:
             minimum[self.junction("limits, excluded_junctions", name)] = -np.inf
         if not has_demand[np.isfinite(minimum[: len(usual)])].any():
+            if self.case.time.schedule_hours:
+                raise self.fault("network", "no junction has demand in the run; add demands")
             raise self.fault("time, hours", "no junction has demand then; choose other hours")
         return minimum
 

@@ -28,6 +28,6 @@ def problem_from_bytes(
 ) -> Problem:
     case = parse_case(case_bytes, case_label)
     inp = parse_inp(network_bytes, network_label or Path(case.network.file).name)
-    network, notes = read_network(inp, case.time.hours)
+    network, notes = read_network(inp, case.time.hours or [0] * len(case.time.schedule_hours))
     notes += decode(case_bytes, case_label).remarks(Path(case_label).name)
     return assemble(case, network, case_bytes, network_bytes, case_label, notes)

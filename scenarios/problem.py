@@ -65,6 +65,7 @@ class Problem:
     boundary_valves: tuple[BoundaryChoice, ...]
     prvs: tuple[PrvChoice, ...]
     open_groups: tuple[OpenGroup, ...]
+    served: Bools  # [node]: junctions that count and have demand at some step or time
     weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
     min_pressure_m: Floats  # [node]; -inf where the node does not count
     max_velocity_m_s: Floats  # [link]; inf for pumps and valves
@@ -82,7 +83,7 @@ class Problem:
 
     @property
     def step_count(self) -> int:
-        return len(self.network.hours)
+        return len(self.hours)
 
     @cached_property
     def counted(self) -> Bools:

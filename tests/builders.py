@@ -1,11 +1,14 @@
 """Small networks and cases of our own."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 
 from scenarios.designs import Designs, broken_rules
 from scenarios.loading import problem_from_bytes
+
+FAULTS = Path(__file__).parent / "fixtures" / "faults"
 
 TRIANGLE = """\
 [JUNCTIONS]
@@ -103,7 +106,7 @@ setting_m = [15.0, 45.0]
 """
 
 
-def case_text(choices="", hours=(0,), min_pressure=10.0, max_velocity=3.0, limits=""):
+def case_text(choices="", hours=(0,), min_pressure=10.0, max_velocity=3.0, limits="", time=""):
     return f"""\
 format = 1
 name = "small"
@@ -112,7 +115,7 @@ name = "small"
 file = "small.inp"
 
 [time]
-hours = {list(hours)}
+{time or f"hours = {list(hours)}"}
 
 [limits]
 min_pressure_m = {min_pressure}

@@ -7,12 +7,13 @@ import pandas as pd
 from comparison.analysis import certificate, decision, findings, solver_tables
 from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
+from comparison.analysis.period import Period
 from comparison.analysis.statistics import rank_tests
+from comparison.analysis.suggestion import suggest
 from comparison.analysis.survey import survey_maps, survey_violations
 from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
-from scenarios.judging.extended import check_extended
 
 Tables = dict[str, pd.DataFrame]
 
@@ -25,7 +26,9 @@ def analyse(folder: str | Path) -> None:
     reference = Reference(front) if len(front) else None
     today = decision.todays_point(run.problem)
     gaps = certificate.gap_table(run.bounds, front)
-    decision_tables, maps = _decision_tables(run, front, today)
+    period = Period.of(run.problem)
+    suggested, doubts = suggest(run.solutions, today, period)
+    decision_tables, maps = _decision_tables(run, front, suggested, today, period)
     violations, left_out = survey_violations(run.problem, run.solutions)
     tables = {
         **decision_tables,
@@ -34,14 +37,21 @@ def analyse(folder: str | Path) -> None:
         **_comparison_tables(run, front, reference),
         **_violation_tables(violations),
     }
-    summary = _summary(run, tables, today, reference, left_out)
+    summary = _summary(run, tables, today, period, reference, left_out)
+    summary.warnings.extend(doubts)
     write_analysis(run.folder, Analysis(summary, tables, maps))
 
 
-def _decision_tables(run: Run, front: pd.DataFrame, today: Today | None) -> tuple[Tables, Maps]:
+def _decision_tables(
+    run: Run,
+    front: pd.DataFrame,
+    suggested: pd.DataFrame,
+    today: Today | None,
+    period: Period | None,
+) -> tuple[Tables, Maps]:
     problem = run.problem
-    suggested, floors = decision.suggestion(front, today), decision.floor_choices(front, today)
-    maps = survey_maps(problem, run.solutions, featured=[*suggested["id"], *floors["id"]])
+    floors = decision.floor_choices(front, today)
+    maps = survey_maps(problem, run.solutions, [*suggested["id"], *floors["id"]], period)
     by_floor = decision.consequences(problem, floors, maps, today)
     by_floor.insert(0, "resilience_floor", floors["resilience_floor"].to_numpy())
     tables = {
@@ -52,6 +62,11 @@ def _decision_tables(run: Run, front: pd.DataFrame, today: Today | None) -> tupl
         "suggested_design": decision.design_table(problem, run.designs_of(suggested)),
         "suggested_schedule": decision.schedule_table(problem, suggested, maps),
     }
+    if period and not problem.is_scheduled:
+        for name, rows in (("floors", floors), ("suggested", suggested)):
+            tables[name] = pd.concat([tables[name], period.beside_scores(rows)], axis=1)
+    if period and len(suggested):
+        tables["suggested_period"] = period.course(suggested)
     return tables, maps
 
 
@@ -75,6 +90,7 @@ def _comparison_tables(run: Run, front: pd.DataFrame, reference: Reference | Non
 
 def _violation_tables(violations: pd.DataFrame) -> Tables:
     worst_first = violations.sort_values("amount", ascending=False, kind="stable")
+    violations = violations.assign(hour=violations["hour"].astype(int))
     places = tally(violations, ["solver", "limit", "place"])
     return {
         "violation_sizes": tally(violations, ["solver", "limit"]),
@@ -87,13 +103,18 @@ def _violation_tables(violations: pd.DataFrame) -> Tables:
 
 
 def _summary(
-    run: Run, tables: Tables, today: Today | None, reference: Reference | None, left_out: int
+    run: Run,
+    tables: Tables,
+    today: Today | None,
+    period: Period | None,
+    reference: Reference | None,
+    left_out: int,
 ) -> Summary:
     front, suggested, gaps = tables["front"], tables["suggested"], tables["gaps"]
-    extended, notes = [], findings.run_notes(run)
-    if len(suggested):
-        design = run.designs_of(run.solutions.loc[suggested.index])
-        extended = check_extended(run.problem, design)
+    extended, whole_period, notes = [], "", findings.run_notes(run)
+    if period and len(suggested):
+        row = run.solutions.loc[suggested.index]
+        extended, whole_period = period.warnings(row), period.comparison(row)
     if left_out:
         notes.append(
             f"Violations are located for an even sample of the infeasible solutions, which leaves "
@@ -106,13 +127,17 @@ def _summary(
         findings=[
             *findings.front_finding(front, run.solutions),
             *proved,
-            *findings.today_finding(today, tables["floors"]),
-            *findings.suggestion_finding(suggested, run.problem.case.leakage.exponent, extended),
+            *findings.today_finding(run.problem, today, tables["floors"]),
+            *findings.suggestion_finding(run.problem, suggested, whole_period, extended),
             *([" ".join(ranking)] if ranking else []),
             *findings.violation_findings(tables["claims"]),
             *findings.idle_findings(run),
         ],
-        warnings=[*certificate.false_bound_warnings(gaps), *findings.run_warnings(run, front)],
+        warnings=[
+            *certificate.false_bound_warnings(gaps),
+            *findings.run_warnings(run, front),
+            *findings.todays_warnings(period),
+        ],
         notes=notes,
         key_figures=findings.key_figures(front, suggested, gaps),
         solvers=solver_tables.solver_names(run),
@@ -122,4 +147,5 @@ def _summary(
         today=today,
         suggested=next(iter(suggested["id"]), None),
         extended_period=extended,
+        whole_period=whole_period,
     )

@@ -1,11 +1,10 @@
-"""The front in a utility's terms: today's network, a suggestion, and choices by resilience."""
+"""The front in a utility's terms: today's network, each design's works, and floors."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from comparison.analysis.designs import choice_labels, design_counts, designs_in
-from comparison.analysis.fronts import compromise
 from reports.analysis_files import Maps, Today
 from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost
@@ -22,13 +21,6 @@ def todays_point(problem: Problem) -> Today | None:
     azp_m, resilience = float(verdict.azp_m[0]), float(verdict.resilience[0])
     known = np.isfinite([azp_m, resilience]).all()
     return Today(azp_m, resilience, bool(verdict.feasible[0])) if known else None
-
-
-def suggestion(front: pd.DataFrame, today: Today | None) -> pd.DataFrame:
-    """The compromise among the solutions that lower today's AZP: one row, or none."""
-    if front.empty:
-        return front
-    return front.iloc[[compromise(front, today.azp_m if today else np.inf)]]
 
 
 def floor_choices(front: pd.DataFrame, today: Today | None) -> pd.DataFrame:

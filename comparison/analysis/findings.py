@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.certificate import certified_gaps, percent_up
+from comparison.analysis.period import Period
 from comparison.analysis.statistics import SIGNIFICANCE
 from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
 from reports.document import KeyFigure, counted, listed
 from reports.sections.columns import INDICATOR_NAMES
+from scenarios.judging.breaches import describe_fault
+from scenarios.judging.diagnosis import why_today_has_no_scores
+from scenarios.problem import Problem
 
 
 def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:
@@ -26,9 +30,10 @@ def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:
     ]
 
 
-def today_finding(today: Today | None, floors: pd.DataFrame) -> list[str]:
+def today_finding(problem: Problem, today: Today | None, floors: pd.DataFrame) -> list[str]:
     if today is None:
-        return ["Today's network has no scores: a junction is cut off, or EPANET cannot solve it."]
+        why = why_today_has_no_scores(problem) or "Todini's index has no denominator"
+        return [f"Today's network has no scores: {why}."]
     text = f"Today's network has AZP {today.azp_m:.2f} m and resilience {today.resilience:.3f}"
     text += "." if today.feasible else ", and breaks the case's limits."
     if floors.empty:
@@ -40,16 +45,31 @@ def today_finding(today: Today | None, floors: pd.DataFrame) -> list[str]:
     return [f"{text} With no loss of resilience, {name} lowers AZP by {-change_m:.2f} m."]
 
 
-def suggestion_finding(suggested: pd.DataFrame, exponent: float, warnings: list[str]) -> list[str]:
+def todays_warnings(period: Period | None) -> list[str]:
+    """A case of held hours has scores even where the run that they come from goes wrong."""
+    if period is None or period.problem.is_scheduled or period.today.is_sound:
+        return []
+    return [
+        f"In today's extended-period run, {describe_fault(period.problem, period.today.record)}."
+    ]
+
+
+def suggestion_finding(
+    problem: Problem, suggested: pd.DataFrame, whole_period: str, warnings: list[str]
+) -> list[str]:
     if suggested.empty:
         return []
     row = suggested.iloc[0]
-    text = f"The suggested compromise is {row['id']}, with {_scores(row)}."
+    exponent, is_held = problem.case.leakage.exponent, "period_azp_m" in row
+    where = " at the case's hours" * is_held + " over the whole period" * problem.is_scheduled
+    text = f"The suggested compromise is {row['id']}, with {_scores(row)}{where}."
     if abs(change := row["leakage_change"]) >= 0.0005:
         text += (
             f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
             f" than today's (leakage exponent {exponent:g})."
         )
+    if is_held:
+        text += f" {whole_period}"
     if np.isfinite(cost := row.get("capital_cost", np.nan)):
         text += f" Its capital cost is {cost:,.0f}."
     if warnings:
@@ -97,12 +117,13 @@ def violation_findings(claims: pd.DataFrame) -> list[str]:
                 for words, size, unit in (
                     ("pressure is short", row.pressure_deficit_m, "m"),
                     ("velocity is over its limit", row.velocity_excess_m_s, "m/s"),
+                    ("a tank is too low", getattr(row, "tank_deficit_m", 0.0), "m"),
                 )
                 if size > 0.001
             ]
-            sizes += [f"{row.unsolved:,} unconverged or with a junction cut off"] * bool(
-                row.unsolved
-            )
+            sizes += [
+                f"{row.unsolved:,} unconverged, impossible or with a junction cut off"
+            ] * bool(row.unsolved)
             findings.append(
                 f"EPANET rejects {row.infeasible:,} of {row.solver}'s "
                 f"{counted(row.solutions, 'solution')}{': ' * bool(sizes)}{listed(sizes)}."
@@ -149,15 +170,20 @@ def key_figures(
 ) -> list[KeyFigure]:
     if front.empty:
         return []
-    row = suggested.iloc[0]
-    change_m, leakage = row["azp_change_m"], row["leakage_change"]
-    against = f", against {row['azp_m'] - change_m:.1f} m today" if np.isfinite(change_m) else ""
-    figures = [
-        KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET"),
-        KeyFigure(f"{row['azp_m']:.1f} m", f"AZP of the suggested solution{against}"),
-    ]
-    if np.isfinite(leakage):
-        figures.append(KeyFigure(f"{leakage:+.1%}", "estimated change in leakage with it"))
+    figures = [KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET")]
+    for _, row in suggested.iterrows():
+        change_m, leakage = row["azp_change_m"], row["leakage_change"]
+        against = f", against {row['azp_m'] - change_m:.1f} m today" * bool(np.isfinite(change_m))
+        meaning = "estimated change in leakage with it"
+        if np.isfinite(row.get("period_leakage_change", np.nan)):
+            against += f"; {row['period_azp_m']:.1f} m over the whole period"
+            meaning += f" over the whole period; {leakage:+.1%} at the case's hours"
+            leakage = row["period_leakage_change"]
+        figures.append(
+            KeyFigure(f"{row['azp_m']:.1f} m", f"AZP of the suggested solution{against}")
+        )
+        if np.isfinite(leakage):
+            figures.append(KeyFigure(f"{leakage:+.1%}", meaning))
     if proofs := certified_gaps(gaps):
         solver = min(proofs, key=lambda name: proofs[name].max())
         meaning = f"largest proved gap, over {solver}'s {counted(len(proofs[solver]), 'level')}"

@@ -10,22 +10,28 @@ import pandas as pd
 
 from comparison.analysis.designs import designs_in
 from comparison.analysis.fronts import spread
+from comparison.analysis.period import Period
 from comparison.analysis.violations import find_violations
 from reports.analysis_files import PRESSURE_STEP_M, Maps
-from scenarios.arrays import Bools
+from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.consequences import leakage_index, leakage_today
-from scenarios.judging.scoring import CHUNK_VALUES
-from scenarios.judging.simulation import Simulator, States
+from scenarios.epanet.toolkit import LinkState
+from scenarios.judging.consequences import leakage_today
+from scenarios.judging.measures import CHUNK_VALUES, leakage_index
+from scenarios.judging.period import run_cost_s
+from scenarios.judging.simulation import Simulator, States, ValveState
 from scenarios.problem import Problem
+from scenarios.times import steps_in_force
 from solvers.hydraulics import Engine, unsupported_feature
 
 # Work is counted in links solved. Each cap is a few seconds.
 EPANET_WORK = 800_000
 ENGINE_WORK = 60_000_000
+PERIOD_S = 5.0  # of whole-period runs
 MAX_MAP_VALUES = 10_000_000  # pressures kept
 SOLVE_OVERHEAD_LINKS = 40
 AGREEMENT_M = 0.002  # a map is kept only if its AZP is this close to the referee's
+_LARGEST = np.iinfo(np.int16).max
 
 Simulate = Callable[[Designs, int], States]
 
@@ -43,13 +49,18 @@ def fair_sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:
 def survey_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """The infeasible solutions' violations, by solver, and how many solutions were left out."""
     broken = solutions[~solutions["feasible"] & solutions["azp_m"].notna()]
-    examined = fair_sample(broken, _affordable(problem, EPANET_WORK))
+    count = _affordable(problem, EPANET_WORK)
+    examined = fair_sample(
+        broken, int(PERIOD_S / run_cost_s(problem)) if problem.is_scheduled else count
+    )
     violations = find_violations(problem, examined)
     violations.insert(0, "solver", violations["id"].map(examined.set_index("id")["solver"]))
     return violations, len(broken) - len(examined)
 
 
-def survey_maps(problem: Problem, solutions: pd.DataFrame, featured: Sequence[str]) -> Maps:
+def survey_maps(
+    problem: Problem, solutions: pd.DataFrame, featured: Sequence[str], period: Period | None = None
+) -> Maps:
     """Maps of the `featured` ids, and of as many other solutions as the caps on work allow.
 
     EPANET draws the featured maps. Where the rest are too many for it, the compiled engine draws
@@ -57,6 +68,9 @@ def survey_maps(problem: Problem, solutions: pd.DataFrame, featured: Sequence[st
     """
     solved = solutions.dropna(subset="azp_m")
     is_featured, parts = solved["id"].isin(featured), []
+    if period and problem.is_scheduled:
+        sample = fair_sample(solved[~is_featured], period.affordable(PERIOD_S))
+        return _period_maps(period, pd.concat([solved[is_featured], sample]))
     rest, affordable = solved[~is_featured], _affordable(problem, EPANET_WORK)
     if len(rest) > affordable and not unsupported_feature(problem):
         count = min(_affordable(problem, ENGINE_WORK), MAX_MAP_VALUES // len(problem.network.nodes))
@@ -76,8 +90,7 @@ def _affordable(problem: Problem, work: int) -> int:
 
 def _maps(problem: Problem, rows: pd.DataFrame, simulate: Simulate) -> Maps:
     designs, network, count = designs_in(problem, rows), problem.network, len(rows)
-    largest = np.iinfo(np.int16).max
-    lowest = np.full((count, len(network.nodes)), largest, dtype=np.int16)
+    lowest = np.full((count, len(network.nodes)), _LARGEST, dtype=np.int16)
     prv_state = np.zeros(designs.setting_m.shape, dtype=np.int8)
     azp_m, leakage = np.zeros(count), np.zeros(count)
     size = max(1, CHUNK_VALUES // len(network.links))
@@ -85,14 +98,37 @@ def _maps(problem: Problem, rows: pd.DataFrame, simulate: Simulate) -> Maps:
         for part in (slice(first, first + size) for first in range(0, count, size)):
             states = simulate(designs[part], step)
             pressure_m = states.head_m - network.elevation_m
-            rounded = np.nan_to_num(pressure_m / PRESSURE_STEP_M).round().clip(-largest, largest)
-            lowest[part] = np.minimum(lowest[part], rounded)
+            lowest[part] = np.minimum(lowest[part], _rounded(pressure_m))
             prv_state[part, :, step] = states.prv_state
             azp_m[part] += pressure_m @ problem.weight / problem.step_count
             leakage[part] += leakage_index(problem, states.head_m)
     change = leakage / (leakage_today(problem) or np.nan) - 1
     maps = Maps(rows.index.to_numpy(np.int64), lowest, prv_state, change)
     return _selected(maps, np.abs(azp_m - rows["azp_m"].to_numpy()) <= AGREEMENT_M)
+
+
+def _period_maps(period: Period, rows: pd.DataFrame) -> Maps:
+    """A valve counts as regulating if it ever does in a step, and as closed if it always is."""
+    problem, count = period.problem, len(rows)
+    lowest = np.zeros((count, len(problem.network.nodes)), dtype=np.int16)
+    prv_state = np.full((count, len(problem.prvs), problem.step_count), ValveState.OPEN, np.int8)
+    change, designs = np.zeros(count), designs_in(problem, rows)
+    for place in range(count):
+        outcome = period.outcome(rows.iloc[[place]])
+        record, change[place] = outcome.record, period.leakage_change(outcome)
+        lowest[place] = _rounded(record.lowest_pressure_m)
+        valves = np.searchsorted(record.watched, [prv.link for prv in problem.prvs])
+        state, steps = record.series.state[:, valves], steps_in_force(problem, record.series.time_s)
+        for step in np.unique(steps):
+            active = np.any(state[steps == step] == LinkState.ACTIVE, axis=0)
+            closed = np.all(state[steps == step] <= LinkState.CLOSED, axis=0)
+            prv_state[place, active, step] = ValveState.ACTIVE
+            prv_state[place, closed & designs.installed[place], step] = ValveState.CLOSED
+    return Maps(rows.index.to_numpy(np.int64), lowest, prv_state, change)
+
+
+def _rounded(pressure_m: Floats) -> Floats:
+    return np.nan_to_num(pressure_m / PRESSURE_STEP_M, posinf=0.0).round().clip(-_LARGEST, _LARGEST)
 
 
 def _selected(maps: Maps, kept: Bools) -> Maps:

@@ -1,6 +1,8 @@
 """The commands that read or write one file of the user's."""
 
 import sys
+from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +12,13 @@ from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, tell
 from scenarios.errors import InputError
 
 _MOST_REASONS = 10
+
+
+class Control(StrEnum):
+    FIXED = "fixed"
+    DAY_NIGHT = "day-night"
+    HOURLY = "hourly"
+    SNAPSHOTS = "snapshots"
 
 
 def evaluate(
@@ -78,19 +87,31 @@ def init(
     max_velocity: Annotated[
         float | None, Option(metavar="M_PER_S", help="The maximum velocity in pipes.")
     ] = None,
+    control: Annotated[
+        Control | None,
+        Option(
+            case_sensitive=False,
+            help="When PRV settings may change: never, twice a day or every hour, judged over the "
+            "whole period; or at a few held hours. Default: fixed.",
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draft a commented case file for your own network."""
     from shlex import quote
 
     from comparison.drafting import draft_case
+    from comparison.progress import Display
 
     out = out or Path(f"{network.stem}.toml")
-    notes = draft_case(
-        network,
-        out,
-        min_pressure_m=min_pressure,
-        max_velocity_m_s=max_velocity,
-        overwrite=overwrite,
-    )
+    with Display() as display:
+        notes = draft_case(
+            network,
+            out,
+            min_pressure_m=min_pressure,
+            max_velocity_m_s=max_velocity,
+            control=control.value if control else None,
+            overwrite=overwrite,
+            progress=partial(display.update, "init"),
+        )
     print("\n".join([*notes, f"Wrote {out}. Read it, then: compare run --case {quote(str(out))}"]))

@@ -1,35 +1,85 @@
 """A case in the making, with the reason for each entry."""
 
 import math
-from dataclasses import dataclass, field
+from collections import ChainMap
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import assemble, fresh_id
-from scenarios.case import Case
+from scenarios.case import Case, Time
 from scenarios.designs import Designs
 from scenarios.judging.simulation import Simulator, States
 from scenarios.network import Network
 from scenarios.problem import Problem
+from scenarios.stand_in import Moment, held_network
+
+Progress = Callable[[float, str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """What the file's network does at the times that the case judges."""
+
+    highest_pressure_m: Floats  # [node]
+    flow_range_m3_s: Floats  # [2, link]: the least and the most
+    watched: Ints  # links, among them every PRV
+    closed: Bools  # [time, watched link]
+    setting: Floats
 
 
 @dataclass
 class Draft:
+    """Proposals are sought on held states. A case with a schedule is drafted for fixed outlets.
+
+    Its states are then `moments` of the run, and share one setting for each PRV.
+    """
+
     case: Case
-    network: Network  # frozen at the case's hours
+    network: Network  # a step for each held state
+    network_bytes: bytes
     notes: list[str]  # for the terminal, and for the top of the case file
-    hour_reasons: dict[int, str] = field(default_factory=dict)
+    moments: tuple[Moment, ...] = ()
+    today: Today = field(init=False)
+    time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id
+
+    @property
+    def is_scheduled(self) -> bool:
+        return bool(self.case.time.schedule_hours)
+
+    @property
+    def setting_of_state(self) -> Ints:
+        """[state]: which of a PRV's settings holds."""
+        return np.arange(len(self.network.hours)) * (not self.is_scheduled)
+
+    @property
+    def share(self) -> Floats:
+        """[state]: its weight in the objectives."""
+        count = len(self.network.hours)
+        return np.array([moment.share for moment in self.moments] or [1 / count] * count)
 
     def add(self, **entries: tuple[Any, ...]) -> None:
         self.case = self._with(entries)
 
+    def hold(self, *moments: Moment) -> None:
+        """Take in more states of the whole period."""
+        self.moments += moments
+        self.network = held_network(self.network, self.moments)
+
     def problem(self, **entries: tuple[Any, ...]) -> Problem:
-        """The case so far, with more entries on trial."""
-        return assemble(self._with(entries), self.network, label=self.case.network.file)
+        """The case so far, with more entries on trial, as the referee judges it."""
+        case = self._with(entries)
+        return assemble(case, self.network, b"", self.network_bytes, case.network.file)
+
+    def held(self, **entries: tuple[Any, ...]) -> Problem:
+        """The same, with a step for each held state."""
+        problem, time = self.problem(**entries), Time(hours=self.network.hours)
+        return replace(problem, case=problem.case.model_copy(update={"time": time}))
 
     def designs(self, problem: Problem, count: int = 1) -> Designs:
         """Copies of the design that has the PRVs of `settings_m`, and builds nothing else."""
@@ -38,11 +88,11 @@ class Draft:
             designs.setting_m[:, index] = self.settings_m.get(prv.id, np.nan)
         return designs
 
-    def simulate(self, problem: Problem, *, rough: bool = False) -> list[States]:
-        """That design's state at each step."""
-        with Simulator(problem, warm=rough, rough=rough) as simulator:
-            design = self.designs(problem)
-            return [simulator.simulate(design, step) for step in range(problem.step_count)]
+    def simulate(self, held: Problem, *, rough: bool = False) -> list[States]:
+        """That design in each held state."""
+        with Simulator(held, rough=rough or self.is_scheduled) as simulator:
+            design = self.designs(held)
+            return [simulator.simulate(design, step) for step in range(held.step_count)]
 
     def top_setting(self, outlet: int, at_least_m: float) -> float:
         """A round top for a PRV's range, clear of the static pressure under any source.
@@ -50,14 +100,15 @@ class Draft:
         Searches favour the ends of a range, and EPANET never reopens a shut PRV whose setting is
         within 0.15 mm of its inlet pressure.
         """
-        static_m = self.network.source_head_m - self.network.elevation_m[outlet]
+        network = self.network
+        static_m = network.source_head_m[:, network.sources] - network.elevation_m[outlet]
         top_m = float(math.ceil(at_least_m))
         while (np.abs(static_m - top_m) < 0.01).any():
             top_m += 0.5
         return top_m
 
     def unused_id(self, wanted: str) -> str:
-        return fresh_id(wanted, {*self.network.link_index, *self.reasons})
+        return fresh_id(wanted, ChainMap(self.network.link_index, dict.fromkeys(self.reasons, 0)))
 
     def _with(self, entries: dict[str, tuple[Any, ...]]) -> Case:
         longer = {key: (*getattr(self.case, key), *more) for key, more in entries.items()}

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from comparison.drafting.draft import Draft, some
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.case import Prv
 from scenarios.files.capacity import MAX_CANDIDATES
+from scenarios.judging.consequences import today
 from scenarios.judging.scoring import judge
 from scenarios.network import LinkKind
 
@@ -18,15 +19,14 @@ _SAME_AZP_M = 0.001
 
 def add_existing_prvs(draft: Draft) -> None:
     problem = draft.problem()
-    head = np.vstack([state.head_m for state in draft.simulate(problem)])
     valves = np.flatnonzero(draft.network.link_kind == LinkKind.PRV)
     prvs = [
-        _decision(draft, int(valve), head, problem.min_pressure_m)
+        _decision(draft, int(valve), problem.min_pressure_m)
         for valve in valves[: MAX_CANDIDATES // 2]
-        if problem.counted[draft.network.end[valve]]
+        if problem.counted[draft.network.end[valve]] and not _is_switched(draft, int(valve))
     ]
-    azp_m = float(judge(problem, draft.designs(problem)).azp_m[0])
-    _add_those_that_match(draft, prvs, azp_m)
+    if prvs:
+        _add_those_that_match(draft, prvs, float(today(problem).azp_m[0]))
     taken = {prv.valve for prv in draft.case.prvs}
     if left := [name for v in valves if (name := draft.network.links[v].id) not in taken]:
         draft.notes.append(
@@ -36,34 +36,51 @@ def add_existing_prvs(draft: Draft) -> None:
         draft.notes.extend(draft.problem().notes)
 
 
-def _decision(draft: Draft, valve: int, head_m: Floats, min_pressure_m: Floats) -> Prv:
+def _history(draft: Draft, valve: int) -> tuple[Bools, Floats]:
+    column = np.searchsorted(draft.today.watched, valve)
+    return draft.today.closed[:, column], draft.today.setting[:, column]
+
+
+def _is_switched(draft: Draft, valve: int) -> bool:
+    """Opened and closed by controls, as a tank's inlet is: no daily schedule can do that."""
+    closed, _ = _history(draft, valve)
+    return draft.is_scheduled and bool(closed.any()) and not closed.all()
+
+
+def _decision(draft: Draft, valve: int, min_pressure_m: Floats) -> Prv:
     network, link = draft.network, draft.network.links[valve]
-    inlet = head_m[:, link.start] - network.elevation_m[link.end]
-    closed, setting = network.closed[:, valve], network.setting[:, valve]
-    today = np.where(np.isnan(setting), inlet.max() + _CLEARANCE_M, setting)
-    today = np.where(closed, 0.0, today).clip(min=0.0)
-    low = min(today.min(), max(min_pressure_m[link.end], 0.0))
-    outlet = head_m[:, link.end] - network.elevation_m[link.end]
-    high = max(today.max(), min(max(today.max(), outlet.max()) + _HEADROOM_M, inlet.max()))
+    highest, elevation = draft.today.highest_pressure_m, network.elevation_m
+    inlet_m = highest[link.start] + elevation[link.start] - elevation[link.end]
+    closed, setting = _history(draft, valve)
+    now = np.where(closed, 0.0, np.nan_to_num(setting, nan=inlet_m + _CLEARANCE_M)).clip(min=0.0)
+    low = min(now.min(), max(min_pressure_m[link.end], 0.0))
+    high = max(now.max(), min(max(now.max(), highest[link.end]) + _HEADROOM_M, inlet_m))
     states = (
         "closed" if is_closed else "fixed open" if math.isnan(value) else f"{value:.2f} m"
         for is_closed, value in zip(closed, setting, strict=True)
     )
-    draft.settings_m[link.id] = today
-    draft.reasons[link.id] = f"The network's own PRV. Today: {', '.join(dict.fromkeys(states))}."
+    draft.settings_m[link.id] = now.max(keepdims=True) if draft.is_scheduled else now
+    draft.reasons[link.id] = f"The network's own PRV. Today: {some(list(dict.fromkeys(states)))}."
     return Prv(
         id=link.id, valve=link.id, setting_m=(math.floor(low), draft.top_setting(link.end, high))
     )
 
 
 def _add_those_that_match(draft: Draft, prvs: list[Prv], azp_m: float) -> None:
-    """Add the PRVs whose settings give today's network again, halving the list to find them."""
-    if not prvs:
-        return
+    """Add the PRVs whose settings give today's network again, halving the list to find them.
+
+    A schedule need only keep the limits, with a valve whose setting varies today at its highest.
+    """
     problem = draft.problem(prvs=tuple(prvs))
     verdict = judge(problem, draft.designs(problem))
-    if verdict.feasible[0] and abs(verdict.azp_m[0] - azp_m) < _SAME_AZP_M:
+    rise_m = verdict.azp_m[0] - azp_m
+    if verdict.feasible[0] and (draft.is_scheduled or abs(rise_m) < _SAME_AZP_M):
         draft.add(prvs=tuple(prvs))
+        if rise_m > 10 * _SAME_AZP_M:
+            draft.notes.append(
+                f"Controls vary the settings of PRVs today. Held at their highest they raise AZP "
+                f"by {rise_m:.2f} m; --control hourly comes nearest to what they do."
+            )
     elif len(prvs) > 1:
         _add_those_that_match(draft, prvs[: len(prvs) // 2], azp_m)
         _add_those_that_match(draft, prvs[len(prvs) // 2 :], azp_m)

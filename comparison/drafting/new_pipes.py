@@ -3,16 +3,21 @@
 A pipe joins two junctions of one pressure zone that lie close together, or doubles a pipe.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from comparison.drafting.draft import Draft
+from comparison.drafting.real_runs import affordable_runs
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
-from scenarios.judging.scoring import judge
+from scenarios.judging.scoring import combine_steps, judge, score_step
+from scenarios.judging.simulation import Simulator
 from scenarios.network import LinkKind, Network
 
 _MOST_PIPES, _SHORTLIST, _NEIGHBOURS = 3, 12, 8
@@ -25,13 +30,10 @@ _NEW_ROUGHNESS = {"H-W": 130.0, "D-W": 0.1, "C-M": 0.011}
 
 def add_new_pipes(draft: Draft) -> None:
     shortlist = _shortlist(draft)
-    problem = draft.problem(new_pipes=tuple(pipe for pipe, _ in shortlist))
-    designs = draft.designs(problem, len(shortlist) + 1)  # each pipe alone, then none
-    for row, (pipe, _) in enumerate(shortlist):
-        designs.diameter_mm[row, row] = pipe.diameters_mm[-1]
-    verdicts = judge(problem, designs)
-    gain = np.where(verdicts.feasible, verdicts.resilience - verdicts.resilience[-1], 0.0)[:-1]
-    best = [row for row in np.argsort(-gain)[:_MOST_PIPES] if gain[row] >= _LEAST_GAIN]
+    pipes = [pipe for pipe, _ in shortlist]
+    gain = _gains(draft, pipes)
+    helpful = [row for row in np.argsort(-gain) if gain[row] >= _LEAST_GAIN]
+    best = list(islice(_those_that_hold(draft, pipes, helpful), _MOST_PIPES))
     for number, row in enumerate(best, start=1):
         (pipe, reason), name = shortlist[row], draft.unused_id(f"NewPipe{number}")
         draft.add(new_pipes=(pipe.model_copy(update={"id": name}),))
@@ -39,9 +41,37 @@ def add_new_pipes(draft: Draft) -> None:
     draft.notes.append(f"New pipes proposed: {len(best) or 'none would add resilience'}.")
 
 
+def _gains(draft: Draft, pipes: list[NewPipe]) -> Floats:
+    """[pipe]: in resilience on the held states, at its widest; 0 if it breaks a limit there."""
+    held = draft.held(new_pipes=tuple(pipes))
+    designs = draft.designs(held, len(pipes) + 1)  # each pipe alone, then none
+    for row, pipe in enumerate(pipes):
+        designs.diameter_mm[row, row] = pipe.diameters_mm[-1]
+    with Simulator(held, rough=draft.is_scheduled) as simulator:
+        steps = [score_step(simulator, designs, step) for step in range(held.step_count)]
+    surplus = draft.share @ np.array([step.surplus_power for step in steps])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        resilience = surplus / (draft.share @ np.array([step.available_power for step in steps]))
+    feasible = combine_steps(held, designs, steps).feasible
+    return np.where(feasible, resilience - resilience[-1], 0.0)[:-1]
+
+
+def _those_that_hold(draft: Draft, pipes: list[NewPipe], rows: list[int]) -> Iterator[int]:
+    """Over the whole period a pipe can drain a tank, or break a limit at another time."""
+    if not draft.is_scheduled:
+        yield from rows
+        return
+    for row in rows[: _MOST_PIPES - 1 + affordable_runs(draft.problem(), _SHORTLIST)]:
+        problem = draft.problem(new_pipes=(pipes[row],))
+        design = draft.designs(problem)
+        design.diameter_mm[0] = pipes[row].diameters_mm[-1]
+        if judge(problem, design).feasible[0]:
+            yield row
+
+
 def _shortlist(draft: Draft) -> list[tuple[NewPipe, str]]:
     """The pipes that would carry most power at today's heads, no two of them at one node."""
-    network, problem = draft.network, draft.problem()
+    network, problem = draft.network, draft.held()
     count = len(network.nodes)
     head = np.vstack([state.head_m[:, :count] for state in draft.simulate(problem)])
     plain = (network.link_kind == LinkKind.PIPE) & ~np.any(network.closed, axis=0)

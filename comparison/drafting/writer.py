@@ -9,8 +9,8 @@ from comparison.drafting.draft import Draft
 from scenarios.case import Entry, Limits
 
 _INTRODUCTION = (
-    "A draft by `compare init`. It runs as written, and today's network is one of its feasible "
-    "designs. The proposals come from hydraulics alone: check that they can be built, and remove "
+    "A draft by `compare init`. It runs as written, and today's network keeps its limits. "
+    "The proposals come from hydraulics alone: check that they can be built, and remove "
     "or add entries as you see fit. Values are in SI units, whatever units the network uses."
 )
 
@@ -28,10 +28,8 @@ def _lines(draft: Draft) -> Iterator[str]:
     yield f"\nformat = 1\nname = {_value(case.name)}"
     yield f"description = {_value(f'Drafted from {Path(case.network.file).name}.')}"
     yield f"\n[network]\nfile = {_value(case.network.file)}"
-    yield "\n[time]\n# Hours from the start of the network's run. Each is solved as a steady state."
-    yield from (f"# Hour {hour}: {reason}." for hour, reason in draft.hour_reasons.items())
-    yield f"hours = {_value(case.time.hours)}"
-    yield from _limits(case.limits)
+    yield from _time(draft)
+    yield from _limits(case.limits, draft.is_scheduled and len(draft.network.tanks) > 0)
     yield "\n[leakage]\nexponent = 1.0  # leakage is estimated as pressure to this power"
     for prv in case.prvs:
         yield from _entry("prvs", prv, draft.reasons[prv.id])
@@ -42,11 +40,26 @@ def _lines(draft: Draft) -> Iterator[str]:
         yield f"# cost_per_m = {list(pipe.diameters_mm)}  # one cost for each diameter"
 
 
-def _limits(limits: Limits) -> Iterator[str]:
+def _time(draft: Draft) -> Iterator[str]:
+    time = draft.case.time
+    yield "\n[time]"
+    if time.hours:
+        yield "# Hours from the start of the network's run. Each is solved as a steady state."
+    else:
+        yield "# Clock hours at which PRV settings may change, every day. [0] is a fixed outlet."
+    for reason in draft.time_reasons:
+        yield from _comment(reason)
+    key = "hours" if time.hours else "schedule_hours"
+    yield f"{key} = {_value(time.hours or time.schedule_hours)}"
+
+
+def _limits(limits: Limits, judges_tanks: bool) -> Iterator[str]:
     yield "\n[limits]"
     yield f"min_pressure_m = {limits.min_pressure_m}  # at junctions with demand"
     yield f"min_pressure_no_demand_m = {limits.min_pressure_no_demand_m}"
     yield f"max_velocity_m_s = {limits.max_velocity_m_s}"
+    if judges_tanks:
+        yield f"tank_margin = {limits.tank_margin}  # a tank may run this share of its range lower"
     yield "# max_new_valves = 2\n# max_new_pipes = 1"
     if limits.excluded_junctions:
         yield "# Cut off from every source today, so they count in no objective and no limit."

@@ -15,11 +15,13 @@ from comparison.runner.checks import BrokenContract
 from comparison.runner.tasks import Task, solve_task
 from comparison.workers.pool import Pool, WorkerLost
 from comparison.workers.saved import SavedJobs
+from scenarios.judging.period import run_cost_s
 from scenarios.problem import Problem
 from solvers.contract import Front, Result, Workers, interrupted
 
 # EPANET judges this many points of a snapshot at most: enough for a convergence curve.
 _SNAPSHOT_POINTS = 200
+_HISTORY_S = 10.0  # and fewer where whole-period runs of all snapshots would take longer than this
 _BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m")
 
 
@@ -83,7 +85,10 @@ def _solve(
 def _tables(
     problem: Problem, task: Task, result: Result, workers: Workers
 ) -> dict[str, pd.DataFrame]:
-    fronts = [result.front, *(_thinned(snapshot.front) for snapshot in result.history)]
+    count = _SNAPSHOT_POINTS
+    if problem.is_scheduled and result.history:
+        count = int(np.clip(_HISTORY_S / run_cost_s(problem) / len(result.history), 4, count))
+    fronts = [result.front, *(_thinned(snapshot.front, count) for snapshot in result.history)]
     solutions, *snapshots = judge_fronts(problem, fronts, workers)
     ids = [f"{task.stem}-{number}" for number in range(1, len(solutions) + 1)]
     history = [
@@ -102,10 +107,10 @@ def _tables(
     return {name: rows.assign(solver=solver, seed=seed) for name, rows in tables.items()}
 
 
-def _thinned(front: Front) -> Front:
+def _thinned(front: Front, count: int) -> Front:
     """Points at even steps along the front, with both ends."""
-    if len(front.designs) <= _SNAPSHOT_POINTS:
+    if len(front.designs) <= count:
         return front
-    steps = np.linspace(0, len(front.designs) - 1, _SNAPSHOT_POINTS).round().astype(int)
+    steps = np.linspace(0, len(front.designs) - 1, count).round().astype(int)
     kept = np.argsort(front.azp_m, kind="stable")[steps]
     return Front(front.designs[kept], front.azp_m[kept], front.resilience[kept])

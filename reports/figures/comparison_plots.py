@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from reports.figures.charts import ALERT, INK, MUTED, shortened
+from reports.figures.charts import INK, MUTED, shortened
 from reports.figures.front_plots import AZP_LABEL, RESILIENCE_LABEL, SPARSE, draw_points
 
 Colours = Mapping[str, str]
@@ -103,13 +103,13 @@ def draw_claims(axes: Axes, solutions: pd.DataFrame, colours: Colours) -> None:
     axes.set(ylim=(min(low, -0.01), max(high, 0.01)), ylabel="Claimed less simulated AZP (m)")
 
 
-def draw_violations_by_hour(axes: Axes, hours: pd.DataFrame, colours: Colours) -> None:
+def draw_violations_by_hour(axes: Axes, hours: pd.DataFrame, colours: Colours, start: str) -> None:
     counts = hours.pivot_table("count", "hour", "solver", aggfunc="sum", fill_value=0)
     below = np.zeros(len(counts))
     for solver in counts:
         axes.bar(counts.index, counts[solver], bottom=below, color=colours[solver], label=solver)
         below = below + counts[solver].to_numpy()
-    axes.set(xlabel="Hour", ylabel="Violations")
+    axes.set(xlabel=f"Hours from {start}", ylabel="Violations")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(axis="x", visible=False)
@@ -141,24 +141,6 @@ def draw_design_use(
     axes.set(title=title, frame_on=False, ylim=(len(names), 0))
     axes.tick_params(length=0)
     axes.grid(visible=False)
-
-
-def draw_schedule(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
-    """One PRV's settings, marked by the state that EPANET finds it in."""
-    rows = rows.sort_values("hour")
-    axes.step(rows["hour"], rows["setting_m"], where="post", color=colour)
-    for state, marker, edge, face in (
-        ("active", "o", colour, colour),
-        ("open", "o", colour, "white"),
-        ("closed", "X", ALERT, ALERT),
-    ):
-        hours = rows[rows["state"] == state]
-        axes.plot(hours["hour"], hours["setting_m"], marker, mec=edge, mfc=face, ms=3.6, mew=0.7)
-    low, high = axes.get_ylim()
-    margin = max(0.0, 1 - (high - low) / 2)
-    axes.set(xlabel="Hour", ylabel="Setting (m)", ylim=(low - margin, high + margin))
-    axes.set_title(shortened(rows["candidate"].iloc[0]))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 3, 6, 10]))
 
 
 def _share_axis(axes: Axes) -> None:

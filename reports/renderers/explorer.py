@@ -15,6 +15,7 @@ from reports.figures.layout import has_coordinates
 from reports.folder import Folder
 from reports.renderers.packing import pack_array, pack_bytes
 from scenarios.arrays import Floats
+from scenarios.times import HOUR_S, clock_time, step_label
 
 # With plotly's 5 MB and the figures, this keeps the page under 15 MB.
 MAX_DATA_BYTES = 7_000_000
@@ -26,6 +27,7 @@ _SCORES = {
     "resilience_claimed": 1e-4,
     "pressure_deficit_m": 1e-3,
     "velocity_excess_m_s": 1e-3,
+    "tank_deficit_m": 1e-3,
     "leakage_change": 1e-4,
     "capital_cost": 1.0,
     "violation_count": 1.0,
@@ -70,6 +72,7 @@ def _solutions(folder: Folder) -> pd.DataFrame:
     counts = tables["violations_by_solution"].set_index("id")["count"]
     sparse = rows.groupby("series_of")["id"].transform("size") <= front_plots.SPARSE
     return rows.join(effects).assign(
+        tank_deficit_m=rows.get("tank_deficit_m", 0.0),
         violation_count=rows["id"].map(counts).astype(float),
         on_front=rows["id"].isin(tables["front"]["id"]),
         always=sparse | rows["id"].isin([folder.summary.suggested, *tables["floors"]["id"]]),
@@ -120,7 +123,12 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
     violations: dict[str, list[Any]] = {}
     for row in worst[worst["id"].isin(rows["id"])].itertuples():
         violations.setdefault(row.id, []).append(
-            (row.limit, row.place, row.hour, round(row.amount, 3))
+            (
+                row.limit,
+                row.place,
+                clock_time(folder.problem.network, row.hour * HOUR_S),
+                round(row.amount, 3),
+            )
         )
     return {
         "ids": rows["id"].tolist(),
@@ -167,6 +175,9 @@ def _network(folder: Folder) -> dict[str, Any]:
 
     return {
         "hours": problem.hours,
+        "step_labels": [step_label(problem, step) for step in range(problem.step_count)],
+        "is_scheduled": problem.is_scheduled,
+        "start_clock": clock_time(network, 0),
         "schematic": not has_coordinates(network),
         "node_ids": [node.id for node in network.nodes],
         "positions": rounded(drawing.positions),

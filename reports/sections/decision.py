@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis_files import PRESSURE_STEP_M, TRUE_LAW
-from reports.document import Block, Bullets, Table, Text, counted, listed
-from reports.figures.charts import PALETTE, chart
-from reports.figures.comparison_plots import draw_schedule
+from reports.document import Block, Bullets, Text, counted, listed
+from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
 from reports.sections.columns import gap_tables, table
+from reports.sections.period import valve_settings
+from scenarios.judging.period import needs_a_week
+from scenarios.problem import Problem
+from scenarios.times import HOUR_S, clock_time, period_s, step_label
 
-MAX_SCHEDULE_PANELS = 9
-MAX_HOURS_ACROSS = 8
 _UNUSED = ("not built", "not installed")
 
 
@@ -26,17 +27,14 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
     yield Text(
         f"Solution {summary.suggested} is the point of the front nearest to the ideal of least AZP "
         "and most resilience, with both scaled to the front's range. Where that would not lower "
-        "today's AZP, only the part of the front that does is considered. Cost plays no part. "
+        "today's AZP, only the part of the front that does is considered. A solution that fails in "
+        "a longer run than the case judges is passed over. Cost plays no part. "
         "The command compare export writes a solution as an EPANET file."
     )
     for warning in summary.extended_period:
         yield Text(warning, "warning")
-    if not summary.extended_period:
-        yield Text(
-            "In the file's full extended-period run with this design in place, no tank drains and "
-            "no limit is broken, beyond what happens today.",
-            "note",
-        )
+    if summary.whole_period and not summary.extended_period:
+        yield Text(_assurance(folder.problem), "note")
     design = tables["suggested_design"]
     used = design[~design["choice"].isin(_UNUSED)]
     if len(used):
@@ -46,7 +44,7 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
     else:
         yield Text("It builds nothing and installs no valve.")
     yield from _pressure_map(folder)
-    yield from _schedule(tables["suggested_schedule"])
+    yield from valve_settings(folder)
 
 
 def floors(folder: Folder) -> Iterator[Block]:
@@ -111,7 +109,7 @@ def the_case(folder: Folder) -> Iterator[Block]:
         ),
         "Size": f"{counted(int((~network.is_source).sum()), 'junction')}, "
         f"{counted(len(network.links), 'link')}, {counted(int(network.is_source.sum()), 'source')}",
-        "Steady states at hours": ", ".join(map(str, problem.hours)),
+        **_times(problem),
         "Candidates": (candidates or "none") + f"; {listed(caps)}" * bool(caps),
         "Minimum pressure": f"{limits.min_pressure_m:g} m, or {limits.min_pressure_no_demand_m:g} m"
         " without demand" + f"; own limits at {counted(own[0], 'junction')}" * bool(own[0]),
@@ -123,17 +121,49 @@ def the_case(folder: Folder) -> Iterator[Block]:
     yield table("The case.", pd.DataFrame(facts.items(), columns=["item", "value"]))
     caption = f"The network and its candidates.{_layout_remark(folder)}"
     yield chart("network", caption, folder.network_map.draw_candidates, height_in=3.8)
+    how = "at every solved time of its run" if problem.is_scheduled else "each hour a steady state"
     yield Bullets(
         [
             "AZP is the mean pressure at the junctions, each weighted by half the length of its "
-            "pipes, over the hours above. Lower pressure means less leakage and fewer bursts.",
+            "pipes, over the times above. Lower pressure means less leakage and fewer bursts.",
             "Resilience is Todini's index: the share of the available power that reaches users "
             "beyond their minimum pressure. It is what is in hand for a failure or a fire.",
-            "Every solution was simulated in EPANET, with each hour as a steady state. It is "
-            "feasible if no pressure is more than 0.001 m short, no pipe is more than 0.001 m/s "
-            "too fast, and every junction is connected.",
+            f"Every solution was simulated in EPANET, {how}. It is feasible if no pressure is more "
+            "than 0.001 m short, no pipe is more than 0.001 m/s too fast, every junction is "
+            "connected, and no valve or tank is in an impossible state.",
         ]
     )
+
+
+def _assurance(problem: Problem) -> str:
+    if not problem.is_scheduled:
+        return (
+            "In the file's full extended-period run with this design in place, no tank drains and "
+            "no limit is broken, beyond what happens today."
+        )
+    tanks = ", and the rules for tanks" * (len(problem.network.tanks) > 0)
+    week = " Run for a week, it empties no tank that today's network does not."
+    return (
+        f"In EPANET's run of its exported file, it keeps every limit at every solved time{tanks}."
+        + week * needs_a_week(problem)
+    )
+
+
+def _times(problem: Problem) -> dict[str, str]:
+    network, steps = problem.original, range(problem.step_count)
+    labels = ", ".join(step_label(problem, step) for step in steps)
+    if not problem.is_scheduled:
+        return {"Steady states at hours": labels.replace("hour ", "")}
+    facts = {
+        "Period": f"{period_s(problem) / HOUR_S:.4g} hours from {clock_time(network, 0)}",
+        "PRV settings": f"{labels}, every day" if len(steps) > 1 else "fixed outlets",
+    }
+    if len(network.tanks):
+        facts["Tanks"] = (
+            "none empties that does not today, or runs lower than today by more than "
+            f"{problem.case.limits.tank_margin:.0%} of its range"
+        )
+    return facts
 
 
 def _pressure_map(folder: Folder) -> Iterator[Block]:
@@ -144,33 +174,10 @@ def _pressure_map(folder: Folder) -> Iterator[Block]:
             pressure_m=pressure * PRESSURE_STEP_M,
             design=folder.designs_of(solution),
         )
-        which = "lowest pressure over the hours" if folder.problem.step_count > 1 else "pressure"
+        varies = folder.problem.is_scheduled or folder.problem.step_count > 1
+        which = "lowest pressure over the hours" if varies else "pressure"
         caption = f"The suggested solution, and each junction's {which}.{_layout_remark(folder)}"
         yield chart("suggested-pressure", caption, paint, height_in=3.8)
-
-
-def _schedule(schedule: pd.DataFrame) -> Iterator[Block]:
-    if schedule.empty:
-        return
-    valves = [rows for _, rows in schedule.groupby("candidate", sort=False)]
-    hours = len(valves[0])
-    if hours > MAX_HOURS_ACROSS and len(valves) <= MAX_SCHEDULE_PANELS:
-        caption = "PRV settings. Dots: regulating. Rings: fully open. Crosses: closed."
-        painters = [partial(draw_schedule, rows=rows, colour=PALETTE[0]) for rows in valves]
-        yield chart("suggested-schedule", caption, *painters, height_in=1.8, columns=3)
-    remarks = schedule["state"].map({"open": " (open)", "closed": " (closed)"}).fillna("")
-    cells = schedule.assign(
-        cell=schedule["setting_m"].map("{:.2f}".format) + remarks,
-        hour="Hour " + schedule["hour"].astype(str),
-    )
-    grid = cells.pivot_table("cell", "candidate", "hour", aggfunc="first", sort=False)
-    grid = grid.T if hours > MAX_HOURS_ACROSS else grid
-    # The first column has no name, which no PRV's ID can equal.
-    yield Table(
-        "PRV settings of the suggested solution, as the pressure just downstream (m), rounded. "
-        "A valve regulates unless it is marked as fully open or closed.",
-        grid.rename_axis(index="").reset_index(),
-    )
 
 
 def _layout_remark(folder: Folder) -> str:

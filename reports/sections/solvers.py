@@ -13,10 +13,11 @@ from reports.figures.charts import Painter, chart
 from reports.figures.front_plots import front_legend
 from reports.folder import Folder
 from reports.sections.columns import INDICATOR_NAMES, table
+from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
 PAIRS_SHOWN = 8
-_UNITS = {"pressure": "pressure (m)", "velocity": "velocity (m/s)"}
+_UNITS = {"pressure": "pressure (m)", "velocity": "velocity (m/s)", "tank": "tank level (m)"}
 
 
 def solvers_compared(folder: Folder) -> Iterator[Block]:
@@ -59,7 +60,7 @@ def claims_and_violations(folder: Folder) -> Iterator[Block]:
         return
     yield table(
         "Each solver's claimed objectives, less EPANET's. A claim of GRF is not compared.",
-        claims.drop(columns=["pressure_deficit_m", "velocity_excess_m_s"]),
+        claims.drop(columns=claims.filter(regex="_deficit_m$|_excess_m_s$").columns),
     )
     if (claims["largest_azp_error_m"].abs() > 0.002).any():
 
@@ -76,7 +77,8 @@ def claims_and_violations(folder: Folder) -> Iterator[Block]:
         tables[name].assign(limit=tables[name]["limit"].map(_UNITS))
         for name in ("violation_sizes", "violations_by_place")
     )
-    caption = "Broken limits by size. One is counted for each solution, place and hour."
+    each = "solution and place" if folder.problem.is_scheduled else "solution, place and hour"
+    caption = f"Broken limits by size. One is counted for each {each}."
     yield table(caption, sizes)
     yield table(
         "The junctions and pipes with the largest violations.",
@@ -190,9 +192,14 @@ def _violation_chart(folder: Folder) -> Iterator[Block]:
         deficit_m = short.reindex([node.id for node in network.nodes], fill_value=0.0).to_numpy()
         paint = partial(folder.network_map.draw_deficits, deficit_m=deficit_m)
         panels["The largest pressure deficit at each junction, over all solutions."] = paint
-    if folder.problem.step_count > 1:
+    if folder.problem.is_scheduled or folder.problem.step_count > 1:
         hours = folder.tables["violations_by_hour"]
-        paint = partial(plots.draw_violations_by_hour, hours=hours, colours=folder.colours)
+        paint = partial(
+            plots.draw_violations_by_hour,
+            hours=hours,
+            colours=folder.colours,
+            start=clock_time(network, 0),
+        )
         panels["The number of violations at each hour."] = paint
     if panels:
         yield chart("violations", " ".join(panels), *panels.values(), height_in=3.0)

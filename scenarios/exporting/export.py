@@ -1,21 +1,22 @@
 """Writes a design into the user's own `.inp` text, for plain EPANET to run."""
 
-import math
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
-from scenarios.arrays import Ints
 from scenarios.designs import Designs
 from scenarios.epanet.inp import InpFile, Line, parse_inp, portable_text, quoted
-from scenarios.epanet.toolkit import Project, TimeValue
-from scenarios.exporting.export_options import write_run_options
+from scenarios.epanet.timeline import each_time
+from scenarios.epanet.toolkit import Project
+from scenarios.exporting.export_options import Convergence, convergence_choices, write_run_options
 from scenarios.exporting.inp_editor import MARK, InpEditor
+from scenarios.exporting.timetable import timetable
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 
-_HOUR_S = 3600
+Found = TypeVar("Found")
 
 
 def export_inp(problem: Problem, design: Designs) -> bytes:
@@ -29,26 +30,50 @@ def export_notes(problem: Problem, design: Designs) -> list[str]:
     return list(_export(problem, design.to_rows().tobytes()).notes)
 
 
-@lru_cache(maxsize=1)  # an export runs the network, and its text, notes and check come in turn
+def least_failing(
+    problem: Problem, design: Designs, run: Callable[[Project], tuple[int, Found]]
+) -> tuple["_Export", Found]:
+    """Of a few choices of options, the export that converges best, with what `run` found in it.
+
+    `run` also returns how often EPANET failed to converge. The referee and the file that the user
+    gets both come through here, which is what makes them the same.
+    """
+    inp, tried = parse_inp(problem.network_bytes, problem.case.network.file), []
+    for choice in convergence_choices(problem, inp):
+        export = _Export(problem, design, inp, choice)
+        with export.editor.open() as project:
+            tried.append((*run(project), export))
+        if not tried[-1][0]:
+            break
+    _, found, export = min(tried, key=lambda each: each[0])
+    return export, found
+
+
+@lru_cache(maxsize=1)  # an export runs the network, and its text and notes come in turn
 def _export(problem: Problem, row: bytes) -> "_Export":
-    return _Export(problem, Designs.from_rows(problem, np.frombuffer(row)[None]))
+    design = Designs.from_rows(problem, np.frombuffer(row)[None])
+    export, _ = least_failing(problem, design, _count_failures)
+    export.make_portable()
+    return export
+
+
+def _count_failures(project: Project) -> tuple[int, None]:
+    return sum(not converged for _, converged in each_time(project)), None
 
 
 class _Export:
-    def __init__(self, problem: Problem, design: Designs) -> None:
-        self.problem, self.design = problem, design
+    def __init__(
+        self, problem: Problem, design: Designs, inp: InpFile, choice: Convergence
+    ) -> None:
+        self.problem, self.design, self.inp = problem, design, inp
         self.network, self.units = problem.network, problem.original.units
-        self.inp = parse_inp(problem.network_bytes, problem.case.network.file)
-        self.editor = InpEditor(self.inp)
+        self.editor = InpEditor(inp)
         self.notes: list[str] = []
-        self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in self.inp.entries(s)}
-        with self.inp.open() as project:
-            self.schedule = _schedule(problem, project)
+        self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in inp.entries(s)}
         self._write_pipes()
         self._write_prvs()
         self._override_the_file()
-        self._make_portable()
-        self.notes += write_run_options(self.editor, problem.hours)
+        self.notes += write_run_options(self.editor, problem, choice)
 
     def _write_pipes(self) -> None:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
@@ -77,8 +102,9 @@ class _Export:
 
     def _set_status(self, pipe: str, status: str) -> None:
         line = self.lines[pipe]
-        if len(line.tokens) > 6 and line.tokens[min(len(line.tokens) - 1, 7)][0].isalpha():
-            self.editor.set_token(line, min(len(line.tokens) - 1, 7), status)
+        # EPANET reads a status as the last of seven or eight words, and none from a longer line.
+        if len(line.tokens) in (7, 8) and line.tokens[-1][0].isalpha():
+            self.editor.set_token(line, len(line.tokens) - 1, status)
         elif status == "Closed":
             self.editor.add("STATUS", pipe, status)
         self._outrank_status_ranges(pipe, status)
@@ -88,6 +114,7 @@ class _Export:
             self.editor.add("STATUS", link, status)
 
     def _write_prvs(self) -> None:
+        table = timetable(self.problem)
         boundary_pipes = {valve.pipe for valve in self.problem.case.boundary_valves}
         for index, prv in enumerate(self.problem.prvs):
             pipe, name = self.problem.case.prvs[index].pipe, self.network.links[prv.link].id
@@ -97,21 +124,20 @@ class _Export:
                     self._set_status(pipe, "Open")
             if not self.design.installed[0, index]:
                 continue
-            settings = self.design.setting_m[0, index, self.schedule] / self.units.pressure_m
+            settings = self.design.setting_m[0, index] / self.units.pressure_m
+            first = settings[table.first_step]
             if pipe is None:
-                self.editor.set_token(self.lines[name], 5, f"{settings[0]:.12g}")
-                self._outrank_status_ranges(name, settings[0])
+                self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
+                self._outrank_status_ranges(name, first)
                 self.notes.append(f"PRV {name} has new settings.")
             else:
-                self._insert_valve(prv.link, pipe, settings[0])
+                self._insert_valve(prv.link, pipe, first)
                 self.notes.append(f"PRV {name} is new, on pipe {pipe}.")
-            for hour in (np.flatnonzero(np.diff(settings)) + 1).tolist():
-                self.editor.add("CONTROLS", "LINK", name, settings[hour], "AT", "TIME", hour)
-        if self.design.installed.any() and len(self.schedule) > self.problem.step_count > 1:
-            self.notes.append(
-                "At an hour that the case does not list, PRVs take the settings of a listed hour "
-                "with at least as much demand, or else those of the peak."
-            )
+            for change in table.changes:
+                if (setting := settings[change.step]) != settings[change.step_before]:
+                    self.editor.add("CONTROLS", "LINK", name, setting, "AT", *change.when)
+        if self.design.installed.any() and table.note:
+            self.notes.append(table.note)
 
     def _insert_valve(self, index: int, pipe: str, setting: float) -> None:
         valve, original = self.network.links[index], self.problem.original
@@ -175,7 +201,8 @@ class _Export:
         pipe = original.links[int(np.argmax(always_open * (1 + inner)))]
         return f"PIPE {quoted(pipe.id)} STATUS IS OPEN  ;{MARK} does nothing"
 
-    def _make_portable(self) -> None:
+    def make_portable(self) -> None:
+        """This changes nothing that the toolkit is given."""
         numbers, original = [], self.problem.original
         for line in self.inp.lines:
             text = portable_text(line, original.node_index, original.link_index)
@@ -190,25 +217,6 @@ class _Export:
                 f"Lines that EPANET 2.2 rejects or cuts short ({len(numbers)}, from line "
                 f"{numbers[0]}) are now comments, or are split."
             )
-
-
-def _schedule(problem: Problem, project: Project) -> Ints:
-    """For each hour of the run, the step whose PRV settings hold.
-
-    Settings that keep the pressure up at one demand usually do so at a lower one. So an hour takes
-    those of a step with as much demand: at the same time of day if there is one, else the least.
-    """
-    hours = np.array(problem.hours)
-    end_s = max(project.time(TimeValue.DURATION), hours.max() * _HOUR_S)
-    times = np.arange(0, end_s + 1, math.gcd(project.time(TimeValue.PATTERN_STEP), _HOUR_S))
-    total = problem.original.demands.total(times)
-    listed = total[np.searchsorted(times, hours * _HOUR_S)]
-    need = np.maximum.reduceat(total, np.flatnonzero(times % _HOUR_S == 0))
-    enough = listed >= np.minimum(need, listed.max())[:, None]
-    same_time = (np.arange(len(need))[:, None] - hours) % 24 == 0
-    schedule = np.argmin(np.where(enough, np.where(same_time, -1.0, listed), np.inf), axis=1)
-    schedule[hours] = np.arange(len(hours))
-    return schedule
 
 
 def _is_status_range(line: Line) -> bool:

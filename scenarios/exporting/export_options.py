@@ -1,18 +1,38 @@
 """The times and options with which plain EPANET solves an exported file as it was judged."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
-from scenarios.epanet.inp import InpFile, parse_inp
-from scenarios.epanet.timeline import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY, solved_times
-from scenarios.epanet.toolkit import EpanetError, Option, Project, TimeValue
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.timeline import EXTRA_TRIALS, LEAST_TRIALS, RUN_ACCURACY
+from scenarios.epanet.toolkit import Option, TimeValue
 from scenarios.exporting.inp_editor import InpEditor
+from scenarios.problem import Problem
+from scenarios.times import HOUR_S, period_s
 
-_DAMPING_LIMIT = 0.1
+# Rounding in links of almost no loss stalls the relative change in flow, which `Accuracy` limits.
+# A limit on the error in head is as strict, and does not stall.
+_HEAD_ERROR_M, _LOOSEST_ACCURACY, _DAMPING_LIMIT = 1e-4, 0.01, 0.1
 
 
-def write_run_options(editor: InpEditor, hours: Sequence[int]) -> list[str]:
-    """Returns a sentence on each change. The design must already be in the editor."""
+@dataclass(frozen=True)
+class Convergence:
+    accuracy: float
+    damping_limit: float
+
+
+def convergence_choices(problem: Problem, inp: InpFile) -> list[Convergence]:
+    """In the order in which they are tried. Held hours are judged finely, so they start there."""
+    own = _own(inp)[0]
+    accuracy, damping = min(own[Option.ACCURACY], _LOOSEST_ACCURACY), own[Option.DAMPING_LIMIT]
+    accuracies = [*([] if problem.is_scheduled else [RUN_ACCURACY]), accuracy, _LOOSEST_ACCURACY]
+    choices = [Convergence(each, damping) for each in accuracies]
+    return list(dict.fromkeys([*choices, Convergence(_LOOSEST_ACCURACY, _DAMPING_LIMIT)]))
+
+
+def write_run_options(editor: InpEditor, problem: Problem, choice: Convergence) -> list[str]:
+    """Returns a sentence on each change."""
     notes = []
     for line in editor.inp.entries("OPTIONS"):
         if line.starts_with("DEMAND", "MODEL", "PDA") or line.starts_with("HYDR", "USE"):
@@ -21,62 +41,45 @@ def write_run_options(editor: InpEditor, hours: Sequence[int]) -> list[str]:
                 f"The option {' '.join(line.tokens)} is now a comment, so that EPANET solves the "
                 "design at full demand."
             )
-    exported = parse_inp(editor.render([]), editor.inp.label)
-    with exported.open() as project:
-        notes += _write_times(editor, project, hours)
-        own = {option: project.option(option) for option in Option}
-    accuracy, damping = _converging(exported, hours, own)
-    changed = []
+    notes += _write_times(editor, problem)
+    own, changed = _own(editor.inp)[0], []
+    head_error = float(f"{_HEAD_ERROR_M / problem.original.units.length_m:.1g}")
     for option, name, value in (
-        (Option.ACCURACY, "Accuracy", accuracy),
-        (Option.DAMPING_LIMIT, "DampLimit", damping),
+        (Option.ACCURACY, "Accuracy", choice.accuracy),
+        (Option.HEAD_ERROR, "HeadError", min(own[Option.HEAD_ERROR] or math.inf, head_error)),
+        (Option.DAMPING_LIMIT, "DampLimit", choice.damping_limit),
         (Option.TRIALS, "Trials", max(own[Option.TRIALS], LEAST_TRIALS)),
         (Option.EXTRA_TRIALS, "Unbalanced Continue", max(own[Option.EXTRA_TRIALS], EXTRA_TRIALS)),
     ):
-        if value != own[option]:
-            editor.set_keyword("OPTIONS", (name[:4].upper(),), *name.split(), value)
+        if not math.isclose(value, own[option]):
+            keyword = "HEADE" if option == Option.HEAD_ERROR else name[:4].upper()
+            editor.set_keyword("OPTIONS", (keyword,), *name.split(), value)
             changed.append(f"{name} {value:g}")
     if changed:
         notes.append(f"For accurate heads, the options now say {', '.join(changed)}.")
     return notes
 
 
-def _write_times(editor: InpEditor, project: Project, hours: Sequence[int]) -> list[str]:
-    notes, times = [], [hour * 3600 for hour in hours]
-    if max(times) > project.time(TimeValue.DURATION):
-        editor.set_keyword("TIMES", ("DURA",), "Duration", _clock(max(times)))
-        notes.append(f"The run is lengthened to hour {max(hours)}.")
-    start, step = project.time(TimeValue.REPORT_START), project.time(TimeValue.REPORT_STEP)
-    if start > min(times) or math.gcd(step, start, *times) < step:
+@lru_cache(maxsize=1)
+def _own(inp: InpFile) -> tuple[dict[Option, float], dict[TimeValue, int]]:
+    with inp.open() as project:
+        return {o: project.option(o) for o in Option}, {t: project.time(t) for t in TimeValue}
+
+
+def _write_times(editor: InpEditor, problem: Problem) -> list[str]:
+    notes, own, end_s = [], _own(editor.inp)[1], period_s(problem)
+    if end_s != own[TimeValue.DURATION]:
+        editor.set_keyword("TIMES", ("DURA",), "Duration", _clock(end_s))
+        change = "lengthened" if end_s > own[TimeValue.DURATION] else "shortened"
+        notes.append(f"The run is {change} to hour {end_s / HOUR_S:g}.")
+    times = [hour * HOUR_S for hour in problem.case.time.hours]
+    start, step = own[TimeValue.REPORT_START], own[TimeValue.REPORT_STEP]
+    if times and (start > min(times) or math.gcd(step, start, *times) < step):
         step = math.gcd(step, *times)
         editor.set_keyword("TIMES", ("REPO", "TIME"), "Report", "Timestep", _clock(step))
         editor.set_keyword("TIMES", ("REPO", "STAR"), "Report", "Start", _clock(0))
         notes.append("The reporting times are changed to include the case's hours.")
     return notes
-
-
-def _converging(
-    exported: InpFile, hours: Sequence[int], own: dict[Option, float]
-) -> tuple[float, float]:
-    """The accuracy and damping limit, of a few, at which the run fails to converge least often."""
-    failures = {}
-    for accuracy in (RUN_ACCURACY, own[Option.ACCURACY]):
-        for damping in (own[Option.DAMPING_LIMIT], _DAMPING_LIMIT):
-            failures[accuracy, damping] = _failures(exported, hours, accuracy, damping)
-            if not failures[accuracy, damping]:
-                return accuracy, damping
-    return min(failures, key=lambda choice: failures[choice])
-
-
-def _failures(exported: InpFile, hours: Sequence[int], accuracy: float, damping: float) -> float:
-    with exported.open() as project:
-        project.set_option(Option.ACCURACY, accuracy)
-        project.set_option(Option.DAMPING_LIMIT, damping)
-        end_s = max(project.time(TimeValue.DURATION), max(hours) * 3600)
-        try:
-            return sum(not solved for _, solved in solved_times(project, hours, end_s, accuracy))
-        except EpanetError:
-            return math.inf
 
 
 def _clock(seconds: int) -> str:

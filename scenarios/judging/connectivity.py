@@ -18,14 +18,22 @@ TRAPPED_PRESSURE_M = 1000.0
 def allowed_directions(problem: Problem, design: Designs, step: int) -> tuple[Bools, Bools]:
     """[link], twice: whether one design lets water flow forwards, and backwards."""
     network = problem.network
-    is_open = ~network.closed[step]
+    held = network.closed[step], network.setting[step], network.tank_direction[step]
+    return directions(problem, design, *held)
+
+
+def directions(
+    problem: Problem, design: Designs, closed: Bools, setting: Floats, tank: Ints
+) -> tuple[Bools, Bools]:
+    """The same for any state, given as one step of a Network's arrays."""
+    network = problem.network
+    is_open = ~closed
     is_open[[pipe.link for pipe in problem.new_pipes]] = design.diameter_mm[0] > 0
     is_open[[valve.link for valve in problem.boundary_valves]] = design.is_open[0]
     kind = network.link_kind
-    regulates = ((kind == LinkKind.PRV) | (kind == LinkKind.PSV)) & ~np.isnan(network.setting[step])
+    regulates = ((kind == LinkKind.PRV) | (kind == LinkKind.PSV)) & ~np.isnan(setting)
     regulates[[prv.link for prv in problem.prvs]] = design.installed[0]
     one_way = regulates | (kind == LinkKind.CHECK_VALVE) | (kind == LinkKind.PUMP)
-    tank = network.tank_direction[step]
     return is_open & (tank >= 0), is_open & (tank <= 0) & ~one_way
 
 
@@ -59,17 +67,22 @@ def _most_closed(designs: Designs) -> Designs:
 
 
 def _cut_off(problem: Problem, design: Designs, step: int) -> Bools:
+    ways = allowed_directions(problem, design, step)
+    return unreached(problem, *ways, problem.network.demand_m3_s[step])
+
+
+def unreached(problem: Problem, forwards: Bools, backwards: Bools, demand_m3_s: Floats) -> Bools:
+    """[node]: the counted junctions that are cut off, where links allow these directions."""
     network = problem.network
-    forwards, backwards = allowed_directions(problem, design, step)
     tails = np.concatenate([network.start[forwards], network.end[backwards]])
     heads = np.concatenate([network.end[forwards], network.start[backwards]])
-    inflows = problem.inflow_m3_s[step] > 0
+    inflows = demand_m3_s < 0
     connected = _reached(tails, heads, network.is_source | inflows)
     # Behind a check valve, a junction that draws nothing stands at the head in front of it.
     checks = forwards & (network.link_kind == LinkKind.CHECK_VALVE)
     if checks.any():
         arcs = np.append(tails, network.end[checks]), np.append(heads, network.start[checks])
-        connected |= _reached(*arcs, connected) & (network.demand_m3_s[step] == 0)
+        connected |= _reached(*arcs, connected) & (demand_m3_s == 0)
     if inflows.any():  # an inflow supplies water, but only a source fixes the head
         connected &= _reached(np.append(tails, heads), np.append(heads, tails), network.is_source)
     return problem.counted & ~connected

@@ -5,54 +5,53 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.scoring import (
-    CHUNK_VALUES,
-    Verdicts,
-    judge,
-    score_states,
-)
+from scenarios.judging.measures import leakage_index
+from scenarios.judging.period import todays_outcome, todays_record
+from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
+from scenarios.times import steps_in_force
 
 
 def today(problem: Problem) -> Verdicts:
     """The verdict on the network as its file has it, under the case's limits: one row."""
+    if problem.is_scheduled:
+        return period_verdicts([todays_outcome(problem)])
     unchanged = as_it_is(problem)
     return judge(unchanged, Designs.blank(unchanged, 1))
 
 
 def today_heads(problem: Problem) -> Floats:
-    """[step, node of the file]: today's heads; NaN at a step that is unsolved or cut off."""
+    """[step, node of the file]: today's heads; NaN at a step that is not sound."""
     unchanged = as_it_is(problem)
     with Simulator(unchanged) as simulator:
         nothing = Designs.blank(unchanged, 1)
         return np.vstack([_heads(simulator, nothing, step) for step in range(problem.step_count)])
 
 
-def leakage_index(problem: Problem, head_m: Floats) -> Floats:
-    """For each row of heads, the sum of w p^N, with AZP's weights and the case's exponent N.
-
-    Leaks are taken to be spread evenly along the pipes, and to stop at zero pressure.
-    """
-    count = len(problem.original.nodes)
-    pressure = np.maximum(head_m[:, :count] - problem.original.elevation_m, 0.0)
-    return (pressure**problem.case.leakage.exponent * problem.weight[:count]).sum(axis=1)
+def nearest_to_today(problem: Problem) -> Designs:
+    """For a case with a schedule: no works, and each PRV at today's highest in each period."""
+    design, record = Designs.blank(problem, 1), todays_record(problem)
+    series, steps = record.series, steps_in_force(problem, record.series.time_s)
+    closed = problem.original.closed[0].copy()
+    closed[record.watched] = np.all(series.closed, axis=0)
+    design.is_open[0] = [not closed[valve.link] for valve in problem.boundary_valves]
+    for index, prv in enumerate(problem.prvs):
+        settings = np.full(problem.step_count, np.nan if prv.optional else np.inf)
+        if not prv.is_new:
+            column = np.searchsorted(record.watched, prv.link)
+            held = np.nan_to_num(series.setting[:, column], nan=np.inf)
+            held[series.closed[:, column]] = -np.inf
+            settings[:] = held.max()
+            for step in np.unique(steps):
+                settings[step] = held[steps == step].max()
+        design.setting_m[0, index] = np.clip(settings, *prv.setting_m)
+    return design
 
 
 def leakage_today(problem: Problem) -> float:
     """Today's leakage index, summed over the steps."""
     return float(leakage_index(problem, today_heads(problem)).sum())
-
-
-def leakage_change(problem: Problem, designs: Designs) -> Floats:
-    """Each design's estimated change in leakage from today: -0.2 is a fifth less."""
-    index = np.zeros(len(designs))
-    size = max(1, CHUNK_VALUES // len(problem.network.links))
-    with Simulator(problem) as simulator:
-        for step in range(problem.step_count):
-            for rows in (slice(first, first + size) for first in range(0, len(designs), size)):
-                index[rows] += leakage_index(problem, _heads(simulator, designs[rows], step))
-    return index / (leakage_today(problem) or np.nan) - 1
 
 
 def capital_cost(problem: Problem, designs: Designs) -> Floats | None:
@@ -76,5 +75,5 @@ def capital_cost(problem: Problem, designs: Designs) -> Floats | None:
 
 def _heads(simulator: Simulator, designs: Designs, step: int) -> Floats:
     states = simulator.simulate(designs, step)
-    sound = states.converged & score_states(simulator.problem, designs, step, states).connected
+    sound = score_states(simulator.problem, designs, step, states).sound
     return np.where(sound[:, None], states.head_m, np.nan)

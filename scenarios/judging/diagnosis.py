@@ -2,83 +2,99 @@
 
 import numpy as np
 
+from scenarios.assembly import as_it_is
 from scenarios.designs import Designs, broken_rules
+from scenarios.judging import breaches
 from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
-from scenarios.judging.scoring import (
-    judge,
-    pressure_deficits_m,
-    velocities_m_s,
-)
+from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.measures import speeds_m_s
+from scenarios.judging.period import todays_record
+from scenarios.judging.physics import describe_breach
+from scenarios.judging.scoring import judge, physics_breaches, pressure_deficits_m
 from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.times import step_label
 
-_TRIAL_DESIGNS = 40
+_TRIAL_DESIGNS, _TRIAL_RUNS = 40, 6
 
 
 def why_infeasible(problem: Problem, design: Designs) -> str:
-    """The limit that one design breaks most, with the place and the hour; '' if it is feasible."""
+    """The limit that one design breaks most, with the place and the time; '' if it is feasible."""
+    if problem.is_scheduled:
+        return judge(problem, design).reason[0]
     if rule := broken_rules(problem, design)[0]:
         return rule
-    with Simulator(problem) as simulator:
-        states = [simulator.simulate(design, step) for step in range(problem.step_count)]
-    for step, hour in enumerate(problem.hours):
-        cut_off = np.flatnonzero(cut_off_junctions(problem, design, step)[0])
-        if len(cut_off):
-            others = f", with {len(cut_off) - 1} more," if len(cut_off) > 1 else ""
-            name = problem.network.nodes[cut_off[0]].id
-            return f"junction {name}{others} is cut off from every source at hour {hour}"
-        if not states[step].converged[0]:
-            return f"EPANET does not converge at hour {hour}"
-        if len(trapped := np.flatnonzero(trapped_junctions(problem, states[step].head_m, step)[0])):
-            name = problem.network.nodes[trapped[0]].id
-            return f"water that flows in has no way out from junction {name} at hour {hour}"
-    return _lowest_pressure(problem, states) or _fastest_pipe(problem, design, states)
+    states = _states(problem, design)
+    return (
+        _unsound(problem, design, states)
+        or _lowest_pressure(problem, states)
+        or _fastest_pipe(problem, design, states)
+    )
+
+
+def why_today_has_no_scores(problem: Problem) -> str:
+    """'' if it has them."""
+    unchanged = as_it_is(problem)
+    if problem.is_scheduled:
+        return breaches.describe_fault(unchanged, todays_record(problem))
+    nothing = Designs.blank(unchanged, 1)
+    return _unsound(unchanged, nothing, _states(unchanged, nothing))
 
 
 def why_no_design(problem: Problem) -> str:
     """For a search that found nothing: what fails in the best of a few generous designs."""
     trials = _generous_designs(problem)
+    if problem.is_scheduled:
+        _, distinct = np.unique(np.nan_to_num(trials.to_rows()), axis=0, return_index=True)
+        trials = Designs.join([nearest_to_today(problem), trials[distinct[:_TRIAL_RUNS]]])
     verdicts = judge(problem, trials)
     if verdicts.feasible.any():
         return "Feasible designs exist, but the search found none; give it more time."
     breach = verdicts.pressure_deficit_m + 10 * verdicts.velocity_excess_m_s
-    closest = trials[int(np.argmin(np.nan_to_num(breach, nan=np.inf)))]
+    breach = np.nan_to_num(breach + verdicts.tank_deficit_m, nan=np.inf)
+    advice = "Relax that limit" + ", choose other hours," * (not problem.is_scheduled)
     return (
         "No feasible design was found. In the closest of the designs with the widest pipes and "
-        f"highest settings, {why_infeasible(problem, closest)}. "
-        "Relax that limit, choose other hours, or add candidates."
-    )
+        f"highest settings, {why_infeasible(problem, trials[int(breach.argmin())])}."
+    ) + f" {advice} or add candidates." * bool(np.isfinite(breach).any())
+
+
+def _states(problem: Problem, design: Designs) -> list[States]:
+    with Simulator(problem) as simulator:
+        return [simulator.simulate(design, step) for step in range(problem.step_count)]
+
+
+def _unsound(problem: Problem, design: Designs, states: list[States]) -> str:
+    for step, state in enumerate(states):
+        when = step_label(problem, step)
+        if len(cut_off := np.flatnonzero(cut_off_junctions(problem, design, step)[0])):
+            return breaches.cut_off(problem, cut_off[0], len(cut_off), when)
+        if not state.converged[0]:
+            return breaches.unconverged(when)
+        if len(trapped := np.flatnonzero(trapped_junctions(problem, state.head_m, step)[0])):
+            name = problem.network.nodes[trapped[0]].id
+            return f"water that flows in has no way out from junction {name} at {when}"
+        if len(suspects := np.flatnonzero(physics_breaches(problem, design, step, state)[0])):
+            return describe_breach(problem.network, suspects[0], when)
+    return ""
 
 
 def _lowest_pressure(problem: Problem, states: list[States]) -> str:
     deficit = np.vstack([pressure_deficits_m(problem, each) for each in states])
     if deficit.max() <= PRESSURE_TOLERANCE_M:
         return ""
-    step, node = np.unravel_index(deficit.argmax(), deficit.shape)
-    name, minimum = problem.network.nodes[node].id, problem.min_pressure_m[node]
-    key = (
-        "min_pressure_m" if problem.consumption_m3_s[:, node].any() else "min_pressure_no_demand_m"
-    )
-    if name in problem.case.limits.junction_min_pressure_m:
-        key = "junction_min_pressure_m"
-    return (
-        f"junction {name} has a pressure of {minimum - deficit.max():.3f} m at hour "
-        f"{problem.hours[step]}, under its minimum of {minimum:g} m ({key})"
-    )
+    step, node = divmod(int(deficit.argmax()), deficit.shape[1])
+    pressure_m = problem.min_pressure_m[node] - deficit.max()
+    return breaches.low_pressure(problem, node, pressure_m, step_label(problem, step))
 
 
 def _fastest_pipe(problem: Problem, design: Designs, states: list[States]) -> str:
-    speed = np.vstack([velocities_m_s(problem, design, each) for each in states])
+    speed = np.vstack([speeds_m_s(problem, design, each.flow_m3_s) for each in states])
     excess = speed - problem.max_velocity_m_s
     if excess.max() <= VELOCITY_TOLERANCE_M_S:
         return ""
-    step, link = np.unravel_index(excess.argmax(), excess.shape)
-    name = problem.network.links[link].id
-    own = "pipe_" if name in problem.case.limits.pipe_max_velocity_m_s else ""
-    return (
-        f"pipe {name} has a velocity of {speed[step, link]:.3f} m/s at hour {problem.hours[step]}, "
-        f"over its maximum of {problem.max_velocity_m_s[link]:g} m/s ({own}max_velocity_m_s)"
-    )
+    step, link = divmod(int(excess.argmax()), excess.shape[1])
+    return breaches.too_fast(problem, link, speed[step, link], step_label(problem, step))
 
 
 def _generous_designs(problem: Problem) -> Designs:

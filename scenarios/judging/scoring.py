@@ -4,7 +4,7 @@ AZP follows Wright et al. (2015), resilience Todini (2000), and GRF Creaco, Fran
 (2016), all as stated by Cunha, Marques & Creaco (2025). docs/problem.md gives the formulas.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,17 +12,18 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.judging.measures import CHUNK_VALUES, speeds_m_s, supplied_power
+from scenarios.judging.period import Outcome, judge_period
+from scenarios.judging.physics import broken_physics, regulators
 from scenarios.judging.simulation import Simulator, States
-from scenarios.network import LinkKind
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 
-# Simulated states are scored in chunks of about this many numbers, to bound memory.
-CHUNK_VALUES = 1_000_000
+_FIGURES = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "tank_deficit_m")
 
 
 @dataclass(frozen=True, eq=False)
 class StepScores:
-    """One step's terms, for each design. They mean nothing unless converged and connected."""
+    """One step's terms, for each design. They mean nothing unless `sound`."""
 
     azp_m: Floats
     surplus_power: Floats  # N of Todini's index, or P of GRF, in m4/s
@@ -31,18 +32,30 @@ class StepScores:
     velocity_excess_m_s: Floats
     converged: Bools
     connected: Bools
+    physical: Bools | np.bool_ = np.True_  # only EPANET's states need this check
+
+    @property
+    def sound(self) -> Bools:
+        return self.converged & self.connected & self.physical
 
 
 @dataclass(frozen=True, eq=False)
 class Verdicts:
-    """EPANET's verdict on each design. Figures are NaN where it is unsolved or cut off."""
+    """EPANET's verdict on each design. Figures are NaN where a state is not sound."""
 
     azp_m: Floats
     resilience: Floats
     pressure_deficit_m: Floats
     velocity_excess_m_s: Floats
+    tank_deficit_m: Floats  # 0 at held hours, where tanks do not move
     feasible: Bools
     reason: tuple[str, ...]  # why a design is infeasible; '' if it is feasible
+
+    @staticmethod
+    def join(batches: Iterable["Verdicts"]) -> "Verdicts":
+        parts = list(batches)
+        arrays = {n: np.concatenate([vars(p)[n] for p in parts]) for n in (*_FIGURES, "feasible")}
+        return Verdicts(**arrays, reason=tuple(each for part in parts for each in part.reason))
 
 
 def pressure_deficits_m(problem: Problem, states: States) -> Floats:
@@ -50,26 +63,20 @@ def pressure_deficits_m(problem: Problem, states: States) -> Floats:
     return np.maximum(problem.network.elevation_m + problem.min_pressure_m - states.head_m, 0.0)
 
 
-def velocities_m_s(problem: Problem, designs: Designs, states: States) -> Floats:
-    """[design, link]: speed of the flow; 0 in pumps and in pipes that are not built."""
-    diameter = np.tile(problem.network.diameter_m, (len(designs), 1))
-    diameter[:, [pipe.link for pipe in problem.new_pipes]] = designs.diameter_mm / 1000
-    area = np.pi / 4 * diameter**2
-    return np.divide(np.abs(states.flow_m3_s), area, out=np.zeros_like(area), where=area > 0)
+def physics_breaches(problem: Problem, designs: Designs, step: int, states: States) -> Bools:
+    """[design, suspect], as `broken_physics` has them."""
+    network, valves = problem.network, regulators(problem.network)
+    held = np.where(network.closed[step], np.nan, network.setting[step])[valves]
+    setting = np.tile(held, (len(designs), 1))
+    decided = np.searchsorted(valves, [prv.link for prv in problem.prvs])
+    setting[:, decided] = designs.setting_m[:, :, step]
+    return broken_physics(network, states.head_m, states.flow_m3_s, setting)
 
 
 def score_states(problem: Problem, designs: Designs, step: int, states: States) -> StepScores:
     network, head = problem.network, states.head_m
-    fixed_head = np.nan_to_num(network.source_head_m[step])
-    power_per_flow = fixed_head[network.start] - fixed_head[network.end]
-    pumps = network.link_kind == LinkKind.PUMP
-    lift = head[:, network.end[pumps]] - head[:, network.start[pumps]]
-    supplied = (
-        (states.flow_m3_s * power_per_flow).sum(axis=1)
-        + (states.flow_m3_s[:, pumps] * lift).sum(axis=1)
-        + (head * problem.inflow_m3_s[step]).sum(axis=1)
-    )
-    too_fast = velocities_m_s(problem, designs, states) - problem.max_velocity_m_s
+    supplied = supplied_power(network, head, states.flow_m3_s, problem.inflow_m3_s[step])
+    too_fast = speeds_m_s(problem, designs, states.flow_m3_s) - problem.max_velocity_m_s
     cut_off = cut_off_junctions(problem, designs, step) | trapped_junctions(problem, head, step)
     # Row sums, not matrix products: a design's score must not depend on the rest of its batch.
     return StepScores(
@@ -80,6 +87,7 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
         velocity_excess_m_s=too_fast.max(axis=1, initial=0.0),
         converged=states.converged,
         connected=~np.any(cut_off, axis=1),
+        physical=~np.any(physics_breaches(problem, designs, step, states), axis=1),
     )
 
 
@@ -99,6 +107,10 @@ def score_step(simulator: Simulator, designs: Designs, step: int) -> StepScores:
 
 def judge(problem: Problem, designs: Designs, *, pressure_driven: bool = False) -> Verdicts:
     """Simulate every design in EPANET. With `pressure_driven`, `resilience` holds GRF."""
+    if problem.is_scheduled:
+        if pressure_driven:
+            raise ValueError("the whole period is judged at full demand")
+        return period_verdicts(_outcomes(problem, designs))
     with Simulator(problem, pressure_driven=pressure_driven) as simulator:
         steps = [score_step(simulator, designs, step) for step in range(problem.step_count)]
     return combine_steps(problem, designs, steps, generalised=pressure_driven)
@@ -109,7 +121,8 @@ def combine_steps(
 ) -> Verdicts:
     converged = np.all([step.converged for step in steps], axis=0)
     connected = np.all([step.connected for step in steps], axis=0)
-    blank = np.where(converged & connected, 0.0, np.nan)
+    sound = np.all([step.sound for step in steps], axis=0)
+    blank = np.where(sound, 0.0, np.nan)
     surplus = sum((step.surplus_power for step in steps), blank)
     available = sum((step.available_power for step in steps), blank)
     if generalised:
@@ -119,6 +132,7 @@ def combine_steps(
     failures = (
         (~connected, "a junction is cut off"),
         (~converged, "EPANET did not converge"),
+        (~sound, "EPANET left a valve or a tank in an impossible state"),
         (deficit > PRESSURE_TOLERANCE_M, "a pressure is under its minimum"),
         (excess > VELOCITY_TOLERANCE_M_S, "a pipe is over its maximum velocity"),
     )
@@ -133,6 +147,27 @@ def combine_steps(
         resilience=resilience,
         pressure_deficit_m=deficit,
         velocity_excess_m_s=excess,
+        tank_deficit_m=blank,
         feasible=np.array([not reason for reason in reasons], dtype=bool),
         reason=reasons,
     )
+
+
+def period_verdicts(outcomes: Iterable[Outcome | str]) -> Verdicts:
+    """In place of an outcome, a design that was not run has the reason."""
+    rows, reasons = [], []
+    for each in outcomes:
+        reasons.append(each if isinstance(each, str) else next(iter(each.faults), ""))
+        known = not isinstance(each, str) and each.is_sound
+        rows.append([getattr(each, name) if known else np.nan for name in _FIGURES])
+    figures = dict(zip(_FIGURES, np.reshape(rows, (-1, len(_FIGURES))).T, strict=True))
+    feasible = np.array([not reason for reason in reasons], dtype=bool)
+    return Verdicts(**figures, feasible=feasible, reason=tuple(reasons))
+
+
+def _outcomes(problem: Problem, designs: Designs) -> Iterator[Outcome | str]:
+    for row, rule in enumerate(broken_rules(problem, designs)):
+        # No file can hold a setting that is missing at some hours, or a control to a negative one.
+        settings = designs.setting_m[row]
+        is_writable = np.all((settings >= 0).all(axis=1) | np.isnan(settings).all(axis=1))
+        yield judge_period(problem, designs[row]) if is_writable else rule

@@ -1,11 +1,13 @@
 """The hybrid: anneal, polish with the NLP, then prove how close to optimal the front is."""
 
+from dataclasses import replace
+
 from pydantic import Field
 
 from scenarios.problem import Problem
 from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver, SolverOptions
-from solvers.mosa import Mosa
+from solvers.mosa import Mosa, MosaOptions, anneal
 
 
 class HybridOptions(SolverOptions):
@@ -24,11 +26,18 @@ class Hybrid(Solver[HybridOptions]):
         from solvers.minlp.support import unmodelled_features
 
         Mosa().prepare(problem, Mosa.options_type.model_validate({}), context)
-        if not unmodelled_features(problem):
+        if not problem.is_scheduled and not unmodelled_features(problem):
             compile_kernels(problem, context)
 
     def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
+        if problem.is_scheduled:
+            result = anneal(problem, MosaOptions.model_validate({}), context)
+            note = (
+                "Over a whole period it anneals on every worker, and gives no bounds: those of "
+                "held states would not hold there."
+            )
+            return replace(result, notes=(*result.notes, note))
         from solvers.hybrid.stages import run_stages
 
         return run_stages(problem, options.tolerance, context, clock)

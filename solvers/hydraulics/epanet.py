@@ -35,9 +35,7 @@ class EpanetHydraulics:
             tank_flow = states.flow_m3_s[:, problem.network.tank_links]
             self._tank_outflow[slots] = problem.network.tank_outflow(tank_flow)
             scores = score_states(problem, batch, step, states)
-            outcome = np.select(
-                [~scores.connected, ~scores.converged], [CUT_OFF, UNCONVERGED], SOLVED
-            )
+            outcome = np.select([~scores.connected, ~scores.sound], [CUT_OFF, UNCONVERGED], SOLVED)
             margin = (states.head_m - min_head).min(axis=1)
             powers = scores.surplus_power, scores.available_power
             terms[rows, step] = np.column_stack(

@@ -4,11 +4,17 @@ After Cunha, Marques & Creaco (2025), section 3.2.1. docs/annealing.md says whic
 """
 
 import time
+from functools import partial
+from typing import TYPE_CHECKING
 
 from scenarios.designs import Designs
 from scenarios.problem import Problem
+from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver
 from solvers.mosa.options import MosaOptions
+
+if TYPE_CHECKING:
+    from scenarios.stand_in import StandIn
 
 __all__ = ["Mosa", "MosaOptions", "anneal"]
 
@@ -16,11 +22,25 @@ __all__ = ["Mosa", "MosaOptions", "anneal"]
 def anneal(
     problem: Problem, options: MosaOptions, context: Context, start: Designs | None = None
 ) -> Result:
-    """Run MOSA-GR. Any `start` designs that keep the case's rules join the usual ones."""
+    """Run MOSA-GR. At held hours, `start` designs that keep the rules join the usual ones."""
+    clock = Clock()
+    if not problem.is_scheduled:
+        return _search(options, problem, context, start)
+    from solvers.period.correction import search_period, search_uncorrected
+
+    search = partial(_search, options.model_copy(update={"snapshots": 0}))
+    if options.objective == "grf" or options.constraints == "lagrangian":
+        return search_uncorrected(problem, search, context)
+    return search_period(problem, search, context, clock, options.snapshots)
+
+
+def _search(
+    options: MosaOptions, target: "Problem | StandIn", context: Context, start: Designs | None
+) -> Result:
     started = time.monotonic()
     from solvers.mosa.schedule import run_schedule
 
-    return run_schedule(problem, options, context, start, started)
+    return run_schedule(target, options, context, start, started)
 
 
 class Mosa(Solver[MosaOptions]):

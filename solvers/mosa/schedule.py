@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.problem import Problem
+from scenarios.stand_in import StandIn
 from solvers.contract import Context, Result
 from solvers.hydraulics.jobs import MARGIN
 from solvers.hydraulics.totals import Goal
@@ -35,12 +36,16 @@ _LINK_SOLVES_PER_S = {True: 4e7, False: 3e5}  # roughly, compiled or not
 
 
 def run_schedule(
-    problem: Problem, options: MosaOptions, context: Context, start: Designs | None, started: float
+    target: Problem | StandIn,
+    options: MosaOptions,
+    context: Context,
+    start: Designs | None,
+    started: float,
 ) -> Result:
     generalised, relaxed = options.objective == "grf", options.constraints == "lagrangian"
-    failure_power = float(problem.required_power.sum()) or 1e-12 if generalised else 0.0
+    failure_power = _required_power(target) or 1e-12 if generalised else 0.0
     goal = Goal(failure_power, generalised or relaxed, azp_penalty=float(relaxed))
-    with closing(SearchRun(problem, context, started, goal, options.engine, KERNELS)) as run:
+    with closing(SearchRun(target, context, started, goal, options.engine, KERNELS)) as run:
         schedule = _Schedule(run)
         run.start_clock()
         try:
@@ -50,9 +55,16 @@ def run_schedule(
         return run.result(reason, options.snapshots)
 
 
+def _required_power(target: Problem | StandIn) -> float:
+    """Summed over the steps."""
+    if isinstance(target, StandIn):
+        return float(target.share @ target.held.required_power) * target.problem.step_count
+    return float(target.required_power.sum())
+
+
 def _chain_count(run: SearchRun) -> int:
     """From the budget and the network's size, never from the clock, so that runs repeat."""
-    rate = _LINK_SOLVES_PER_S[run.is_compiled] / len(run.problem.network.links)
+    rate = _LINK_SOLVES_PER_S[run.is_compiled] / len(run.problem.network.links) / run.states_a_step
     expected = run.context.evaluations or rate * (run.time_limit_s or 0.0)
     chains = min(expected / _LEAST_ROUNDS, rate / run.problem.step_count)
     return int(np.clip(chains, 16 if run.is_compiled else 4, _MOST_CHAINS))

@@ -1,11 +1,12 @@
 """NSGA-II (Deb et al. 2002) from pymoo, as a baseline for MOSA-GR."""
 
 import importlib.util
-import time
+from functools import partial
 
 from pydantic import Field
 
 from scenarios.problem import Problem
+from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver, SolverOptions
 
 
@@ -29,7 +30,13 @@ class Nsga2(Solver[Nsga2Options]):
         self.solve(problem, options, Context(evaluations=0, progress=context.progress))
 
     def solve(self, problem: Problem, options: Nsga2Options, context: Context) -> Result:
-        started = time.monotonic()
+        clock = Clock()  # the imports count against the time limit
         from solvers.nsga2.evolution import evolve
+        from solvers.period.correction import search_period
 
-        return evolve(problem, options.population, options.snapshots, context, started)
+        if problem.is_scheduled:
+            search = partial(evolve, population=options.population, snapshots=0)
+            return search_period(problem, search, context, clock, options.snapshots)
+        return evolve(
+            problem, context, None, options.population, options.snapshots, clock.elapsed_s
+        )

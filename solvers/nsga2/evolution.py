@@ -1,5 +1,6 @@
 """Runs pymoo's NSGA-II a generation at a time. Every feasible design is offered to the archive."""
 
+import time
 from contextlib import closing
 from typing import Any
 
@@ -11,7 +12,9 @@ from pymoo.core.termination import NoTermination
 from pymoo.operators.mutation.pm import PM
 
 from scenarios.arrays import Floats
+from scenarios.designs import Designs
 from scenarios.problem import Problem
+from scenarios.stand_in import StandIn
 from solvers.contract import Context, Result
 from solvers.hydraulics.totals import VIOLATION, Goal
 from solvers.nsga2.encoding import Encoding
@@ -39,17 +42,26 @@ class _Mutation(PM):
 
 
 def evolve(
-    problem: Problem, population: int, snapshots: int, context: Context, started: float
+    target: Problem | StandIn,
+    context: Context,
+    start: Designs | None,
+    population: int,
+    snapshots: int,
+    spent_s: float = 0.0,
 ) -> Result:
-    with closing(SearchRun(problem, context, started, Goal())) as run:
+    """`start` designs take up to half of the first population."""
+    with closing(SearchRun(target, context, time.monotonic() - spent_s, Goal())) as run:
         run.start_clock()
-        return run.result(_generations(run, population), snapshots)
+        return run.result(_generations(run, population, start), snapshots)
 
 
-def _generations(run: SearchRun, population: int) -> str:
+def _generations(run: SearchRun, population: int, start: Designs | None) -> str:
     """Returns why they ended."""
     encoding, random = Encoding(run.problem), np.random.default_rng(run.context.seed % 2**64)
     starts = starting_designs(run.problem, population, random)
+    if start:
+        picks = np.linspace(0, len(start) - 1, min(len(start), population // 2)).round()
+        starts = Designs.join([start[picks.astype(int)], starts])[:population]
     if not run.affordable(1):
         return "evaluation budget"
     if not encoding.size:

@@ -4,6 +4,8 @@ After Ulusoy, Pecci & Stoianov (2022), as described by Cunha, Marques & Creaco (
 docs/mathematics.md says which parts are ours.
 """
 
+from functools import partial
+
 from scenarios.problem import Problem
 from solvers.clock import Clock
 from solvers.contract import Context, Result, Solver
@@ -18,17 +20,25 @@ class SpatialBranchAndBound(Solver[SbbOptions]):
 
     def decline(self, problem: Problem, options: SbbOptions) -> str | None:
         from solvers.minlp.support import unmodelled_features
+        from solvers.sbb.period import held_states
 
-        features = unmodelled_features(problem)
+        features = unmodelled_features(held_states(problem))
         return features and f"it cannot model {features}"
 
     def prepare(self, problem: Problem, options: SbbOptions, context: Context) -> None:
         from solvers.bounding.root import compile_kernels
+        from solvers.sbb.period import held_states
 
-        compile_kernels(problem, context)
+        compile_kernels(held_states(problem), context)
 
     def solve(self, problem: Problem, options: SbbOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
+        from solvers.sbb.period import solve_period
         from solvers.sbb.sweeps import run_sweeps
 
-        return run_sweeps(problem, options, context, clock)
+        sweep = partial(run_sweeps, options=options, context=context, clock=clock)
+        return (
+            solve_period(problem, sweep, context.workers)
+            if problem.is_scheduled
+            else sweep(problem)
+        )

@@ -48,9 +48,9 @@ class Archive:
     `members`, `azp_m` and `resilience` describe the front, by rising AZP.
     """
 
-    def __init__(self, problem: Problem, room: int) -> None:
+    def __init__(self, problem: Problem, room: int, capacity: int | None = None) -> None:
         """`room` is the number of slots that are free after any merge."""
-        self.capacity, self.room = front_capacity(problem), room
+        self.capacity, self.room = capacity or front_capacity(problem), room
         slots = self.capacity + room
         self.designs = np.empty((slots, len(design_columns(problem))))
         self.terms = np.empty((slots, problem.step_count, TERM_COUNT))

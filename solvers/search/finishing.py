@@ -1,7 +1,8 @@
-"""Last touches to the designs that a search reports. Each changes them in place."""
+"""Last touches to the designs that a search reports."""
 
 import numpy as np
 
+from scenarios.arrays import Bools
 from scenarios.designs import Designs
 from scenarios.judging.simulation import ValveState
 from scenarios.problem import Problem
@@ -26,8 +27,8 @@ def leave_dead_bands(problem: Problem, designs: Designs) -> None:
             np.copyto(settings, clear, where=np.abs(settings - static) < _DEAD_BAND_M)
 
 
-def drop_idle_prvs(engine: Engine, designs: Designs) -> None:
-    """Leave out optional PRVs that are fully open at every step, which changes no head."""
+def idle_prvs(engine: Engine, designs: Designs) -> Bools:
+    """[design, PRV]: optional and fully open at every step, so leaving it out changes no head."""
     problem = engine.problem
     idle = designs.installed & np.array([prv.optional for prv in problem.prvs], dtype=bool)
     for step in range(problem.step_count):
@@ -35,4 +36,4 @@ def drop_idle_prvs(engine: Engine, designs: Designs) -> None:
         if len(rows):
             states = engine.simulate(designs[rows], step)
             idle[rows] &= (states.prv_state == ValveState.OPEN) & states.converged[:, None]
-    designs.setting_m[idle] = np.nan
+    return idle

@@ -11,6 +11,7 @@ from scenarios.designs import Designs, broken_rules
 from scenarios.fronts import non_dominated
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.problem import Problem
+from scenarios.stand_in import StandIn
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
@@ -27,8 +28,9 @@ from solvers.hydraulics.jobs import (
     Hydraulics,
 )
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
-from solvers.search.archive import Archive, thin
-from solvers.search.finishing import drop_idle_prvs, leave_dead_bands
+from solvers.search.archive import Archive, front_capacity, thin
+from solvers.search.finishing import idle_prvs, leave_dead_bands
+from solvers.search.periods import PeriodHydraulics
 
 DEFAULT_TIME_LIMIT_S = 30.0
 COMPILING = "compiling, on the first run only"
@@ -38,17 +40,21 @@ _SNAPSHOT_SPACING = 1.2  # ratio of evaluations from one snapshot to the next
 _SNAPSHOT_SPAN = 1000  # the history covers at most this ratio of evaluations
 _SNAPSHOT_SHARE, _LEAST_SNAPSHOT = 50, 20  # of the archive's capacity; designs
 _PROGRESS_INTERVAL_S = 0.2
+_STAND_IN_THINNING = 2  # far fewer of its designs will be run than it could find
 _COLD_COST = 3.0  # a cold solve, in warm ones
 _TIMED_DESIGNS = 200
 _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metres
 
 
 class SearchRun:
-    """`started` is when the run began, by time.monotonic. Close it after use."""
+    """`started` is when the run began, by time.monotonic. Close it after use.
+
+    Its target is a problem of held hours, or the stand-in for one with a schedule.
+    """
 
     def __init__(
         self,
-        problem: Problem,
+        target: Problem | StandIn,
         context: Context,
         started: float,
         goal: Goal,
@@ -56,11 +62,14 @@ class SearchRun:
         kernels: Sequence[Any] = (),
     ) -> None:
         """`kernels` are the search's own, which it calls once before `start_clock`."""
+        self._stand_in = target if isinstance(target, StandIn) else None
+        problem, held = (
+            (target.problem, target.held) if isinstance(target, StandIn) else [target] * 2
+        )
         self.problem, self.context, self.goal, self._started = problem, context, goal, started
+        self.states_a_step = held.step_count / problem.step_count
         self.notes: list[str] = []
-        if engine == "compiled" and (
-            feature := unsupported_feature(problem) or stalled_pump(problem)
-        ):
+        if engine == "compiled" and (feature := unsupported_feature(held) or stalled_pump(held)):
             engine = "epanet"
             self.notes.append(
                 f"The compiled engine cannot model {feature}, so the search simulated in EPANET, "
@@ -72,8 +81,13 @@ class SearchRun:
         if self._compiles:
             context.progress(0.0, COMPILING)
         kind = Engine if self.is_compiled else EpanetHydraulics
-        self.hydraulics: Hydraulics = kind(problem, pressure_driven=goal.failure_power != 0)
-        self.archive = Archive(problem, _ARCHIVE_ROOM)
+        self._simulator: Hydraulics = kind(held, pressure_driven=goal.failure_power != 0)
+        self.hydraulics: Hydraulics = self._simulator
+        capacity = front_capacity(held)
+        if self._stand_in:
+            self.hydraulics = PeriodHydraulics(self._stand_in, self._simulator)
+            capacity = capacity // _STAND_IN_THINNING
+        self.archive = Archive(problem, _ARCHIVE_ROOM, capacity)
         self.time_limit_s = context.time_limit_s
         if not self.has_own_budget:
             self.time_limit_s = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
@@ -161,7 +175,7 @@ class SearchRun:
         archive, members = self.archive, self.archive.members
         archive.designs[members], archive.terms[members] = self._finished(members)
         front = self._front(members)
-        if not len(front.designs) and self._closest is not None:
+        if not len(front.designs) and self._closest is not None and not self._stand_in:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
             if fault := why_infeasible(self.problem, closest):
                 self.notes.append(f"No feasible design was found. In the closest one, {fault}.")
@@ -175,8 +189,9 @@ class SearchRun:
         designs = Designs.from_rows(self.problem, self.archive.designs[members])
         terms = self.archive.terms[members]
         leave_dead_bands(self.problem, designs)
-        if isinstance(self.hydraulics, Engine):
-            drop_idle_prvs(self.hydraulics, designs)
+        if isinstance(self._simulator, Engine):
+            spread = self._stand_in.spread(designs) if self._stand_in else designs
+            designs.setting_m[idle_prvs(self._simulator, spread)] = np.nan
             # Where valves can rest in more than one state, the start decides; take EPANET's.
             cold = self._simulate(designs.to_rows())
             terms = np.where(cold[:, :, [OUTCOME]] == UNCONVERGED, terms, cold)

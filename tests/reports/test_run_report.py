@@ -151,7 +151,7 @@ def test_one_seed_tests_nothing_and_grf_is_not_compared_with_todini(told, tmp_pa
     runs = [solver_run("a"), solver_run("b", options={"objective": "grf"})]
     phrases = [
         "With one seed, no difference was tested",
-        "1 unconverged or with a junction cut off",
+        "1 unconverged, impossible or with a junction cut off",
     ]
     told(problem, runs, [rows, reported_by("b", rows), unsolved], phrases=phrases)
     errors = read_analysis(tmp_path).tables["claims"]["mean_resilience_error"]
@@ -163,7 +163,7 @@ def test_the_suggestion_carries_its_extended_period_warnings(told):
         "[OPTIONS]", "[PATTERNS]\npeak 1 8\n[TIMES]\nDuration 1:00\n[OPTIONS]"
     )
     problem, rows = triangle((0, 1, 11), inp=inp)
-    phrases = ["extended-period run gives 1 warning", "the pressure falls under its minimum"]
+    phrases = ["extended-period run gives 1 warning", "at 01:00, under its minimum of 10 m"]
     told(problem, [solver_run("a")], [rows], phrases=phrases)
 
 

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from comparison.analysis.survey import survey_maps
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.consequences import capital_cost, leakage_change, today
+from scenarios.judging.consequences import capital_cost, today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
 from scenarios.judging.scoring import judge
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem
+from tests.run_builders import judged, reported_by
 
 NO = np.nan
 PRICED = TRIANGLE_CHOICES.replace("[100, 150]", "[150, 100]\ncost_per_m = [30, 20]")
@@ -19,7 +21,8 @@ def test_today_ignores_the_candidates():
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 1.5])
 def test_leakage_follows_the_exponent(exponent):
     problem = make_problem(TRIANGLE, f"{TRIANGLE_CHOICES}[leakage]\nexponent = {exponent}")
-    change = leakage_change(problem, Designs.from_rows(problem, [[0, 1, NO], [0, 1, 20]]))
+    rows = reported_by("a", judged(problem, Designs.from_rows(problem, [[0, 1, NO], [0, 1, 20]])))
+    change = survey_maps(problem, rows, []).leakage_change
     before, after = (3 * a**exponent + 4 * (a - 0.42) ** exponent for a in (49.20, 20))
     assert change == pytest.approx([0, after / before - 1], abs=2e-4)
 

@@ -5,7 +5,7 @@ from scenarios.designs import Designs
 from scenarios.epanet.toolkit import Project
 from scenarios.exporting.export import export_inp, export_notes
 from scenarios.judging.consequences import today, today_heads
-from scenarios.judging.extended import check_extended
+from scenarios.judging.period import judge_period
 from scenarios.judging.scoring import judge
 from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
@@ -138,16 +138,16 @@ def test_a_design_that_drains_a_tank_is_warned_of():
     problem = make_problem(inp, SUPPLY_PRV)
     gentle, harsh = (Designs.from_rows(problem, [[setting]]) for setting in (50, 10))
     assert judge(problem, harsh).feasible[0] and today(problem).feasible[0]
-    assert check_extended(problem, gentle) == []
-    tank_warning, pressure_warning = check_extended(problem, harsh)
+    assert judge_period(problem, gentle).faults == ()
+    pressure_warning, tank_warning = judge_period(problem, harsh).faults
     # 15 L/s empties 3 m of a tank 10 m across in 4.36 h.
-    assert "tank T drains empty at hour 4.36" in tank_warning
-    assert "pressure falls under its minimum at 2 junctions" in pressure_warning
+    assert "tank T empties at 04:21" in tank_warning
+    assert "under its minimum of 10 m (min_pressure_m), and 1 more" in pressure_warning
 
 
 def test_only_limits_that_break_worse_than_today_are_warned_of():
     inp = TRIANGLE.replace("[END]", "[PATTERNS]\n1 1 3\n[TIMES]\nDuration 1\n[END]")
     problem = make_problem(inp, '[[boundary_valves]]\nid = "B"\npipe = "AC"', max_velocity=1.0)
-    assert check_extended(problem, Designs.from_rows(problem, [[1]])) == []  # RA is fast today
-    (warning,) = check_extended(problem, Designs.from_rows(problem, [[0]]))
-    assert "in 1 pipe: AB has 1.70 m/s at hour 1" in warning
+    assert not judge_period(problem, Designs.from_rows(problem, [[1]])).faults  # RA is fast today
+    (warning,) = judge_period(problem, Designs.from_rows(problem, [[0]])).faults
+    assert "pipe AB has a velocity of 1.698 m/s at 01:00" in warning

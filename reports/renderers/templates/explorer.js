@@ -2,6 +2,7 @@
 // text nodes.
 
 const VALVE_STATES = ["closed", "open", ""]; // in the order of ValveState
+const LIMITS = { pressure: ["Junction", "m short"], velocity: ["Pipe", "m/s over"], tank: ["Tank", "m too low"] };
 const PLOTTED_STEPS = 5; // a schedule this long is also drawn
 
 const byId = (id) => document.getElementById(id);
@@ -61,19 +62,17 @@ function showScores(run, { row, id, feasible }) {
 
 function showViolations(run, { row, id, feasible, violations }) {
   const parts = [element("h3", "", "Violations")];
-  const [deficit, excess] = [run.pressure_deficit_m[row], run.velocity_excess_m_s[row]];
+  const [deficit, excess, drained] = [run.pressure_deficit_m[row], run.velocity_excess_m_s[row], run.tank_deficit_m[row]];
   if (feasible) {
-    parts.push(element("p", "", "None at the hours of the case."));
+    parts.push(element("p", "", run.is_scheduled ? "None at any solved time." : "None at the hours of the case."));
   } else if (violations.length) {
-    const rows = violations.map(([limit, place, hour, amount]) =>
-      limit === "pressure"
-        ? [`Junction ${place}`, hour, `${amount.toFixed(3)} m short`]
-        : [`Pipe ${place}`, hour, `${amount.toFixed(3)} m/s over`]);
-    parts.push(element("div", "scroll", table(["Where", "Hour", "By"], rows, 1)));
+    const rows = violations.map(([limit, place, time, amount]) =>
+      [`${LIMITS[limit][0]} ${place}`, time, `${amount.toFixed(3)} ${LIMITS[limit][1]}`]);
+    parts.push(element("div", "scroll", table(["Where", "When", "By"], rows, 1)));
     const count = run.violation_count[row];
     if (count > rows.length) parts.push(element("p", "", `The largest ${rows.length} of ${count}.`));
-  } else if (deficit > 0 || excess > 0) {
-    const sizes = `${deficit.toFixed(3)} m of pressure and ${excess.toFixed(3)} m/s of velocity`;
+  } else if (deficit > 0 || excess > 0 || drained > 0) {
+    const sizes = `${deficit.toFixed(3)} m of pressure and ${excess.toFixed(3)} m/s of velocity` + (drained > 0 ? `, and a tank is ${drained.toFixed(3)} m too low` : "");
     parts.push(element("p", "", `The largest are ${sizes}. Their places were not stored.`));
   } else {
     parts.push(element("p", "", "It keeps the limits, but breaks one of the case's choices or caps."));
@@ -101,12 +100,12 @@ function showSchedule(run, { valves }) {
     id,
     ...settings.map((setting, step) => element("span", "", setting.toFixed(2), element("small", "", VALVE_STATES[states[step]] ?? ""))),
   ]);
-  byId("schedule-table").replaceChildren(table(["Setting (m) at hour", ...run.hours], rows, 1));
+  byId("schedule-table").replaceChildren(table(["Setting (m)", ...run.step_labels], rows, 1));
   if (valves.length && run.hours.length >= PLOTTED_STEPS) drawSchedule(byId("schedule-plot"), run, valves);
 }
 
 function showMap(run, solution) {
-  const what = run.hours.length > 1 ? "Each junction's lowest pressure over the hours" : "Each junction's pressure";
+  const what = run.is_scheduled || run.hours.length > 1 ? "Each junction's lowest pressure over the hours" : "Each junction's pressure";
   const caption = solution.pressure ? `${what}, with ${solution.id} in place.` : `This page holds no pressures for ${solution.id}.`;
   byId("map-caption").textContent = caption + (run.schematic ? " The layout is schematic." : "");
   byId("nearest-map").hidden = Boolean(solution.pressure) || !run.mapped.length;
@@ -150,7 +149,8 @@ async function start() {
   }
 
   byId("interactive").hidden = false;
-  byId("floor-control").hidden = byId("suggest").hidden = !front.length;
+  byId("floor-control").hidden = !front.length;
+  byId("suggest").hidden = suggested < 0;
   const [lowest, highest] = [front[0], front.at(-1)].map((row) => Math.floor(run.resilience[row] * 1000) / 1000);
   Object.assign(byId("floor-slider"), { min: lowest, max: highest });
   byId("floor").oninput = () => chooseByFloor(byId("floor"), byId("floor-slider"));

@@ -153,6 +153,6 @@ function drawSchedule(element, run, valves) {
     line: { shape: "hv", color: LINE_COLOURS[index % LINE_COLOURS.length] },
     marker: { symbol: Object.values(SYMBOLS)[index % 6] },
   }));
-  const axes = { xaxis: axis("Hour"), yaxis: axis("Setting (m)") };
+  const axes = { xaxis: axis(run.is_scheduled ? "Hour of the clock" : `Hours from ${run.start_clock}`), yaxis: axis("Setting (m)") };
   return Plotly.react(element, traces, layout({ ...axes, showlegend: true }), CONFIG);
 }

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from comparison.analysis import survey
-from scenarios.judging.consequences import leakage_change
+from scenarios.judging.consequences import today
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 from tests.run_builders import judged, reported_by
 
@@ -17,11 +17,14 @@ def run():
     return problem, designs, pd.concat(parts)
 
 
-def test_leakage_from_the_maps_equals_a_separate_simulation(run):
-    problem, designs, rows = run
+def test_at_an_exponent_of_one_leakage_follows_azp(run):
+    problem, _, rows = run
     maps = survey.survey_maps(problem, rows, [])
     assert sorted(maps.rows) == list(range(200))
-    assert maps.leakage_change == pytest.approx(leakage_change(problem, designs[maps.rows]))
+    positive = maps.lowest_pressure[:, problem.counted].min(axis=1) > 0
+    expected = rows["azp_m"].to_numpy()[maps.rows] / today(problem).azp_m[0] - 1
+    assert positive.sum() > 100
+    assert maps.leakage_change[positive] == pytest.approx(expected[positive])
 
 
 def test_the_engines_maps_equal_epanets(run, monkeypatch):

@@ -15,7 +15,7 @@ from tests.builders import TRIANGLE, TWO_SOURCES, make_problem, utility_network
 
 def draft(folder, inp, **limits):
     (folder / "town.inp").write_text(inp, encoding="utf-8")
-    notes = draft_case(folder / "town.inp", folder / "town.toml", **limits)
+    notes = draft_case(folder / "town.inp", folder / "town.toml", control="snapshots", **limits)
     return load_problem(folder / "town.toml"), " ".join(notes)
 
 
@@ -59,13 +59,19 @@ def test_a_town_with_everything(tmp_path, law):
     "name", ["Fossolo", "uk-style", "us-style", "pamapur", "BIN_nonutf8", "BAK"]
 )
 def test_ordinary_networks(tmp_path, networks_dir, name):
-    draft_case(networks_dir / "ordinary" / f"{name}.inp", tmp_path / "case.toml")
+    draft_case(
+        networks_dir / "ordinary" / f"{name}.inp", tmp_path / "case.toml", control="snapshots"
+    )
     assert_holds_today_and_better(load_problem(tmp_path / "case.toml"))
 
 
 @pytest.mark.parametrize("name", ["Net1", "Net2", "Net3"])
 def test_networks_that_wntr_ships(tmp_path, name):
-    draft_case(wntr_folder() / "library" / "networks" / f"{name}.inp", tmp_path / "case.toml")
+    draft_case(
+        wntr_folder() / "library" / "networks" / f"{name}.inp",
+        tmp_path / "case.toml",
+        control="snapshots",
+    )
     assert_holds_today_and_better(load_problem(tmp_path / "case.toml"))
 
 
@@ -151,6 +157,6 @@ def test_the_linear_estimate_agrees_with_epanet_for_a_small_change():
         setting = before.head_m[0, 1] - problem.network.elevation_m[1] - 0.01
         after = simulator.simulate(Designs.from_rows(problem, [[setting]]), 0)
     pipe = np.array([problem.network.link_index["AB"]])
-    estimate = Linearised(problem, before).throttle(pipe, np.zeros(0))
+    estimate = Linearised(problem, before).throttle(pipe[:, None], np.zeros(0))
     scaled = estimate.head_change_m[:5, 0] / -estimate.head_change_m[1, 0] * 0.01
     assert scaled == pytest.approx((after.head_m - before.head_m)[0, :5], abs=2e-4)

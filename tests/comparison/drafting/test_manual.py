@@ -30,7 +30,7 @@ def test_the_walk_through(tmp_path, monkeypatch):
     run = open_run(tmp_path / "town-run")
     assert (tmp_path / "town-run" / "report.html").exists()
     new, old = ((tmp_path / name).read_bytes() for name in ("town-new.inp", "town.inp"))
-    azp_m, resilience = objectives(new, old, run.problem.hours, min_pressure_m=15.0)
+    azp_m, resilience = objectives(new, old, range(24), min_pressure_m=15.0)
     allowed = run.solutions.query("feasible and resilience >= 0.5")
     assert azp_m == pytest.approx(allowed["azp_m"].min(), abs=1e-3)
     assert azp_m < today(run.problem).azp_m[0] - 5

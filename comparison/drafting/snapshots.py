@@ -1,21 +1,23 @@
-"""The start of a draft: its hours, and limits that today's network keeps."""
-
-import math
+"""The start of a draft with `hours`: a few that span the run, and limits that today keeps."""
 
 import numpy as np
 
-from comparison.drafting.draft import Draft, some
+from comparison.drafting.draft import Draft, Today, some
+from comparison.drafting.own_limits import allow_todays_worst, exclude
 from scenarios.arrays import Bools, Floats
-from scenarios.case import Case, Limits, NetworkSource, Time
+from scenarios.case import Case, Time
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.reader import read_network, read_units
 from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
 from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
-from scenarios.judging.scoring import velocities_m_s
+from scenarios.judging.diagnosis import why_today_has_no_scores
+from scenarios.judging.measures import speeds_m_s
+from scenarios.judging.scoring import physics_breaches
 from scenarios.judging.simulation import States
 from scenarios.problem import Problem
+from scenarios.times import run_hour
 
 _DAY, _WEEK = 24, 168
 _MOST_NODE_HOURS = 150_000  # a large network is surveyed for its first days only
@@ -23,24 +25,28 @@ _WORTH_AN_HOUR_M = 2.0  # of pressure, at one junction
 _VACUUM_M = -10.0  # a lower pressure means that the model cannot deliver its demand
 
 
-def start_draft(inp: InpFile, name: str, file: str, limits: Limits) -> Draft:
+def start_snapshots(inp: InpFile, network_bytes: bytes, case: Case, *, one_state: bool) -> Draft:
     def at_hours(hours: list[int]) -> Draft:
-        source, time = NetworkSource(file=file), Time(hours=tuple(hours))
-        case = Case(format=1, name=name, network=source, time=time, limits=limits)
-        return Draft(case, *read_network(inp, hours))
+        network, notes = read_network(inp, hours)
+        timed = case.model_copy(update={"time": Time(hours=tuple(hours))})
+        return Draft(timed, network, network_bytes, notes)
 
     hours, notes = _hours_to_survey(inp)
-    survey = at_hours(hours)
+    survey = at_hours(hours[:1] if one_state else hours)
     reasons, skipped = _choose_hours(survey, inp.label)
     draft = survey if tuple(reasons) == survey.network.hours else at_hours(list(reasons))
-    draft.hour_reasons = reasons
+    draft.time_reasons = [
+        f"{run_hour(draft.network, hour).capitalize()}: {why}." for hour, why in reasons.items()
+    ]
     draft.notes += notes
     if skipped:
         draft.notes.append(
-            f"Hours {some([str(hour) for hour in skipped], 12)} are left out: at those, today's "
-            "network does not converge or cannot supply a junction."
+            f"Hours {some([str(hour) for hour in skipped], 12)} are left out: at those, EPANET "
+            "cannot solve today's network, or it cannot supply a junction."
         )
     _set_own_limits(draft, inp.label)
+    if why := why_today_has_no_scores(draft.problem()):
+        raise InputError(f"{inp.label}: today's network has no scores: {why}.")
     return draft
 
 
@@ -79,9 +85,15 @@ def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]
     unsupplied = (_cut_off(survey, problem, states) | (pressure < _VACUUM_M)) & (
         problem.network.demand_m3_s != 0
     )
-    failures = np.where([s.converged[0] for s in states], unsupplied.sum(axis=1), np.inf)
+    design = survey.designs(problem)
+    solved = [
+        state.converged[0] and not physics_breaches(problem, design, step, state).any()
+        for step, state in enumerate(states)
+    ]
+    failures = np.where(solved, unsupplied.sum(axis=1), np.inf)
     if np.isinf(failures).all():
-        raise InputError(f"{label}: EPANET does not converge at any hour; mend the network.")
+        why = why_today_has_no_scores(problem) or "EPANET does not converge"
+        raise InputError(f"{label}: no hour of today's network can be used: {why}.")
     usable = np.flatnonzero(failures == failures.min())
     demand = problem.consumption_m3_s.sum(axis=1)[usable]
     azp = (pressure * problem.weight).sum(axis=1)[usable].round(2)
@@ -107,40 +119,22 @@ def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]
 
 
 def _set_own_limits(draft: Draft, label: str) -> None:
-    """Where today's network breaks a limit, ask only that it gets hardly any worse."""
-    problem, nodes, links = draft.problem(), draft.network.nodes, draft.network.links
+    problem, network = draft.problem(), draft.network
     states, design = draft.simulate(problem), draft.designs(problem)
-    lowest = _pressures(problem, states).min(axis=0)
-    fastest = np.vstack([velocities_m_s(problem, design, state) for state in states]).max(axis=0)
-    starved = problem.counted & (lowest < CUT_OFF_PRESSURE_M)
+    pressure, flow = _pressures(problem, states), np.vstack([state.flow_m3_s for state in states])
+    starved = problem.counted & (pressure.min(axis=0) < CUT_OFF_PRESSURE_M)
     isolated = np.any(_cut_off(draft, problem, states), axis=0) | starved
-    excluded = [nodes[index].id for index in np.flatnonzero(isolated)]
     if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
+        names = [network.nodes[index].id for index in np.flatnonzero(isolated)]
         raise InputError(
             f"{label}: most of the demand is cut off from every source, at "
-            f"junctions {some(excluded)}; open the links that feed them, or fill the tanks."
+            f"junctions {some(names)}; open the links that feed them, or fill the tanks."
         )
-    low = {
-        nodes[index].id: math.floor(lowest[index] * 10 - 0.1) / 10
-        for index in np.flatnonzero((lowest < problem.min_pressure_m) & ~isolated)
-    }
-    fast = {
-        links[index].id: math.ceil(fastest[index] * 20 + 0.1) / 20
-        for index in np.flatnonzero(fastest > problem.max_velocity_m_s)
-    }
-    own = {
-        "junction_min_pressure_m": low,
-        "pipe_max_velocity_m_s": fast,
-        "excluded_junctions": tuple(excluded),
-    }
-    draft.case = draft.case.model_copy(update={"limits": draft.case.limits.model_copy(update=own)})
-    for names, what in (
-        (list(low), "Junctions under the minimum pressure today get their own limits"),
-        (list(fast), "Pipes over the maximum velocity today get their own limits"),
-        (excluded, "Junctions that are cut off today count in no objective and no limit"),
-    ):
-        if names:
-            draft.notes.append(f"{what}: {some(names)}.")
+    lowest = np.where(isolated, np.inf, pressure.min(axis=0))
+    allow_todays_worst(draft, problem, lowest, speeds_m_s(problem, design, flow).max(axis=0))
+    exclude(draft, isolated)
+    flows, links = np.array([flow.min(axis=0), flow.max(axis=0)]), np.arange(len(network.links))
+    draft.today = Today(pressure.max(axis=0), flows, links, network.closed, network.setting)
 
 
 def _pressures(problem: Problem, states: list[States]) -> Floats:

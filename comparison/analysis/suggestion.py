@@ -1,0 +1,72 @@
+"""Which solution to suggest: a compromise, among those that hold beyond what the case judges."""
+
+import numpy as np
+import pandas as pd
+
+from comparison.analysis.fronts import compromise, feasible_front, spread
+from comparison.analysis.period import Period
+from reports.analysis_files import Today
+from scenarios.judging.period import needs_a_week
+from scenarios.times import WEEK_S, period_s
+
+# Further solutions are tried in ever finer samples, until enough do well or this work is done.
+_PATIENCE_S, _LEAST_TRIED, _FIRST_SAMPLE, _ENOUGH = 60.0, 16, 200, 5
+_FAILS, _HOLDS, _HOLDS_AND_LOWERS = range(3)
+
+
+def suggest(
+    solutions: pd.DataFrame, today: Today | None, period: Period | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row or none, and warnings for the whole run."""
+    feasible = solutions[solutions["feasible"]]
+    first = _compromise(feasible, today)
+    if first.empty or period is None:
+        return first, []
+    problem = period.problem
+    if problem.is_scheduled and not needs_a_week(problem):
+        return first, []
+    can_lower = today is not None and feasible["azp_m"].min() < today.azp_m
+    grades = {first.index[0]: _grade(period, first)}
+    if grades[first.index[0]] >= _HOLDS + can_lower:
+        return first, []
+    _grade_samples(period, feasible, grades)
+    if best := max(grades.values()):
+        return _compromise(feasible.loc[[r for r in grades if grades[r] == best]], today), []
+    tried = f"{len(grades):,} of the {len(feasible):,}" if len(grades) < len(feasible) else "the"
+    none = f"None of {tried} feasible solutions" + " that were tried" * (
+        len(grades) < len(feasible)
+    )
+    if problem.is_scheduled:
+        fault = period.weeks_faults(first)[0]
+        return first[:0], [
+            f"{none} keeps its tanks for a week, so none is suggested. In {first['id'].iloc[0]}, "
+            f"{fault}. Set duration_h = 168, or lower tank_margin, and run again."
+        ]
+    return first, [
+        f"{none} holds over the file's whole period, so do not build the suggested one. "
+        "Give the case schedule_hours in place of hours, and run again."
+    ]
+
+
+def _compromise(feasible: pd.DataFrame, today: Today | None) -> pd.DataFrame:
+    """Among the solutions that lower today's AZP, if there are any."""
+    front = feasible_front(feasible)
+    return front.iloc[[compromise(front, today.azp_m if today else np.inf)] if len(front) else []]
+
+
+def _grade(period: Period, row: pd.DataFrame) -> int:
+    if period.warnings(row):
+        return _FAILS
+    azp_m = row["azp_m"].iloc[0] if period.problem.is_scheduled else period.outcome(row).azp_m
+    return _HOLDS_AND_LOWERS if azp_m < period.today.azp_m - 0.001 else _HOLDS
+
+
+def _grade_samples(period: Period, feasible: pd.DataFrame, grades: dict[int, int]) -> None:
+    length = WEEK_S / period_s(period.problem) if period.problem.is_scheduled else 1
+    most = min(max(period.affordable(_PATIENCE_S / length), _LEAST_TRIED), len(feasible))
+    count = min(_FIRST_SAMPLE, most // 4 + 2)
+    while len(grades) < most and list(grades.values()).count(_HOLDS_AND_LOWERS) < _ENOUGH:
+        for label in spread(feasible, count).index:
+            if label not in grades and len(grades) < most:
+                grades[label] = _grade(period, feasible.loc[[label]])
+        count = 2 * count - 1

@@ -1,0 +1,99 @@
+"""The start of a draft with `schedule_hours`, from every solved time of today's run."""
+
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from comparison.drafting.draft import Draft, Today
+from comparison.drafting.own_limits import allow_todays_worst, exclude
+from scenarios.case import Case, Time
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.reader import read_network
+from scenarios.judging.breaches import describe_fault, describe_warnings
+from scenarios.judging.period import todays_record
+from scenarios.judging.record import Record
+from scenarios.problem import Problem
+from scenarios.stand_in import stand_in_for
+from scenarios.times import DAY_S, HOUR_S, clock_time, period_s
+
+Schedule = Literal["fixed", "day-night", "hourly"]
+
+_SAME_M = 1e-4
+
+
+class OneState(Exception):
+    """The network is the same at all times."""
+
+
+class NoWholePeriod(Exception):
+    """Today's run cannot be judged. The argument is a clause that says why."""
+
+
+def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
+    network, notes = read_network(inp, [0])
+    if not network.duration_s and np.array_equal(*network.demands.extremes(DAY_S)):
+        raise OneState
+    case = case.model_copy(update={"time": Time(schedule_hours=(0,))})
+    draft = Draft(case, network, network_bytes, notes)
+    if not network.demands.ever_drawn(network.duration_s or DAY_S).any():
+        raise OneState
+    problem, record = _sound_run(draft)
+    span_m = (record.highest_pressure_m - record.lowest_pressure_m)[problem.counted]
+    if span_m.max() < _SAME_M and np.ptp(record.flow_range_m3_s, axis=0).max() < 1e-6:
+        raise OneState
+    allow_todays_worst(draft, problem, record.lowest_pressure_m, record.speed_m_s.value)
+    series = record.series
+    draft.today = Today(
+        record.highest_pressure_m,
+        record.flow_range_m3_s,
+        record.watched,
+        series.closed,
+        series.setting,
+    )
+    draft.hold(*stand_in_for(draft.problem()).moments)
+    if not network.duration_s:
+        draft.notes.append(f"{inp.label} has no duration but its demands vary, so we run it a day.")
+    draft.notes += describe_warnings(problem, record)
+    draft.time_reasons.append(
+        f"Designs are judged at every solved time of a run of {period_s(problem) / HOUR_S:.4g} "
+        f"hours, which starts at {clock_time(network, 0)}."
+    )
+    return draft
+
+
+def set_schedule(draft: Draft, schedule: Schedule) -> None:
+    hours = {"fixed": (0,), "hourly": tuple(range(24))}.get(schedule) or _day_and_night(draft)
+    draft.case = draft.case.model_copy(update={"time": Time(schedule_hours=hours)})
+    if schedule == "day-night":
+        draft.time_reasons.append("These two hours best part high demand from low.")
+
+
+def _sound_run(draft: Draft) -> tuple[Problem, Record]:
+    problem = draft.problem()
+    record = todays_record(problem)
+    if record.cut_off.any():
+        peak = draft.network.demands.extremes(period_s(problem))[1].clip(min=0.0)
+        if peak[record.cut_off].sum() > peak.sum() / 2:
+            raise NoWholePeriod(describe_fault(problem, record))
+        exclude(draft, record.cut_off)
+        problem = draft.problem()
+        record = todays_record(problem)
+    if fault := describe_fault(problem, record):
+        raise NoWholePeriod(fault)
+    return problem, record
+
+
+def _day_and_night(draft: Draft) -> tuple[int, ...]:
+    """A period's setting must cover the head loss of its peak, which goes as demand squared."""
+    series = todays_record(draft.problem()).series
+    times = np.union1d(series.time_s, np.arange(0, series.time_s[-1], HOUR_S))
+    peak = np.zeros(24)
+    hours = (times + draft.network.start_clock_s) % DAY_S // HOUR_S
+    np.maximum.at(peak, hours, draft.network.demands.total(times) ** 2)
+
+    def allowance(split: tuple[int, ...]) -> float:
+        parts = np.split(np.roll(peak, -split[0]), [split[1] - split[0]])
+        return sum(len(part) * part.max() for part in parts)
+
+    return min([(6, 23), *combinations(range(24), 2)], key=allowance)

@@ -1,0 +1,89 @@
+"""The suggested solution through time: its valve settings, and its course against today's."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from reports.document import Block, Table, Text
+from reports.figures.charts import chart, shortened
+from reports.figures.period_plots import draw_course, draw_schedule
+from reports.folder import Folder
+from scenarios.times import HOUR_S, step_label
+
+MAX_SCHEDULE_PANELS = 9
+MAX_HOURS_ACROSS = 8
+TANKS_IN_A_FIGURE = 12
+
+
+def valve_settings(folder: Folder) -> Iterator[Block]:
+    problem, schedule = folder.problem, folder.tables["suggested_schedule"]
+    if schedule.empty:
+        return
+    valves = [rows for _, rows in schedule.groupby("candidate", sort=False)]
+    steps = problem.step_count
+    if (
+        steps > (1 if problem.is_scheduled else MAX_HOURS_ACROSS)
+        and len(valves) <= MAX_SCHEDULE_PANELS
+    ):
+        start_h = None if problem.is_scheduled else problem.original.start_clock_s / HOUR_S
+        caption = (
+            "PRV settings by clock time. Dots: regulating. Rings: fully open. Crosses: closed."
+        )
+        painters = [partial(draw_schedule, rows=rows, start_clock_h=start_h) for rows in valves]
+        yield chart("suggested-schedule", caption, *painters, height_in=1.7, columns=3)
+    remarks = schedule["state"].map({"open": " (open)", "closed": " (closed)"}).fillna("")
+    labels = {hour: step_label(problem, n).capitalize() for n, hour in enumerate(problem.hours)}
+    cells = schedule.assign(
+        cell=schedule["setting_m"].map("{:.2f}".format) + remarks, hour=schedule["hour"].map(labels)
+    )
+    grid = cells.pivot_table("cell", "candidate", "hour", aggfunc="first", sort=False)
+    grid = grid.T if steps > MAX_HOURS_ACROSS else grid
+    # The first column has no name, which no PRV's ID can equal.
+    yield Table(
+        "PRV settings of the suggested solution, as the pressure just downstream (m), rounded. "
+        "A valve regulates unless it is marked as fully open or closed.",
+        grid.rename_axis(index="").reset_index(),
+    )
+
+
+def through_the_period(folder: Folder) -> Iterator[Block]:
+    course, network = folder.tables.get("suggested_period"), folder.problem.original
+    if course is None:
+        return
+    yield Text(
+        "These are EPANET's own runs of today's network and of the exported solution, with tanks, "
+        f"controls and rules acting, at full demand. {folder.summary.whole_period}"
+    )
+    paint = partial(draw_course, course=course, start_clock_h=network.start_clock_s / HOUR_S)
+    limit_m = folder.problem.case.limits.min_pressure_m
+    own = " Some junctions have limits of their own." * bool(
+        folder.problem.case.limits.junction_min_pressure_m
+    )
+    yield chart(
+        "period-pressure",
+        f"Pressure by clock time. The dotted line is the minimum of {limit_m:g} m.{own}",
+        partial(paint, column="azp_m", title="AZP (m)", legend=True),
+        partial(
+            paint,
+            column="lowest_pressure_m",
+            title="Lowest pressure at a junction with demand (m)",
+            guides=(limit_m,),
+        ),
+        height_in=1.9,
+        columns=1,
+    )
+    tanks = [network.nodes[tank] for tank in network.tanks]
+    for first in range(0, len(tanks), TANKS_IN_A_FIGURE):
+        painters = [
+            partial(
+                paint,
+                column=f"tank:{tank.id}",
+                title=f"Tank {shortened(tank.id)} (m)",
+                guides=tank.level_range_m,
+                ticks=8 if len(tanks) == 1 else 4,
+                legend=not place,
+            )
+            for place, tank in enumerate(tanks[first : first + TANKS_IN_A_FIGURE])
+        ]
+        name = "period-tanks" + f"-{first // TANKS_IN_A_FIGURE + 1}" * (first > 0)
+        caption = "Tank levels by clock time. Dotted lines are empty and full."
+        yield chart(name, caption, *painters, height_in=1.9 if len(painters) < 3 else 1.4)

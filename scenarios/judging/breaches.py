@@ -1,0 +1,75 @@
+"""The words for a broken limit or a meaningless state: a clause with the place and the time."""
+
+import numpy as np
+
+from scenarios.epanet.toolkit import LinkState
+from scenarios.judging.physics import describe_breach
+from scenarios.judging.record import Fault, Record
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+from scenarios.times import clock_time
+
+_WARNED_STATES = {
+    LinkState.LIFT_TOO_HIGH: "is a pump that stops for too high a lift",
+    LinkState.PAST_ITS_CURVE: "is a pump that runs beyond the end of its curve",
+    LinkState.SHORT_OF_FLOW: "is a flow-control valve that cannot pass its setting",
+}
+_MOST_WARNINGS = 5  # of each kind
+
+
+def low_pressure(problem: Problem, node: int, pressure_m: float, when: str) -> str:
+    name = problem.network.nodes[node].id
+    key = "min_pressure_m" if problem.served[node] else "min_pressure_no_demand_m"
+    if name in problem.case.limits.junction_min_pressure_m:
+        key = "junction_min_pressure_m"
+    return (
+        f"junction {name} has a pressure of {pressure_m:.3f} m at {when}, under its minimum of "
+        f"{problem.min_pressure_m[node]:g} m ({key})"
+    )
+
+
+def too_fast(problem: Problem, link: int, speed_m_s: float, when: str) -> str:
+    name = problem.network.links[link].id
+    own = "pipe_" if name in problem.case.limits.pipe_max_velocity_m_s else ""
+    return (
+        f"pipe {name} has a velocity of {speed_m_s:.3f} m/s at {when}, over its maximum of "
+        f"{problem.max_velocity_m_s[link]:g} m/s ({own}max_velocity_m_s)"
+    )
+
+
+def cut_off(problem: Problem, node: int, count: int, when: str) -> str:
+    others = f", with {count - 1} more," if count > 1 else ""
+    name = problem.network.nodes[node].id
+    return f"junction {name}{others} is cut off from every source at {when}"
+
+
+def unconverged(when: str) -> str:
+    return f"EPANET does not converge at {when}"
+
+
+def describe_fault(problem: Problem, record: Record) -> str:
+    """The first state of a run that is not sound; '' if all are."""
+    series = record.series
+    first = int(series.sound.argmin())
+    when, culprit = clock_time(problem.network, series.time_s[first]), int(series.culprit[first])
+    match series.fault[first]:
+        case Fault.CUT_OFF:
+            return cut_off(problem, culprit, int(record.cut_off.sum()), when)
+        case Fault.UNCONVERGED:
+            return unconverged(when)
+        case Fault.UNPHYSICAL:
+            return describe_breach(problem.network, culprit, when)
+    return ""
+
+
+def describe_warnings(problem: Problem, record: Record) -> list[str]:
+    """Sentences on the links that EPANET warns of in a run, though their states are sound."""
+    series, sentences = record.series, []
+    for state, what in _WARNED_STATES.items():
+        warned = (series.state == state) & (series.warning > 0)[:, None]
+        warned &= problem.network.link_kind[record.watched] >= LinkKind.PUMP
+        for column in np.flatnonzero(warned.any(axis=0))[:_MOST_WARNINGS]:
+            link = problem.network.links[record.watched[column]]
+            when = clock_time(problem.network, series.time_s[warned[:, column].argmax()])
+            sentences.append(f"EPANET warns that {link.id} {what}, first at {when}.")
+    return sentences

@@ -1,0 +1,91 @@
+"""What is kept of an extended-period run. Nodes and links are indexed as in Problem.network."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+
+
+class Fault(IntEnum):
+    """Why a solved state means nothing."""
+
+    NONE = 0
+    CUT_OFF = 1
+    UNCONVERGED = 2
+    UNPHYSICAL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Every array is indexed by solved time first."""
+
+    time_s: Ints
+    fault: Ints
+    culprit: Ints  # the node that is cut off, or the suspect of `physics.broken_physics`
+    warning: Ints  # EPANET's code
+    azp_m: Floats
+    surplus_power: Floats  # Todini's N
+    available_power: Floats  # and D
+    leakage: Floats  # the index
+    demand_m3_s: Floats
+    lowest_pressure_m: Floats  # of the junctions with demand
+    margin_m: Floats  # the least pressure over its minimum
+    speeding_m_s: Floats  # the largest velocity over its maximum
+    source_head_m: Floats  # [time, source]
+    tank_outflow_m3_s: Floats  # [time, tank]
+    state: Ints  # [time, watched link]: LinkState
+    closed: Bools  # [time, watched link], and the next: as in a Network
+    setting: Floats
+
+    @cached_property
+    def sound(self) -> Bools:
+        return self.fault == Fault.NONE
+
+    @cached_property
+    def hold_s(self) -> Ints:
+        """Each state holds until the next, so the last has no weight."""
+        return np.diff(self.time_s, append=self.time_s[-1])
+
+    def mean(self, values: Floats) -> float:
+        """Weighted by time, over the sound states."""
+        hold_s = self.hold_s[self.sound]
+        return float(values[self.sound] @ hold_s / hold_s.sum()) if hold_s.any() else np.nan
+
+
+@dataclass(eq=False)
+class Peaks:
+    """The highest value that each node or link has in a sound state, and when it first has it."""
+
+    value: Floats
+    time_s: Ints
+
+    @staticmethod
+    def start(count: int) -> "Peaks":
+        return Peaks(np.full(count, -np.inf), np.zeros(count, dtype=np.int64))
+
+    def update(self, values: Floats, times_s: Ints) -> None:
+        """`values` is [time, place]."""
+        if len(values):
+            highest = values.max(axis=0)
+            passed = highest > self.value + 1e-6
+            self.time_s[passed] = times_s[(values >= highest - 1e-6).argmax(axis=0)][passed]
+            self.value = np.maximum(self.value, highest)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    series: Series
+    watched: Ints  # the links whose state or setting matters and may change
+    suction_m: Peaks  # [node]: pressure, with its sign turned
+    speed_m_s: Peaks  # [link]
+    highest_pressure_m: Floats  # [node]
+    flow_range_m3_s: Floats  # [2, link]: the least and the most
+    cut_off: Bools  # [node]: at any time
+
+    @property
+    def lowest_pressure_m(self) -> Floats:
+        """[node]"""
+        return -self.suction_m.value

@@ -1,0 +1,217 @@
+"""The loop that `mosa`, `hybrid` and `nsga2` share: search a stand-in, run, correct, and repeat.
+
+docs/whole-period.md describes it. Every design that it reports has held in the real run, and its
+claims are that run's figures.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.designs import Designs
+from scenarios.fronts import non_dominated
+from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.period import needs_a_week
+from scenarios.problem import Problem
+from scenarios.stand_in import StandIn, stand_in_for
+from solvers.clock import Clock
+from solvers.contract import Context, Front, Result, Snapshot
+from solvers.period.budget import Budget, reported_count
+from solvers.period.landing import Filler, bisect, probes, turn_down
+from solvers.period.learning import Learner
+from solvers.period.trials import Trial, Trials
+from solvers.search.archive import thin
+
+# Searches a stand-in within a budget, from some designs. Workers must be able to unpickle it.
+Search = Callable[[StandIn, Context, Designs], Result]
+
+_ROUNDS = 7
+# Shares of the time for the first search, for each correction, and at most for the last search,
+# which takes what is not needed for enough real runs.
+_FIRST_SHARE, _LATER_SHARE, _LAST_SHARE, _ENOUGH_RUNS = 0.1, 0.03, 0.4, 300
+_PROBES, _PROBE_SHARE, _LANDING_SHARE = (3, 16), 0.03, 0.3
+_MOST_BISECTIONS, _STARTS = 8, 150
+_PATIENCE = 1500  # real runs in a row that add nothing to the front
+
+
+def search_period(
+    problem: Problem, search: Search, context: Context, clock: Clock, snapshots: int
+) -> Result:
+    if context.evaluations == 0:
+        return search(stand_in_for(problem), context, Designs.blank(problem, 0))
+    loop = _Loop(problem, search, context, clock)
+    loop.correct()
+    loop.land()
+    loop.fill()
+    return loop.result(snapshots)
+
+
+def search_uncorrected(problem: Problem, search: Search, context: Context) -> Result:
+    """For a search that may break limits on purpose: its own front, with the stand-in's figures."""
+    stand_in = Learner(stand_in_for(problem)).stand_in
+    result = search(stand_in, context, Designs.blank(problem, 0))
+    note = (
+        f"It searched {len(stand_in.moments)} held states and may break limits, so its designs "
+        "were not corrected against the whole period."
+    )
+    front = _thinned(result.front, reported_count(problem))
+    return replace(result, front=front, history=(), notes=(*result.notes, note))
+
+
+class _Loop:
+    def __init__(self, problem: Problem, search: Search, context: Context, clock: Clock) -> None:
+        self._problem, self._search, self._context, self._clock = problem, search, context, clock
+        self._random = np.random.default_rng(context.seed % 2**64)
+        self._trials = Trials(problem, context.workers)
+        self._budget = Budget(problem, context, clock, self._trials)
+        self._learner = Learner(stand_in_for(problem))
+        self._found = Front(Designs.blank(problem, 0), np.empty(0), np.empty(0))
+        self._today = nearest_to_today(problem)
+        self._notes: dict[str, None] = {}
+        self._history: list[Snapshot] = []
+        self._stage = "starting"
+
+    def correct(self) -> None:
+        budget = self._budget
+        if not self._context.interrupted:
+            self._trials.run([self._today])  # whatever the budget, there is a design to report
+        count = int(np.clip(_PROBE_SHARE * budget.runs_left, *_PROBES))
+        reserve = budget.runs_left * 0.45
+        for number in range(_ROUNDS):
+            self._stage = f"searching, round {number + 1}"
+            self._seek(_LATER_SHARE if number else _FIRST_SHARE)
+            tried = self._run(probes(self._found, count)) if len(self._found.designs) else []
+            if tried and not tried[0].tank_lasts.all():  # shows how much the tanks can bear
+                tried += self._approach(tried[0].design, _lasts, count // 2 + 1)
+            holding = [trial.design for trial in self._trials.front(lasting=False)]
+            references = Designs.join([self._today[:0], *holding[:1], *holding[-1:]])
+            changed = self._learner.learn(tried, references)
+            self._take_snapshot()
+            if not changed or budget.runs_left < reserve:
+                break
+        spare = (1 - budget.spent) * (1 - _ENOUGH_RUNS / max(budget.runs_left, 1))
+        self._seek(float(np.clip(spare, _FIRST_SHARE * (1 - budget.spent), _LAST_SHARE)), last=True)
+
+    def land(self) -> None:
+        """The lowest AZP that lasts a week, and then the lowest that holds."""
+        self._stage = "landing on the limits"
+        budget, trials = self._budget, self._trials
+        lowest = self._run([self._found.designs[0]]) if len(self._found.designs) else []
+        tests = {True: _lasts}
+        if needs_a_week(self._problem):
+            tests[False] = _holds
+        runs = int(_LANDING_SHARE * budget.runs_left / len(tests))
+        for lasting, test in tests.items():
+            before = len(trials)
+            if lowest and not test(lowest[0]):
+                self._approach(lowest[0].design, test, min(runs // 3, _MOST_BISECTIONS))
+            if front := trials.front(lasting=lasting):
+                left = runs - (len(trials) - before)
+                turn_down(self._problem, self._run, test, front[0], left, budget.width)
+        self._take_snapshot()
+
+    def fill(self) -> None:
+        self._stage = "filling in the front"
+        filler, trials = Filler(self._trials, self._found, self._random), self._trials
+        last_gain, front = len(trials), trials.front(lasting=False)
+        while len(trials) - last_gain < _PATIENCE and filler.fill(self._run, self._budget.width):
+            if trials.front(lasting=False) != front:
+                last_gain, front = len(trials), trials.front(lasting=False)
+
+    def result(self, snapshots: int) -> Result:
+        trials, states = self._trials, len(self._learner.stand_in.moments)
+        front = trials.reported(reported_count(self._problem))
+        notes = [
+            *self._notes,
+            f"It searched {states} held states, and ran {len(trials):,} designs over the whole "
+            "period. Its claims are the figures of those runs.",
+        ]
+        if len(trials) and not len(front.designs):
+            notes.append(
+                f"No feasible design was found. In the closest one, {trials.closest_fault()}."
+            )
+        count = min(snapshots, len(self._history), 3)
+        picks = np.linspace(0, len(self._history) - 1, count).round().astype(int)
+        history = tuple(self._history[pick] for pick in picks)
+        budget = self._budget
+        return Result(front, budget.stop_reason, budget.evaluations, (), history, tuple(notes))
+
+    def _seek(self, share: float, *, last: bool = False) -> None:
+        """Search the stand-in again, from the best designs so far."""
+        stand_in = self._learner.stand_in
+        known = [_thinned(self._found, _STARTS).designs, self._trials.reported(_STARTS).designs]
+        start = Designs.join([self._today, *known])
+        if self._problem.step_count > 1 and not len(self._found.designs):
+            start = Designs.join([start, self._fixed_outlets(share)])
+        self._found = self._searched(stand_in, start, share, 1.0 if last else 2 * share)
+
+    def _fixed_outlets(self, share: float) -> Designs:
+        """The front with one setting for each PRV, which is quick to find and holds for any."""
+        problem, time_ = self._problem, self._problem.case.time
+        one_step = time_.model_copy(update={"schedule_hours": time_.schedule_hours[:1]})
+        fixed = replace(problem, case=problem.case.model_copy(update={"time": one_step}))
+        stand_in = Learner(stand_in_for(fixed)).stand_in
+        front = self._searched(stand_in, nearest_to_today(fixed), share / 2, share)
+        designs = _thinned(front, _STARTS).designs
+        return replace(designs, setting_m=np.repeat(designs.setting_m, problem.step_count, axis=2))
+
+    def _searched(
+        self, stand_in: StandIn, start: Designs, time_share: float, evaluation_share: float
+    ) -> Front:
+        self._say()
+        budget, jobs = self._budget, []
+        for _ in range(budget.width):
+            seed = int(self._random.integers(2**32))
+            if context := budget.search(time_share, evaluation_share, seed):
+                jobs.append(self._context.workers.submit(self._search, stand_in, context, start))
+        results = [job.result() for job in jobs]
+        if not results:
+            same = stand_in.problem.step_count == self._problem.step_count
+            return self._found if same else Front(start[:0], np.empty(0), np.empty(0))
+        budget.searched += sum(result.evaluations for result in results)
+        self._notes |= dict.fromkeys(note for result in results for note in result.notes)
+        azp_m = np.concatenate([result.front.azp_m for result in results])
+        resilience = np.concatenate([result.front.resilience for result in results])
+        kept = non_dominated(azp_m, resilience)
+        designs = Designs.join([result.front.designs for result in results])
+        return Front(designs[kept], azp_m[kept], resilience[kept])
+
+    def _approach(self, target: Designs, test: Callable[[Trial], bool], runs: int) -> list[Trial]:
+        front = self._trials.front(lasting=test is _lasts)
+        safe, width = front[0].design if front else self._today, self._budget.width
+        return bisect(self._problem, self._run, test, safe, target, runs, width)
+
+    def _run(self, designs: Sequence[Designs]) -> list[Trial]:
+        """As many of the designs as the budget allows, in order."""
+        budget, done = self._budget, []
+        while designs and (count := min(budget.runs_left, budget.width)) > 0:
+            before, started = len(self._trials), time.monotonic()
+            done += self._trials.run(designs[:count])
+            budget.note_runs(len(self._trials) - before, time.monotonic() - started)
+            designs = designs[count:]
+            self._say()
+        return done
+
+    def _take_snapshot(self) -> None:
+        front = self._trials.reported(reported_count(self._problem) // 15)
+        if len(front.designs):
+            self._history.append(Snapshot(self._clock.elapsed_s, self._budget.evaluations, front))
+
+    def _say(self) -> None:
+        count = len(self._trials.front(lasting=False))
+        self._context.progress(self._budget.spent, f"{self._stage}, {count:,} solutions hold")
+
+
+def _holds(trial: Trial) -> bool:
+    return trial.holds
+
+
+def _lasts(trial: Trial) -> bool:
+    return trial.lasts
+
+
+def _thinned(front: Front, count: int) -> Front:
+    kept = thin(front.azp_m, front.resilience, count)
+    return Front(front.designs[kept], front.azp_m[kept], front.resilience[kept])

@@ -1,0 +1,107 @@
+"""Lets a search see a stand-in for the whole period as if each schedule step were one state."""
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.designs import Designs
+from scenarios.stand_in import StandIn
+from solvers.hydraulics.jobs import (
+    AZP,
+    COLD,
+    KEEP,
+    MARGIN,
+    OUTCOME,
+    RECALL,
+    ROW,
+    SOLVED,
+    SPEEDING,
+    STEP,
+    TERM_COUNT,
+    Hydraulics,
+)
+
+_BATCH = 64  # jobs at a time, where their flows must be kept to see what tanks give
+
+
+class PeriodHydraulics:
+    """A job solves every state of its step. Objectives add up by time, and limits take the worst.
+
+    A tank that gives more than its allowance counts as SPEEDING, the limit that no goal relaxes.
+    """
+
+    def __init__(self, stand_in: StandIn, inner: Hydraulics) -> None:
+        problem = stand_in.problem
+        self._stand_in, self._inner = stand_in, inner
+        # A step that the run never reaches borrows the state of highest demand.
+        peak = [stand_in.held.consumption_m3_s.sum(axis=1).argmax()]
+        own = [stand_in.states_of(step) for step in range(problem.step_count)]
+        states = [each if len(each) else peak for each in own]
+        self._counts = np.array([len(each) for each in states])
+        self._first, self._states = np.cumsum(self._counts) - self._counts, np.concatenate(states)
+        step_of = np.repeat(np.arange(problem.step_count), self._counts)
+        self._mean = stand_in.mean_of_step[step_of, self._states]
+        # The totals take the plain mean of the steps.
+        self._weight = stand_in.share[self._states] * (self._mean > 0) * problem.step_count
+        self._width = int(self._counts.max())
+        self._watches_tanks = bool(np.isfinite(stand_in.tank_allowance_m3_s).any())
+        self.reserve(0)
+
+    def reserve(self, slots: int) -> None:
+        self._spare_slot = slots + 1
+        self._inner.reserve((slots + 1 + _BATCH * self._watches_tanks) * self._width)
+
+    def tank_outflow(self, slots: Ints) -> Floats:
+        raise NotImplementedError("a step of a stand-in has many states")
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
+        if not len(jobs):
+            self._inner.solve(designs, jobs, terms)  # which compiles it
+            return
+        needs_slots = self._watches_tanks and (jobs[:, KEEP] == COLD).any()
+        size = _BATCH if needs_slots else len(jobs)
+        for first in range(0, len(jobs), size):
+            batch = jobs[first : first + size].copy()
+            if needs_slots:
+                spare = self._spare_slot + np.arange(len(batch))
+                batch[:, KEEP] = np.where(batch[:, KEEP] == COLD, spare, batch[:, KEEP])
+            terms[batch[:, ROW], batch[:, STEP]] = self._terms(designs, batch, rough)
+
+    def _terms(self, designs: Floats, jobs: Ints, rough: bool) -> Floats:
+        """[job, term]"""
+        stand_in, counts = self._stand_in, self._counts[jobs[:, STEP]]
+        starts, job = np.cumsum(counts) - counts, np.repeat(np.arange(len(jobs)), counts)
+        rank = np.arange(len(job)) - starts[job]
+        place = self._first[jobs[job, STEP]] + rank
+        inner = np.empty((len(job), 4), dtype=np.int64)
+        inner[:, ROW], inner[:, STEP] = job, self._states[place]
+        for column in (RECALL, KEEP):
+            slot = jobs[job, column]
+            inner[:, column] = np.where(slot == COLD, COLD, slot * self._width + rank)
+        solved = np.empty((len(jobs), len(stand_in.moments), TERM_COUNT))
+        self._inner.solve(self._held_rows(designs, jobs), inner, solved, rough=rough)
+        each = solved[job, inner[:, STEP]]
+
+        terms = np.empty((len(jobs), TERM_COUNT))
+        sums = each[:, AZP:MARGIN] * self._weight[place, None]
+        terms[:, AZP:MARGIN] = np.add.reduceat(sums, starts)
+        terms[:, MARGIN] = np.minimum.reduceat(each[:, MARGIN], starts) - stand_in.safety_m
+        terms[:, SPEEDING:] = np.maximum.reduceat(each[:, SPEEDING:], starts)
+        if self._watches_tanks:
+            more = self._inner.tank_outflow(inner[:, KEEP])
+            more -= stand_in.tank_outflow_m3_s[inner[:, STEP]]
+            drawn = np.add.reduceat(more * self._mean[place, None], starts)
+            terms[:, SPEEDING] += np.max(
+                drawn / stand_in.tank_allowance_m3_s - 1, axis=1, initial=0
+            )
+        terms[terms[:, OUTCOME] != SOLVED, :OUTCOME] = np.nan
+        return terms
+
+    def _held_rows(self, designs: Floats, jobs: Ints) -> Floats:
+        """A design for each job, with its step's settings in every state."""
+        batch = Designs.from_rows(self._stand_in.problem, designs[jobs[:, ROW]])
+        settings = batch.setting_m[np.arange(len(jobs)), :, jobs[:, STEP], None]
+        spread = np.repeat(settings, len(self._stand_in.moments), axis=2)
+        return np.ascontiguousarray(Designs(batch.diameter_mm, batch.is_open, spread).to_rows())

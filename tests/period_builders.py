@@ -1,0 +1,65 @@
+"""Small cases with a whole period, and their exports in plain EPANET."""
+
+from benchmarks.plain_period import Checker, run_plain
+from scenarios.exporting.export import export_inp
+from scenarios.loading import load_problem
+from tests.builders import write_case
+
+# A tank floats on a town that a reservoir feeds through RA. Turning V1 down drains it.
+TANK_TOWN = """\
+[JUNCTIONS]
+A 10 0
+B 10 5 day
+C 12 5 day
+D 0 4 day
+[RESERVOIRS]
+R 60
+[TANKS]
+T 50 4 0 6 20 0
+[PIPES]
+RA R A 1500 150 120
+AB A B 500 150 120
+BC B C 500 150 120
+CT C T 400 150 120
+BD B D 600 100 120
+[PATTERNS]
+day 0.5 0.4 0.4 0.4 0.5 0.8 1.2 1.6 1.5 1.3 1.1 1.0 1.0 1.0 0.9 0.9 1.1 1.3 1.5 1.4 1.2 1.0 0.8 0.6
+[TIMES]
+Duration 24
+[OPTIONS]
+Units LPS
+[END]
+"""
+
+TANK_TOWN_CHOICES = """
+[[prvs]]
+id = "V1"
+pipe = "RA"
+into = "A"
+optional = true
+setting_m = [10.0, 49.0]
+
+[[prvs]]
+id = "V2"
+pipe = "BD"
+into = "D"
+optional = true
+setting_m = [5.0, 58.0]
+"""
+
+
+class OnDisk:
+    """A case in a folder, with the independent checker of its exports."""
+
+    def __init__(self, case, network):
+        self.problem, self.checker = load_problem(case), Checker(case, network)
+        self.path = case.with_name("exported.inp")
+
+    def plain(self, design):
+        self.path.write_bytes(export_inp(self.problem, design))
+        return run_plain(self.path)
+
+
+def scheduled(folder, inp=TANK_TOWN, choices=TANK_TOWN_CHOICES, schedule=(0,), **case):
+    path = write_case(folder, inp, choices, time=f"schedule_hours = {list(schedule)}", **case)
+    return OnDisk(path, folder / "small.inp")
