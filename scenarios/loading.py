@@ -1,5 +1,6 @@
 """From a case's name or files to its Problem."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from scenarios.assembly import assemble
@@ -7,7 +8,7 @@ from scenarios.epanet.inp import parse_inp
 from scenarios.epanet.reader import read_network
 from scenarios.files.capacity import read_bytes
 from scenarios.files.case_file import parse_case
-from scenarios.files.locate import find_case, find_network
+from scenarios.files.locate import find_case, find_network, substitution_notes
 from scenarios.files.text import decode
 from scenarios.problem import Problem
 
@@ -16,8 +17,9 @@ def load_problem(name_or_path: str | Path, data_dir: Path | None = None) -> Prob
     case_path = find_case(name_or_path)
     case_bytes = read_bytes(case_path)
     source = parse_case(case_bytes, str(case_path)).network
-    network_bytes = read_bytes(find_network(source, case_path, data_dir))
-    return problem_from_bytes(case_bytes, network_bytes, case_label=str(case_path))
+    found = find_network(source, case_path, data_dir)
+    problem = problem_from_bytes(case_bytes, read_bytes(found), case_label=str(case_path))
+    return replace(problem, notes=(*substitution_notes(source, found), *problem.notes))
 
 
 def problem_from_bytes(

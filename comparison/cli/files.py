@@ -8,7 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, tell
+from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, show, tell
+from comparison.terminal import printable, quoted
 from scenarios.errors import InputError
 
 _MOST_REASONS = 10
@@ -38,7 +39,8 @@ def evaluate(
     for note in (*problem.notes, *table.notes):
         tell(f"Note: {note}")
     scores = score_designs(problem, table)
-    sys.stdout.buffer.write(csv_text(scores).encode())
+    text = csv_text(scores)
+    sys.stdout.buffer.write((printable(text) if sys.stdout.isatty() else text).encode())
     sys.stdout.flush()
     infeasible = scores.index[~scores["feasible"]]
     for row in infeasible[:_MOST_REASONS]:
@@ -70,7 +72,7 @@ def export(
     else:
         raise InputError("export: give either --solution ID or --min-resilience X.")
     description, warnings = export_solution(run, row, out, overwrite=overwrite)
-    print("\n".join(description))
+    show("\n".join(description))
     for warning in warnings:
         tell(f"Warning: {warning}")
 
@@ -98,8 +100,6 @@ def init(
     overwrite: Overwrite = False,
 ) -> None:
     """Draft a commented case file for your own network."""
-    from shlex import quote
-
     from comparison.drafting import draft_case
     from comparison.progress import Display
 
@@ -114,4 +114,4 @@ def init(
             overwrite=overwrite,
             progress=partial(display.update, "init"),
         )
-    print("\n".join([*notes, f"Wrote {out}. Read it, then: compare run --case {quote(str(out))}"]))
+    show("\n".join([*notes, f"Wrote {out}. Read it, then: compare run --case {quoted(out)}"]))

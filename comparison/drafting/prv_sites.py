@@ -21,6 +21,7 @@ from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 _MOST_VALVES, _SHORTLIST, _PAIRS_LISTED = 5, 5, 3
 _MOST_ESTIMATES = 2_000_000  # pipes times nodes
 _WORTHWHILE_SHARE, _LEAST_GAIN_M = 0.002, 0.002  # of AZP, for a further valve; for the first
+_SLIGHT_REVERSAL = 0.2  # of a pipe's largest flow
 _SAME_ZONE_COSINE, _WORTH_EXPONENT = 0.97, 0.6
 # In the real run, a site that gains this share of the next one's estimate ends the trials, and one
 # that gains under this share of its own is dropped. Then the search gets a few more turns.
@@ -29,9 +30,9 @@ _AS_GOOD, _FAR_SHORT, _SECOND_CHANCES = 0.9, 0.3, 3
 
 @dataclass(frozen=True, eq=False)
 class _Site:
-    """Pipes to throttle together, and how far to try lowering their outlets at each step."""
+    """Pipes, and PRVs in place, to throttle together, and how far to try in each state."""
 
-    pipes: tuple[int, ...]
+    links: tuple[int, ...]
     reach_m: Floats
 
 
@@ -39,7 +40,7 @@ class _Site:
 class _Proposal:
     pipes: tuple[int, ...]
     prvs: tuple[Prv, ...]
-    start_m: Floats  # [PRV, setting]
+    start_m: Floats  # [PRV, setting]: of those in place, and then of the new ones
     settings_m: Floats
     gain_m: float
     held_by_tanks: bool
@@ -70,8 +71,7 @@ def _add_sites(operation: Operation, progress: Progress) -> int:
         if added >= _MOST_VALVES:
             break
         progress((added + 1) / (_MOST_VALVES + 1), f"seeking a site for PRV {added + 1}")
-        with_pairs = operation.draft.is_scheduled and added + 2 <= _MOST_VALVES
-        sites = _shortlist(operation, disproved, with_pairs=with_pairs)
+        sites = _shortlist(operation, disproved, _MOST_VALVES - added)
         sites += [] if added else _supply_mains(operation)
         enough = max(_WORTHWHILE_SHARE * operation.azp_m if added else 0.0, _LEAST_GAIN_M)
         proposals = [each for each in _proposals(operation, sites) if each.gain_m >= enough]
@@ -94,15 +94,13 @@ def _confirmed(
     for proposal in proposals[: max(affordable_runs(operation.draft.problem(), 10) // 2, 1)]:
         if best and best.worth_m > _AS_GOOD * proposal.worth_m:
             break
-        problem, own = draft.problem(prvs=proposal.prvs), slice(-len(proposal.prvs), None)
-        safe, target = draft.designs(problem, 2).setting_m
-        safe[own], target[own] = proposal.start_m, proposal.settings_m
-        settled = settle(draft, problem, safe, target)
+        problem = draft.problem(prvs=proposal.prvs)
+        settled = settle(draft, problem, proposal.start_m, proposal.settings_m)
         gain_m = operation.azp_m - settled.outcome.azp_m if settled else 0.0
         if gain_m < _FAR_SHORT * proposal.gain_m:
             disproved.update(proposal.pipes)
         if settled:
-            found = replace(proposal, settings_m=settled.settings_m[own], gain_m=gain_m)
+            found = replace(proposal, settings_m=settled.settings_m, gain_m=gain_m)
             if not best or found.worth_m > best.worth_m:
                 best = replace(found, held_by_tanks=False, settled=settled)
     return best
@@ -117,7 +115,8 @@ def _outlets(operation: Operation) -> Ints:
 def _eligible(operation: Operation) -> Ints:
     """The file's pipes that carry water one way in every state, with no control or new PRV.
 
-    A PRV passes no reverse flow. So over a whole period a pipe may stand idle, but never turn.
+    A PRV passes no reverse flow. So over a whole period a pipe may stand idle, but not turn. With
+    no tank to fill, a slight reversal in a loop is not needed, as the real run then shows.
     """
     draft, count = operation.draft, len(operation.draft.network.links)
     flow = operation.flow_m3_s[:, :count]
@@ -125,6 +124,8 @@ def _eligible(operation: Operation) -> Ints:
         flow = np.vstack([flow, draft.today.flow_range_m3_s])
     along = flow * np.sign(operation.flow_m3_s[:, :count].sum(axis=0))
     least = -FLOW_TOLERANCE_M3_S if draft.is_scheduled else FLOW_TOLERANCE_M3_S
+    if draft.is_scheduled and not len(draft.network.tanks):
+        least -= _SLIGHT_REVERSAL * along.max(axis=0)
     usable = (along.min(axis=0) > least) & (along.max(axis=0) > FLOW_TOLERANCE_M3_S)
     usable &= operation.problem.counted[_outlets(operation)[:count]]
     usable &= draft.network.link_kind <= LinkKind.PIPE
@@ -133,17 +134,23 @@ def _eligible(operation: Operation) -> Ints:
     return np.flatnonzero(usable)
 
 
-def _shortlist(operation: Operation, disproved: set[int], *, with_pairs: bool) -> list[_Site]:
+def _shortlist(operation: Operation, disproved: set[int], room: int) -> list[_Site]:
     node_count, share = len(operation.problem.network.nodes), operation.draft.share
     models = [Linearised(operation.problem, state) for state in operation.states]
     pipes, promise = _eligible(operation), share @ [model.promise() for model in models]
     pipes = pipes[~np.isin(pipes, list(disproved))]
-    pipes = pipes[np.argsort(-promise[pipes])[: _MOST_ESTIMATES // node_count]]
+    # A main between two sources promises nothing alone, as one side gains what the other loses.
+    carried = share @ np.abs(operation.flow_m3_s)
+    ranks = [np.argsort(np.argsort(-each[pipes])) for each in (promise, carried)]
+    pipes = pipes[np.argsort(np.minimum(*ranks))[: _MOST_ESTIMATES // node_count]]
     if not len(pipes):
         return []
     sites = _most_promising(operation, models, pipes[:, None], _SHORTLIST)
-    if with_pairs and len(pairs := models[int(share.argmax())].partners(pipes)):
-        sites += _most_promising(operation, models, pairs, _PAIRS_LISTED)
+    if operation.draft.is_scheduled:
+        valves = np.array([prv.link for prv in operation.problem.prvs], dtype=np.int64)
+        for others in (valves, pipes)[:room]:
+            if len(others) and len(pairs := models[int(share.argmax())].partners(pipes, others)):
+                sites += _most_promising(operation, models, pairs, _PAIRS_LISTED)
     return sites
 
 
@@ -154,14 +161,15 @@ def _most_promising(
     share, room = operation.draft.share, operation.tank_room_m3_s
     gain_m, drop_m = np.zeros((len(models), len(members))), np.zeros((len(models), *members.shape))
     footprint = np.zeros((len(operation.problem.network.nodes), len(members)))
+    binds = np.abs(operation.flow_m3_s[:, members]) > FLOW_TOLERANCE_M3_S
     for state, model in enumerate(models):
         estimate = model.throttle(members, room[state])
         gain_m[state], drop_m[state] = estimate.azp_gain_m, estimate.outlet_drop_m
+        binds[state, estimate.shuts] = False
         footprint += share[state] * estimate.head_change_m
     outlet_m = operation.pressure_m[:, _outlets(operation)[members]]
-    flows = np.abs(operation.flow_m3_s[:, members]) > FLOW_TOLERANCE_M3_S
     for states in operation.groups:  # one setting must serve them all
-        needed = np.where(flows[states], outlet_m[states] - drop_m[states], -np.inf).max(axis=0)
+        needed = np.where(binds[states], outlet_m[states] - drop_m[states], -np.inf).max(axis=0)
         used = (outlet_m[states] - needed) / np.maximum(drop_m[states], 1e-12)
         gain_m[states] *= used.clip(0.0, 1.0).mean(axis=2)
     gain = share @ gain_m
@@ -188,22 +196,24 @@ def _proposals(operation: Operation, sites: list[_Site]) -> list[_Proposal]:
     """Each site turned down on the held states, the best first."""
     if not sites:
         return []
-    pipes = sorted({pipe for site in sites for pipe in site.pipes})
+    valves = [prv.link for prv in operation.problem.prvs]
+    pipes = sorted({link for site in sites for link in site.links} - set(valves))
     problem = operation.draft.held(prvs=tuple(_valve_on(operation, pipe) for pipe in pipes))
-    in_place = ((0, 0), (len(operation.problem.prvs), 0))
-    moved = np.pad([np.isin(pipes, site.pipes) for site in sites], in_place)
+    moved = np.array([np.isin([*valves, *pipes], site.links) for site in sites])
     lowered = operation.lower(problem, moved, np.array([site.reach_m for site in sites]))
-    proposals = [
-        _Proposal(
-            pipes=sites[row].pipes,
-            prvs=tuple(problem.case.prvs[index] for index in np.flatnonzero(moved[row])),
-            start_m=lowered.start_m[row, moved[row]],
-            settings_m=lowered.settings_m[row, moved[row]],
+    proposals = []
+    for row in range(len(sites)):
+        new = np.flatnonzero(moved[row, len(valves) :])
+        kept = np.append(np.arange(len(valves)), len(valves) + new)
+        proposal = _Proposal(
+            pipes=tuple(pipes[index] for index in new),
+            prvs=tuple(problem.case.prvs[len(valves) + index] for index in new),
+            start_m=lowered.start_m[row, kept],
+            settings_m=lowered.settings_m[row, kept],
             gain_m=lowered.gain_m[row],
             held_by_tanks=lowered.held_by_tanks[row],
         )
-        for row in range(len(sites))
-    ]
+        proposals.append(proposal)
     return sorted(proposals, key=lambda each: -each.worth_m)
 
 
@@ -226,14 +236,17 @@ def _accept(operation: Operation, proposal: _Proposal, added: int) -> None:
     draft = operation.draft
     names: list[str] = []
     further = "a further " if draft.case.prvs else ""
-    for prv, settings in zip(proposal.prvs, proposal.settings_m, strict=True):
+    for prv, settings in zip(
+        proposal.prvs, proposal.settings_m[-len(proposal.prvs) :], strict=True
+    ):
         names.append(draft.unused_id(f"NewPRV{added + len(names) + 1}"))
         low, high = prv.setting_m
         if proposal.held_by_tanks:
             low = math.floor(settings.min() * 10) / 10
         draft.add(prvs=(prv.model_copy(update={"id": names[-1], "setting_m": (low, high)}),))
     before = draft.share @ operation.pressure_m[:, operation.problem.counted]
-    operation.move_to(dict(zip(names, proposal.settings_m, strict=True)), proposal.settled)
+    everyone = [prv.id for prv in draft.case.prvs]
+    operation.move_to(dict(zip(everyone, proposal.settings_m, strict=True)), proposal.settled)
     after = draft.share @ operation.pressure_m[:, operation.problem.counted]
     fall = before - after
     effect = (

@@ -8,10 +8,10 @@ nodes whose heads are free. One factorisation serves every pipe.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from scenarios.judging.simulation import States
 from scenarios.network import LinkKind
@@ -29,6 +29,7 @@ class Throttling:
     azp_gain_m: Floats  # [site]
     outlet_drop_m: Floats  # [site, member]
     head_change_m: Floats  # [node, site]
+    shuts: Bools  # [site]: its flow stops before any limit is reached
 
 
 class Linearised:
@@ -36,9 +37,11 @@ class Linearised:
         network, head, flow = problem.network, state.head_m[0], state.flow_m3_s[0]
         self.problem, self.flow_m3_s = problem, np.abs(flow)
         self.surplus_m = np.maximum(head - network.elevation_m - problem.min_pressure_m, 0.0)
+        self.inlet = np.where(flow >= 0, network.start, network.end)
         self.outlet = np.where(flow >= 0, network.end, network.start)
         loss = np.abs(head[network.start] - head[network.end])
         regulating = (network.link_kind == LinkKind.PRV) & (flow > 0) & (loss > 0.01)
+        self.regulating = regulating
         slope = (self.flow_m3_s + _TINY * (loss < 0.001)) / np.maximum(loss, _TINY)
         self.conductance = np.clip(
             slope * ~regulating / HAZEN_WILLIAMS_EXPONENT, *_CONDUCTANCE_RANGE_M2_S
@@ -55,51 +58,58 @@ class Linearised:
         per_metre = -self.conductance * (self.along @ self._solve(self.problem.weight))
         return per_metre * np.nan_to_num(self.surplus_m[self.outlet], posinf=0.0)
 
-    def partners(self, pipes: Ints) -> Ints:
-        """[site, 2]: pairs of the pipes that feed one zone, where each takes what the other sheds.
+    def partners(self, pipes: Ints, others: Ints) -> Ints:
+        """[site, 2]: a pipe and another link that feed one zone: each takes what the other sheds.
 
         Neither lowers that zone by much alone. A pipe is paired with the one that lowers most.
         """
-        push = self._push(pipes)
-        head = self._solve(push.toarray())
-        taken = push.T @ head  # [to, from]: the flow that a metre of loss in one moves to the other
-        shed = self.conductance[pipes] - taken.diagonal()
+        links = np.union1d(pipes, others)
+        head, supplied = self._respond(links[:, None])
+        taken = self._flow_change(links[:, None], np.arange(len(links)), head, supplied)
+        shed = self.conductance[links] - taken.diagonal()
         np.fill_diagonal(taken, 0.0)
-        in_loop = shed > _TINY * self.conductance[pipes]
+        in_loop = shed > _TINY * self.conductance[links]
         is_pair = (taken > _MOSTLY * np.maximum(shed, shed[:, None])) & in_loop & in_loop[:, None]
-        fall = -self.problem.weight @ head
-        best = np.where(is_pair, fall, -np.inf).argmax(axis=1)
+        is_pair &= np.isin(links, pipes)[:, None] & np.isin(links, others)
+        best = np.where(is_pair, -self.problem.weight @ head, -np.inf).argmax(axis=1)
         first = np.flatnonzero(is_pair.any(axis=1))
-        return np.unique(np.sort(pipes[np.column_stack([first, best[first]])], axis=1), axis=0)
+        return np.unique(np.sort(links[np.column_stack([first, best[first]])], axis=1), axis=0)
 
     def throttle(self, sites: Ints, tank_allowance_m3_s: Floats) -> Throttling:
         """Add loss until a junction is at its minimum, a tank at its allowance, or flow stops.
 
-        `sites` is [site, member]. All of a site's pipes get the same loss.
+        `sites` is [site, member]. A site's pipes get the same loss, and its PRVs go down as far.
         """
-        members = [self._push(pipes) for pipes in sites.T]
-        push = sum(members[1:], members[0]).toarray()
-        head, tanks = self._solve(push), self.problem.network.tanks
-        drawn = self.laplacian[tanks] @ head - push[tanks]
-        diverted = self.conductance[sites.T] - [(each * head).sum(axis=0) for each in members]
-        loss = np.min(
-            [
-                _reach(self.surplus_m[:, None], -head),
-                _reach(tank_allowance_m3_s[:, None], drawn),
-                _reach(self.flow_m3_s[sites.T], diverted),
-            ],
-            axis=0,
+        head, supplied = self._respond(sites)
+        taken = self._flow_change(sites.T, np.arange(len(sites)), head, supplied)
+        drawn, diverted = supplied[self.problem.network.tanks], self.conductance[sites.T] - taken
+        limit = np.minimum(
+            _reach(self.surplus_m[:, None], -head), _reach(tank_allowance_m3_s[:, None], drawn)
         )
+        loss = np.minimum(limit, _reach(self.flow_m3_s[sites.T], diverted))
         change = head * np.nan_to_num(loss, posinf=0.0)
         return Throttling(
             azp_gain_m=-self.problem.weight @ change,
             outlet_drop_m=-change[self.outlet[sites], np.arange(len(sites))[:, None]],
             head_change_m=change,
+            shuts=loss < limit,
         )
 
-    def _push(self, pipes: Ints) -> csr_array:
-        """[node, pipe]: the inflows that stand for a metre of loss in each pipe."""
-        return csr_array(self.along[pipes].T * self.conductance[pipes])
+    def _respond(self, sites: Ints) -> tuple[Floats, Floats]:
+        """[node, site], twice: for each metre, the change in head, and in what held nodes give."""
+        push, forced = np.zeros((2, len(self.free), len(sites)))
+        for links in sites.T:
+            push += (self.along[links].T * self.conductance[links]).toarray()
+            valves = np.flatnonzero(self.regulating[links])
+            forced[self.outlet[links[valves]], valves] = -1.0
+        head = self._solve(push - self.laplacian @ forced if forced.any() else push) + forced
+        return head, self.laplacian @ head - push
+
+    def _flow_change(self, links: Ints, sites: Ints, head: Floats, supplied: Floats) -> Floats:
+        """In links, from the heads of sites, less a link's own loss. The two arrays broadcast."""
+        inlet, outlet = self.inlet[links], self.outlet[links]
+        by_heads = self.conductance[links] * (head[inlet, sites] - head[outlet, sites])
+        return np.where(self.regulating[links], supplied[outlet, sites], by_heads)
 
     def _solve(self, inflow: Floats) -> Floats:
         head = np.zeros_like(inflow)

@@ -11,8 +11,8 @@ from solvers.clock import Clock
 from solvers.contract import Context
 from solvers.period.trials import Trials
 
-# By default a run has this long, and the time of so many real runs on top, within a range.
-_LEAST_S, _DEFAULT_RUNS, _MOST_S = 30.0, 100, 120.0
+# By default a run has this long, the time of so many real runs, and this much for each link.
+_LEAST_S, _DEFAULT_RUNS, _LINK_S, _MOST_S = 30.0, 100, 0.01, 120.0
 _RUN_SHARE = 0.25  # of a budget of evaluations, at most
 _EVALUATIONS_A_RUN = 50  # which a larger budget gives the searches for each real run
 _LEAST_RUNS = 60
@@ -33,7 +33,8 @@ class Budget:
     def __init__(self, problem: Problem, context: Context, clock: Clock, trials: Trials) -> None:
         self._context, self._clock, self._trials = context, clock, trials
         self._cost_s = trial_cost_s(problem)
-        default_s = min(_LEAST_S + _DEFAULT_RUNS * self._cost_s, _MOST_S)
+        default_s = _LEAST_S + _DEFAULT_RUNS * self._cost_s + _LINK_S * len(problem.network.links)
+        default_s = min(default_s, _MOST_S)
         self._most_runs, self.searched = math.inf, 0
         if (evaluations := context.evaluations) is None:
             clock.seconds = context.time_limit_s or problem.case.run.time_limit_s or default_s

@@ -91,7 +91,8 @@ class _Loop:
             self._take_snapshot()
             if not changed or budget.runs_left < reserve:
                 break
-        spare = (1 - budget.spent) * (1 - _ENOUGH_RUNS / max(budget.runs_left, 1))
+        enough = min(2 * reported_count(self._problem), _ENOUGH_RUNS)
+        spare = (1 - budget.spent) * (1 - enough / max(budget.runs_left, 1))
         self._seek(float(np.clip(spare, _FIRST_SHARE * (1 - budget.spent), _LAST_SHARE)), last=True)
 
     def land(self) -> None:

@@ -14,7 +14,9 @@ from solvers.search.choices import setting_ranges
 Runner = Callable[[Sequence[Designs]], list[Trial]]  # gives fewer once the budget is spent
 Test = Callable[[Trial], bool]
 
-_FIRST_STEP_M, _LAST_STEP_M = 0.5, 0.005
+# Most PRVs are at a limit already, which a small first step shows in one run. Finer steps are only
+# worth it where runs are plenty.
+_FIRST_STEP_M, _COARSE_M, _FINE_M, _PLENTY = 0.05, 0.02, 0.002, 100
 _NOISE_M = 0.002  # in AZP, from pumps that switch at other times
 
 
@@ -52,9 +54,10 @@ def turn_down(
     prvs, count = np.flatnonzero(start.design.installed[0]), problem.step_count
     steps: list[slice | int] = [slice(None), *(range(count) if count > 1 else ())]
     moves = [(prv, step) for step in steps for prv in prvs]
-    size_m = np.where(np.arange(len(moves)) < len(prvs), _FIRST_STEP_M, _FIRST_STEP_M / count)
-    best = start
-    while runs > 0 and size_m.max(initial=0.0) > _LAST_STEP_M:
+    size_m = np.where(np.arange(len(moves)) < len(prvs), _FIRST_STEP_M, _FIRST_STEP_M / 2)
+    best, least_m = start, _FINE_M if runs > _PLENTY else _COARSE_M
+    growing = np.ones(len(moves), dtype=bool)
+    while runs > 0 and size_m.max(initial=0.0) > least_m:
         move = int(size_m.argmax())
         (prv, step), sizes = moves[move], size_m[move] / 3 ** np.arange(width)
         designs = [best.design[0] for _ in sizes]
@@ -70,7 +73,8 @@ def turn_down(
         ]
         if any(passed):
             best = trials[passed.index(True)]
-        size_m[move] = 2 * sizes[0] if passed[0] else sizes[-1] / 3 ** (not any(passed))
+        growing[move] &= passed[0]
+        size_m[move] = 3 * sizes[0] if growing[move] else sizes[-1] / (2 if any(passed) else 3)
 
 
 class Filler:
