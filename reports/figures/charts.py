@@ -78,7 +78,7 @@ def chart(
         for place, paint in enumerate(painters):
             paint(figure.add_subplot(grid[place]))
         svg, picture = io.StringIO(), io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        figure.savefig(svg, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
         if png:
             figure.savefig(picture, format="png", dpi=220)
     return Chart(

@@ -16,6 +16,7 @@ from scenarios.problem import Problem
 
 PIPE_GREY = "#aab4be"
 MAX_LABELS = 24
+MAX_VECTORS = 5000  # more dots or links are drawn as a picture, which does not grow with them
 
 
 class NetworkMap:
@@ -130,7 +131,8 @@ class NetworkMap:
         if links:
             breaks = np.full((len(links), 1, 2), np.nan)
             path = np.concatenate([self._ends[links], breaks], axis=1).reshape(-1, 2)
-            axes.plot(*path.T, dash, color=colour, linewidth=width, label=label or None)
+            (line,) = axes.plot(*path.T, dash, color=colour, linewidth=width, label=label or None)
+            line.set_rasterized(len(links) > MAX_VECTORS)
 
     def _draw_valves(
         self, axes: Axes, links: list[int], mark: str, colour: str, label: str
@@ -162,7 +164,9 @@ class NetworkMap:
 
 
 def _dots(axes: Axes, points: Floats, size: float, **style: Any) -> PathCollection:
-    return axes.scatter(points[:, 0], points[:, 1], size, **style)
+    return axes.scatter(
+        points[:, 0], points[:, 1], size, rasterized=len(points) > MAX_VECTORS, **style
+    )
 
 
 def _legend(axes: Axes) -> None:

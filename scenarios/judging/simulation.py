@@ -21,6 +21,8 @@ from scenarios.problem import Problem
 _FIRST = {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0}
 _ONWARD = {**_FIRST, Option.ACCURACY: 1e-5, Option.TRIALS: 15, Option.HEAD_ERROR: 1e-5}
 _DAMPED = {**_ONWARD, Option.TRIALS: 300, Option.DAMPING_LIMIT: 0.1}
+# Rounding grows with the network, so a large one nearly always stalls, and goes on sooner.
+_MANY_LINKS, _FIRST_OF_MANY = 20_000, {**_FIRST, Option.TRIALS: 15}
 _ROUGH = {**_FIRST, Option.ACCURACY: 1e-4}
 _STALLED_FLOW_CHANGE = 1e-4
 # Valves with almost no loss magnify rounding to 0.1% of the flows, though the heads are right.
@@ -68,7 +70,8 @@ class Simulator:
         held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
         held[[prv.link for prv in problem.prvs]] = False
         self._held_links = np.flatnonzero(held).tolist()
-        self._first_attempt = _ROUGH if rough else _FIRST
+        first = _FIRST if len(problem.network.links) < _MANY_LINKS else _FIRST_OF_MANY
+        self._first_attempt = _ROUGH if rough else first
         self._open({})
 
     def _open(self, setting_m: dict[int, float]) -> None:
