@@ -31,7 +31,7 @@ def anneal(
     search = partial(_search, options.model_copy(update={"snapshots": 0}))
     if options.objective == "grf" or options.constraints == "lagrangian":
         return search_uncorrected(problem, search, context)
-    return search_period(problem, search, context, clock, options.snapshots)
+    return search_period(problem, search, context, clock, options.snapshots, options.engine)
 
 
 def _search(

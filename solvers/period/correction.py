@@ -7,6 +7,8 @@ claims are that run's figures.
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from scenarios.stand_in import StandIn, stand_in_for
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.period.budget import Budget, reported_count
+from solvers.period.descent import descend, wide_open
 from solvers.period.landing import Filler, bisect, probes, turn_down
 from solvers.period.learning import Learner
 from solvers.period.trials import Trial, Trials
@@ -26,22 +29,29 @@ from solvers.search.archive import thin
 
 # Searches a stand-in within a budget, from some designs. Workers must be able to unpickle it.
 Search = Callable[[StandIn, Context, Designs], Result]
+Engine = Literal["compiled", "epanet"]
 
 _ROUNDS = 7
 # Shares of the time for the first search, for each correction, and at most for the last search,
 # which takes what is not needed for enough real runs.
 _FIRST_SHARE, _LATER_SHARE, _LAST_SHARE, _ENOUGH_RUNS = 0.1, 0.03, 0.4, 300
+_DESCENT_SHARE = 0.08  # at most; it seldom needs that
 _PROBES, _PROBE_SHARE, _LANDING_SHARE = (3, 16), 0.03, 0.3
 _MOST_BISECTIONS, _STARTS = 8, 150
 _PATIENCE = 1500  # real runs in a row that add nothing to the front
 
 
 def search_period(
-    problem: Problem, search: Search, context: Context, clock: Clock, snapshots: int
+    problem: Problem,
+    search: Search,
+    context: Context,
+    clock: Clock,
+    snapshots: int,
+    engine: Engine = "compiled",
 ) -> Result:
     if context.evaluations == 0:
         return search(stand_in_for(problem), context, Designs.blank(problem, 0))
-    loop = _Loop(problem, search, context, clock)
+    loop = _Loop(problem, search, context, clock, engine)
     loop.correct()
     loop.land()
     loop.fill()
@@ -61,13 +71,16 @@ def search_uncorrected(problem: Problem, search: Search, context: Context) -> Re
 
 
 class _Loop:
-    def __init__(self, problem: Problem, search: Search, context: Context, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, search: Search, context: Context, clock: Clock, engine: Engine
+    ) -> None:
+        self._descend = partial(descend, engine)
         self._problem, self._search, self._context, self._clock = problem, search, context, clock
         self._random = np.random.default_rng(context.seed % 2**64)
         self._trials = Trials(problem, context.workers)
         self._budget = Budget(problem, context, clock, self._trials)
         self._learner = Learner(stand_in_for(problem))
-        self._found = Front(Designs.blank(problem, 0), np.empty(0), np.empty(0))
+        self._found = _merged(problem, [])
         self._today = nearest_to_today(problem)
         self._notes: dict[str, None] = {}
         self._history: list[Snapshot] = []
@@ -141,43 +154,54 @@ class _Loop:
 
     def _seek(self, share: float, *, last: bool = False) -> None:
         """Search the stand-in again, from the best designs so far."""
-        stand_in = self._learner.stand_in
         known = [_thinned(self._found, _STARTS).designs, self._trials.reported(_STARTS).designs]
-        start = Designs.join([self._today, *known])
         if self._problem.step_count > 1 and not len(self._found.designs):
-            start = Designs.join([start, self._fixed_outlets(share)])
-        self._found = self._searched(stand_in, start, share, 1.0 if last else 2 * share)
+            known.insert(0, self._fixed_outlets(share))
+        found = self._front(self._learner.stand_in, Designs.join(known), share, last=last)
+        self._found = found if len(found.designs) else self._found
 
     def _fixed_outlets(self, share: float) -> Designs:
         """The front with one setting for each PRV, which is quick to find and holds for any."""
         problem, time_ = self._problem, self._problem.case.time
         one_step = time_.model_copy(update={"schedule_hours": time_.schedule_hours[:1]})
         fixed = replace(problem, case=problem.case.model_copy(update={"time": one_step}))
-        stand_in = Learner(stand_in_for(fixed)).stand_in
-        front = self._searched(stand_in, nearest_to_today(fixed), share / 2, share)
+        front = self._front(Learner(stand_in_for(fixed)).stand_in, Designs.blank(fixed, 0), share)
         designs = _thinned(front, _STARTS).designs
         return replace(designs, setting_m=np.repeat(designs.setting_m, problem.step_count, axis=2))
 
-    def _searched(
-        self, stand_in: StandIn, start: Designs, time_share: float, evaluation_share: float
-    ) -> Front:
+    def _front(self, stand_in: StandIn, known: Designs, share: float, last: bool = False) -> Front:
+        """A search, with a descent before it for a start, and one after for its lowest design."""
         self._say()
+        today = nearest_to_today(stand_in.problem)
+        starts = Designs.join([known[:1], wide_open(stand_in.problem, today)])
+        low = self._jobs(self._descend, 1, stand_in, starts, _DESCENT_SHARE, _DESCENT_SHARE)
+        starts = Designs.join([low.designs[:1], known, _thinned(low, _STARTS).designs, today])
+        evaluations = 1.0 if last else 2 * share
+        found = self._jobs(self._search, self._budget.width, stand_in, starts, share, evaluations)
+        found = _merged(stand_in.problem, [low, found])
+        low = self._jobs(
+            self._descend, 1, stand_in, found.designs[:1], _DESCENT_SHARE, _DESCENT_SHARE
+        )
+        return _merged(stand_in.problem, [low, found])
+
+    def _jobs(
+        self,
+        search: Search,
+        count: int,
+        stand_in: StandIn,
+        start: Designs,
+        time_share: float,
+        evaluation_share: float,
+    ) -> Front:
         budget, jobs = self._budget, []
-        for _ in range(budget.width):
+        for _ in range(count if len(start) else 0):
             seed = int(self._random.integers(2**32))
             if context := budget.search(time_share, evaluation_share, seed):
-                jobs.append(self._context.workers.submit(self._search, stand_in, context, start))
+                jobs.append(self._context.workers.submit(search, stand_in, context, start))
         results = [job.result() for job in jobs]
-        if not results:
-            same = stand_in.problem.step_count == self._problem.step_count
-            return self._found if same else Front(start[:0], np.empty(0), np.empty(0))
         budget.searched += sum(result.evaluations for result in results)
         self._notes |= dict.fromkeys(note for result in results for note in result.notes)
-        azp_m = np.concatenate([result.front.azp_m for result in results])
-        resilience = np.concatenate([result.front.resilience for result in results])
-        kept = non_dominated(azp_m, resilience)
-        designs = Designs.join([result.front.designs for result in results])
-        return Front(designs[kept], azp_m[kept], resilience[kept])
+        return _merged(stand_in.problem, [result.front for result in results])
 
     def _approach(self, target: Designs, test: Callable[[Trial], bool], runs: int) -> list[Trial]:
         front = self._trials.front(lasting=test is _lasts)
@@ -211,6 +235,14 @@ def _holds(trial: Trial) -> bool:
 
 def _lasts(trial: Trial) -> bool:
     return trial.lasts
+
+
+def _merged(problem: Problem, fronts: list[Front]) -> Front:
+    designs = Designs.join([Designs.blank(problem, 0), *(front.designs for front in fronts)])
+    azp_m = np.concatenate([[], *(front.azp_m for front in fronts)])
+    resilience = np.concatenate([[], *(front.resilience for front in fronts)])
+    kept = non_dominated(azp_m, resilience)
+    return Front(designs[kept], azp_m[kept], resilience[kept])
 
 
 def _thinned(front: Front, count: int) -> Front:
