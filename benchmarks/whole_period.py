@@ -1,6 +1,6 @@
 """Default `init` and `run` on networks with a period, with the exports checked in plain EPANET.
 
-    python -m benchmarks.whole_period [--control NAME]... [--keep DIR] [NETWORK ...]
+    python -m benchmarks.whole_period [--control NAME]... [--solver NAME] [NETWORK ...]
 
 A network is named by its file's stem, in COMPARE_DATA_DIR/ordinary or among WNTR's. It exits with 1
 if any target is missed.
@@ -39,11 +39,13 @@ _HEADER = (
 )
 
 
-def measure(name: str, control: str, folder: Path) -> list[object]:
+def measure(name: str, control: str, solver: str | None, folder: Path) -> list[object]:
     network, case, out = _find(name), folder / "case.toml", folder / "run"
     flags = () if control == "default" else ("--control", control)
     init_s, init_gb = _compare("init", network, "-o", case, *flags)
-    run_s, run_gb = _compare("run", "--case", case, "--out", out)
+    run_s, run_gb = _compare(
+        "run", "--case", case, "--out", out, *(("--solver", solver) if solver else ())
+    )
     summary = json.loads((out / "tables" / "summary.json").read_text())
     front = pd.read_csv(out / "tables" / "front.csv")["id"]
     claims = pd.read_csv(out / "solutions.csv", index_col="id")[["azp_claimed_m", "azp_m"]]
@@ -117,22 +119,27 @@ def _compare(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - started, usage.ru_maxrss / 1e6
 
 
-def _rows(names: list[str], controls: list[str], root: Path) -> Iterator[list[object]]:
+def _rows(
+    names: list[str], controls: list[str], solver: str | None, root: Path
+) -> Iterator[list[object]]:
     for name in names:
         for control in controls:
             (folder := root / f"{name}-{control}").mkdir(parents=True)
-            yield measure(name, control, folder)
+            yield measure(name, control, solver, folder)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("networks", nargs="*", default=list(BISECTION_M))
     parser.add_argument("--control", action="append", help="as for init; repeat it to compare")
+    parser.add_argument("--solver", help="run this one alone")
     parser.add_argument("--keep", type=Path, help="a folder for the cases, runs and exports")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         root = arguments.keep or Path(scratch)
-        shown, rows = tee(_rows(arguments.networks, arguments.control or ["default"], root))
+        shown, rows = tee(
+            _rows(arguments.networks, arguments.control or ["default"], arguments.solver, root)
+        )
         print_table(f"init, then run, checked in plain EPANET ({machine()})", _HEADER, shown)
         return int(any(row[-1] != "none" for row in rows))
 

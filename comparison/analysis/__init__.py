@@ -18,6 +18,7 @@ from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysi
 Tables = dict[str, pd.DataFrame]
 
 VIOLATIONS_LISTED = 10  # for each solution; the tallies count them all
+_FLOORS_S = 30.0  # the most work for which every floor is run over the whole period
 
 
 def analyse(folder: str | Path) -> None:
@@ -64,7 +65,8 @@ def _decision_tables(
     }
     if period and not problem.is_scheduled:
         for name, rows in (("floors", floors), ("suggested", suggested)):
-            tables[name] = pd.concat([tables[name], period.beside_scores(rows)], axis=1)
+            if len(rows) <= max(period.affordable(_FLOORS_S), 1):
+                tables[name] = pd.concat([tables[name], period.beside_scores(rows)], axis=1)
     if period and len(suggested):
         tables["suggested_period"] = period.course(suggested)
     return tables, maps

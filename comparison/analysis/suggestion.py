@@ -10,7 +10,7 @@ from scenarios.judging.period import needs_a_week
 from scenarios.times import WEEK_S, period_s
 
 # Further solutions are tried in ever finer samples, until enough do well or this work is done.
-_PATIENCE_S, _LEAST_TRIED, _FIRST_SAMPLE, _ENOUGH = 60.0, 16, 200, 5
+_PATIENCE_S, _LEAST_TRIED, _FIRST_SAMPLE, _ENOUGH = 30.0, 8, 200, 5
 _FAILS, _HOLDS, _HOLDS_AND_LOWERS = range(3)
 
 

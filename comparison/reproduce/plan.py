@@ -99,6 +99,12 @@ def run_parts(
     resume: bool = False,
 ) -> Path:
     """`problems` holds a case for each of the paper's networks. Returns the folder."""
+    for problem in problems.values():
+        if problem.is_scheduled:
+            raise InputError(
+                f"case {problem.case.name}: the paper's study is of held states; "
+                "give the case hours in place of schedule_hours."
+            )
     parts = {(n, part): each for n in PAPER for part, each in part_settings(plan, n).items()}
     for (network, _), settings in parts.items():
         find_refusals(problems[network], plan_tasks(problems[network], settings))

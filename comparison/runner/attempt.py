@@ -22,6 +22,7 @@ from solvers.contract import Front, Result, Workers, interrupted
 # EPANET judges this many points of a snapshot at most: enough for a convergence curve.
 _SNAPSHOT_POINTS = 200
 _HISTORY_S = 10.0  # and fewer where whole-period runs of all snapshots would take longer than this
+_NO_BOUNDS = "Its bounds are left out, as a bound on held states says nothing of the whole period."
 _BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m")
 
 
@@ -42,6 +43,8 @@ def attempt(
     started = time.perf_counter()
     try:
         result, seconds = _solve(problem, task, pool, jobs_folder, display)
+        if problem.is_scheduled and result.bounds:
+            result = replace(result, bounds=(), notes=(*result.notes, _NO_BOUNDS))
         record = replace(
             task.record(
                 "interrupted" if interrupted.is_set() else "finished", result.stop_reason, seconds

@@ -70,7 +70,12 @@ def bounds(folder: Folder) -> Iterator[Block]:
     for sentence in folder.summary.certificate:
         yield Text(sentence, "note")
     tables = gap_tables(folder.tables["gaps"])
-    if not any(law == TRUE_LAW for law, _ in tables):
+    if folder.problem.is_scheduled:
+        yield Text(
+            "Nothing is proved about how far the front is from the best possible. Bounds are for "
+            "cases of held hours, and say nothing of a whole period."
+        )
+    elif not any(law == TRUE_LAW for law, _ in tables):
         yield Text(
             "No solver in this run gave bounds on Hazen-Williams head loss, so nothing is proved "
             "about how far the front is from the best possible."

@@ -36,7 +36,11 @@ class Hydraulics(Protocol):
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         """Fill in terms[row, step] for each job. If `rough`, heads may be up to 1 mm out."""
 
+    def close(self) -> None: ...
+
+
+class StateHydraulics(Hydraulics, Protocol):
+    """Hydraulics in which each job is one steady state."""
+
     def tank_outflow(self, slots: Ints) -> Floats:
         """[slot, tank]: in the solutions that are kept there."""
-
-    def close(self) -> None: ...

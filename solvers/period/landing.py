@@ -135,7 +135,8 @@ class Filler:
     def _nearby(self) -> Designs | None:
         """A member with one decision changed, or all its settings a little; often an end."""
         problem, random = self._problem, self._random
-        front = self._front() or self._trials.all
+        if not (front := self._front() or self._trials.all):
+            return None
         design = front[int(random.beta(0.3, 0.6) * (len(front) - 1) + 0.5)].design[0]
         pipes, valves, prvs = (
             len(problem.new_pipes),

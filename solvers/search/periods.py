@@ -17,7 +17,7 @@ from solvers.hydraulics.jobs import (
     SPEEDING,
     STEP,
     TERM_COUNT,
-    Hydraulics,
+    StateHydraulics,
 )
 
 _BATCH = 64  # jobs at a time, where their flows must be kept to see what tanks give
@@ -29,7 +29,7 @@ class PeriodHydraulics:
     A tank that gives more than its allowance counts as SPEEDING, the limit that no goal relaxes.
     """
 
-    def __init__(self, stand_in: StandIn, inner: Hydraulics) -> None:
+    def __init__(self, stand_in: StandIn, inner: StateHydraulics) -> None:
         problem = stand_in.problem
         self._stand_in, self._inner = stand_in, inner
         # A step that the run never reaches borrows the state of highest demand.
@@ -49,9 +49,6 @@ class PeriodHydraulics:
     def reserve(self, slots: int) -> None:
         self._spare_slot = slots + 1
         self._inner.reserve((slots + 1 + _BATCH * self._watches_tanks) * self._width)
-
-    def tank_outflow(self, slots: Ints) -> Floats:
-        raise NotImplementedError("a step of a stand-in has many states")
 
     def close(self) -> None:
         self._inner.close()

@@ -26,6 +26,7 @@ from solvers.hydraulics.jobs import (
     TERM_COUNT,
     UNCONVERGED,
     Hydraulics,
+    StateHydraulics,
 )
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, front_capacity, thin
@@ -81,7 +82,7 @@ class SearchRun:
         if self._compiles:
             context.progress(0.0, COMPILING)
         kind = Engine if self.is_compiled else EpanetHydraulics
-        self._simulator: Hydraulics = kind(held, pressure_driven=goal.failure_power != 0)
+        self._simulator: StateHydraulics = kind(held, pressure_driven=goal.failure_power != 0)
         self.hydraulics: Hydraulics = self._simulator
         capacity = front_capacity(held)
         if self._stand_in:

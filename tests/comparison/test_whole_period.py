@@ -196,3 +196,11 @@ def test_export_judges_its_design_again(compare):
     case.write_text(re.sub(r"\nmin_pressure_m = .*", "\nmin_pressure_m = 45.0", case.read_text()))
     after = compare("export old --min-resilience 0 -o new.inp")
     assert before.err == "" and "is not feasible" in after.err and "another verdict" in after.err
+
+
+def test_what_holds_only_for_held_states_is_not_shown(compare, signals):
+    write_case(Path(), time=FIXED)
+    run = comparison.run("small.toml", solvers="staged", jobs=1, out="r", report=False)
+    assert run.bounds.empty and "bounds are left out" in run.runs[0].notes[-1]
+    ending = compare("reproduce --pescara small.toml --net25 small.toml")
+    assert ending.code == 2 and "hours in place of schedule_hours" in ending.err

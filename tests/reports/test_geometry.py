@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.path import Path
 
+from benchmarks.grid_town import grid_town
+from reports.figures.charts import chart
 from reports.figures.front_plots import band_outline
 from reports.figures.layout import has_coordinates, node_positions
+from reports.figures.maps import NetworkMap
 from tests.builders import TRIANGLE, make_problem
 
 
@@ -47,3 +52,14 @@ def test_a_node_without_coordinates_sits_between_its_neighbours():
     inp = TRIANGLE.replace("[END]", "[COORDINATES]\nR 100 100\nA 110 100\nC 120 110\n[END]")
     network = make_problem(inp).network
     assert node_positions(network)[network.node_index["B"]] == pytest.approx((0.75, 0.25))
+
+
+def test_a_large_map_does_not_grow_with_its_junctions():
+    problem = grid_town(100, 100)
+    positions = {
+        node.id: (index % 100, index // 100) for index, node in enumerate(problem.network.nodes)
+    }
+    nodes = tuple(replace(node, position=positions[node.id]) for node in problem.network.nodes)
+    drawing = NetworkMap(replace(problem, network=replace(problem.network, nodes=nodes)))
+    svg = chart("map", "", drawing.draw_candidates).svg
+    assert "<image" in svg and svg.count("<use") < 100

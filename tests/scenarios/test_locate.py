@@ -9,7 +9,7 @@ from scenarios.case import NetworkSource
 from scenarios.errors import InputError
 from scenarios.files import locate
 from scenarios.loading import load_problem
-from tests.builders import TRIANGLE, case_text
+from tests.builders import TRIANGLE, case_text, write_case
 
 SHA256 = hashlib.sha256(TRIANGLE.encode()).hexdigest()
 
@@ -115,3 +115,9 @@ def test_a_file_found_by_its_bare_name_alone_is_noted(tmp_path, file, lies_at, i
     found = locate.find_network(source, tmp_path / "cases" / "case.toml", tmp_path / "data")
     notes = locate.substitution_notes(source, found)
     assert [file in note and str(found) in note for note in notes] == [True] * is_noted
+
+
+def test_a_case_notes_a_network_found_by_its_bare_name(tmp_path):
+    path = write_case(tmp_path)
+    path.write_text(path.read_text().replace('"small.inp"', '"models/small.inp"'))
+    assert "models/small.inp" in load_problem(path).notes[0]

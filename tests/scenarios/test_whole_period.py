@@ -1,5 +1,8 @@
 """The referee of cases with schedule_hours, against plain EPANET and hand calculations."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,13 +10,14 @@ from benchmarks.plain_period import run_plain
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.exporting.export import export_inp
+from scenarios.judging.breaches import describe_warnings
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
 from scenarios.judging.period import emptied_in_a_week, judge_period, todays_outcome
 from scenarios.judging.scoring import judge
 from scenarios.stand_in import stand_in_for
 from tests.builders import FAULTS, TRIANGLE, make_problem, random_designs, utility_network
-from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, scheduled
+from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, OnDisk, scheduled
 from tests.plain_epanet import objectives
 
 NO = np.nan
@@ -184,3 +188,20 @@ def test_a_stand_in_has_todays_states_and_nearly_its_azp():
 def test_bad_times(time, message):
     with pytest.raises(InputError, match=message):
         make_problem(time=time)
+
+
+def test_a_pipe_on_a_line_of_nine_words_is_closed_in_the_export(tmp_path):
+    case = OnDisk(
+        Path(shutil.copy(FAULTS / "nine-words.toml", tmp_path)),
+        shutil.copy(FAULTS / "nine-words.inp", tmp_path),
+    )
+    design = Designs.blank(case.problem, 1)
+    assert case.checker.today.velocity["P2"].min() > 0
+    assert case.plain(design).velocity["P2"].max() == 0
+
+
+def test_epanets_warnings_are_passed_on():
+    inp = TRIANGLE.replace("[OPTIONS]", "[VALVES]\nF B C 100 FCV 50 0\n[OPTIONS]")
+    problem = make_problem(inp, time=FIXED)
+    (sentence,) = describe_warnings(problem, todays_outcome(problem).record)
+    assert "F is a flow-control valve that cannot pass its setting, first at 00:00" in sentence
