@@ -4,8 +4,10 @@ import math
 from collections import ChainMap
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
@@ -62,6 +64,16 @@ class Draft:
         """[state]: its weight in the objectives."""
         count = len(self.network.hours)
         return np.array([moment.share for moment in self.moments] or [1 / count] * count)
+
+    @cached_property
+    def in_loop(self) -> Bools:
+        """[link]: whether water has another way between its ends. Reservoirs count as one node."""
+        network = self.network
+        node = np.arange(len(network.nodes))
+        node[np.setdiff1d(network.sources, network.tanks)] = -1
+        ends = list(zip(node[network.start].tolist(), node[network.end].tolist(), strict=True))
+        bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(ends))))
+        return np.array([frozenset(pair) not in bridges for pair in ends])
 
     def add(self, **entries: tuple[Any, ...]) -> None:
         self.case = self._with(entries)

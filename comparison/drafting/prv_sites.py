@@ -115,8 +115,8 @@ def _outlets(operation: Operation) -> Ints:
 def _eligible(operation: Operation) -> Ints:
     """The file's pipes that carry water one way in every state, with no control or new PRV.
 
-    A PRV passes no reverse flow. So over a whole period a pipe may stand idle, but not turn. With
-    no tank to fill, a slight reversal in a loop is not needed, as the real run then shows.
+    A PRV passes no reverse flow. So over a whole period a pipe may stand idle, but not turn.
+    Only in a loop may it turn slightly: the real run then shows whether the other way will do.
     """
     draft, count = operation.draft, len(operation.draft.network.links)
     flow = operation.flow_m3_s[:, :count]
@@ -124,8 +124,8 @@ def _eligible(operation: Operation) -> Ints:
         flow = np.vstack([flow, draft.today.flow_range_m3_s])
     along = flow * np.sign(operation.flow_m3_s[:, :count].sum(axis=0))
     least = -FLOW_TOLERANCE_M3_S if draft.is_scheduled else FLOW_TOLERANCE_M3_S
-    if draft.is_scheduled and not len(draft.network.tanks):
-        least -= _SLIGHT_REVERSAL * along.max(axis=0)
+    if draft.is_scheduled:
+        least -= _SLIGHT_REVERSAL * along.max(axis=0) * draft.in_loop
     usable = (along.min(axis=0) > least) & (along.max(axis=0) > FLOW_TOLERANCE_M3_S)
     usable &= operation.problem.counted[_outlets(operation)[:count]]
     usable &= draft.network.link_kind <= LinkKind.PIPE
@@ -148,8 +148,15 @@ def _shortlist(operation: Operation, disproved: set[int], room: int) -> list[_Si
     sites = _most_promising(operation, models, pipes[:, None], _SHORTLIST)
     if operation.draft.is_scheduled:
         valves = np.array([prv.link for prv in operation.problem.prvs], dtype=np.int64)
+        # Flows may run otherwise in the commonest state than at the peak.
+        states = share.argmax(), operation.problem.consumption_m3_s.sum(axis=1).argmax()
         for others in (valves, pipes)[:room]:
-            if len(others) and len(pairs := models[int(share.argmax())].partners(pipes, others)):
+            found = (
+                [models[state].partners(pipes, others) for state in {*states}]
+                if len(others)
+                else []
+            )
+            if found and len(pairs := np.unique(np.vstack(found), axis=0)):
                 sites += _most_promising(operation, models, pairs, _PAIRS_LISTED)
     return sites
 

@@ -1,5 +1,6 @@
 """Proofs one level at a time: branch-and-bound under a cut-off."""
 
+import itertools
 import math
 from functools import partial
 from typing import Any
@@ -23,6 +24,8 @@ from solvers.minlp.modes import EPANET, WITH_MARGIN
 from solvers.minlp.nlp import LocalSolver
 from solvers.minlp.translation import design_of, nearest_state
 
+# Where the true optimum lies just under the cut-off, a tree would close in on it for ever.
+_PATIENT_SPLITS, _HAIR = 200, 2e-5
 _MOST_SAVED_RANGES = 200_000  # a larger tree costs more to send than to grow again
 
 
@@ -47,7 +50,10 @@ def prove_level(
     tightener, design = Tightener(problem, head_loss, model), None
     local = LocalSolver(*build_model(problem, head_loss, WITH_MARGIN), clock)
     tried: set[bytes] = set()
-    while tree.bound < cut_off and design is None:
+    for splits in itertools.count():
+        goal = cut_off - _HAIR * abs(cut_off) if splits > _PATIENT_SPLITS else cut_off
+        if tree.bound >= goal or design is not None:
+            break
         bound, box = tree.pop()
         bound = max(bound, tightener.close_in(box, level, cut_off, clock))
         if clock.is_up:

@@ -15,7 +15,9 @@ from comparison.drafting import draft_case
 from reports import write_reports
 from reports.analysis_files import read_analysis
 from scenarios.designs import Designs
+from scenarios.epanet.toolkit import wntr_folder
 from scenarios.judging.consequences import nearest_to_today, today
+from scenarios.judging.period import todays_record
 from scenarios.judging.scoring import judge
 from tests.builders import FAULTS, TRIANGLE, make_problem, utility_network, write_case
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES
@@ -204,3 +206,11 @@ def test_what_holds_only_for_held_states_is_not_shown(compare, signals):
     assert run.bounds.empty and "bounds are left out" in run.runs[0].notes[-1]
     ending = compare("reproduce --pescara small.toml --net25 small.toml")
     assert ending.code == 2 and "hours in place of schedule_hours" in ending.err
+
+
+def test_a_pipe_in_a_loop_may_reverse_slightly_today(tmp_path):
+    """Net3's pipe 161 feeds a zone together with 135, and runs backwards a little at times."""
+    draft_case(wntr_folder() / "library" / "networks" / "Net3.inp", tmp_path / "case.toml")
+    problem = comparison.load_case(tmp_path / "case.toml")
+    least, most = todays_record(problem).flow_range_m3_s[:, problem.original.link_index["161"]]
+    assert least < 0 < most and {"135", "161"} <= {prv.pipe for prv in problem.case.prvs}

@@ -57,7 +57,7 @@ def test_a_node_without_coordinates_sits_between_its_neighbours():
 def test_a_large_map_does_not_grow_with_its_junctions():
     problem = grid_town(100, 100)
     positions = {
-        node.id: (index % 100, index // 100) for index, node in enumerate(problem.network.nodes)
+        node.id: (index % 100.0, index // 100.0) for index, node in enumerate(problem.network.nodes)
     }
     nodes = tuple(replace(node, position=positions[node.id]) for node in problem.network.nodes)
     drawing = NetworkMap(replace(problem, network=replace(problem.network, nodes=nodes)))
