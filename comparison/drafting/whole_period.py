@@ -20,6 +20,7 @@ from scenarios.times import DAY_S, HOUR_S, clock_time, period_s
 Schedule = Literal["fixed", "day-night", "hourly"]
 
 _SAME_M = 1e-4
+_LONGEST_NIGHT_H = 12
 
 
 class OneState(Exception):
@@ -94,6 +95,8 @@ def _day_and_night(draft: Draft) -> tuple[int, ...]:
 
     def allowance(split: tuple[int, ...]) -> float:
         parts = np.split(np.roll(peak, -split[0]), [split[1] - split[0]])
+        if len(min(parts, key=np.max)) > _LONGEST_NIGHT_H:
+            return np.inf
         return sum(len(part) * part.max() for part in parts)
 
     return min([(6, 23), *combinations(range(24), 2)], key=allowance)

@@ -214,3 +214,9 @@ def test_a_pipe_in_a_loop_may_reverse_slightly_today(tmp_path):
     problem = comparison.load_case(tmp_path / "case.toml")
     least, most = todays_record(problem).flow_range_m3_s[:, problem.original.link_index["161"]]
     assert least < 0 < most and {"135", "161"} <= {prv.pipe for prv in problem.case.prvs}
+
+
+def test_a_sharp_peak_does_not_make_the_rest_of_the_day_a_night(tmp_path):
+    inp = (FAULTS / "quarter-hour-peak.inp").read_text().replace(" 2.4 ", " 3.4 ")
+    first, second = draft(tmp_path, inp, control="day-night")[0].hours
+    assert first <= 7 < second and second - first >= 12
