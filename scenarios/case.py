@@ -124,6 +124,15 @@ class OpenLimit(Entry):
 
 class Leakage(Entry):
     exponent: Positive = 1.0
+    today_m3_day: Positive | None = None
+    cost_per_m3: NonNegative | None = None
+    currency: Identifier | None = None
+
+
+class Fire(Entry):
+    flow_l_s: Positive
+    min_pressure_m: NonNegative
+    junctions: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
 
 
 class RunDefaults(Entry):
@@ -141,5 +150,6 @@ class Case(Entry):
     prvs: tuple[Prv, ...] = ()
     boundary_valves: tuple[BoundaryValve, ...] = ()
     open_limits: tuple[OpenLimit, ...] = ()
+    fire: Fire | None = None
     leakage: Leakage = Leakage()
     run: RunDefaults = RunDefaults()

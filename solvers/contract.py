@@ -13,8 +13,14 @@ from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 
-HeadLoss = Literal["quadratic", "hazen-williams"]
+HeadLoss = Literal["quadratic", "hazen-williams", "darcy-weisbach", "chezy-manning"]
 Value = TypeVar("Value")
+# The law that EPANET itself solves, by a network's `head_loss`.
+TRUE_LAWS: dict[str, HeadLoss] = {
+    "H-W": "hazen-williams",
+    "D-W": "darcy-weisbach",
+    "C-M": "chezy-manning",
+}
 
 # Set in every process of a run on Ctrl-C. Solvers poll it, and return what they have found.
 interrupted = threading.Event()
@@ -89,11 +95,17 @@ class Front:
 
 @dataclass(frozen=True)
 class Bound:
-    """A proof, under `head_loss`: no design within the limits has this resilience at less AZP."""
+    """A proof, under `head_loss`: no design within the limits has this resilience at less AZP.
+
+    With a slope, it also proves AZP >= azp_at_least_m + slope_m (r - resilience_at_least) at each
+    resilience r from resilience_at_least to resilience_up_to.
+    """
 
     head_loss: HeadLoss
     resilience_at_least: float
     azp_at_least_m: float
+    slope_m: float | None = None
+    resilience_up_to: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,6 +138,8 @@ class Solver(ABC, Generic[Options]):
     uses_seed: ClassVar[bool] = True  # if not, `--seeds` runs it only once
     # If set, `solve` only coordinates, and sends its heavy work to `context.workers`.
     uses_workers: ClassVar[bool] = False
+    # Unless set, its bounds are taken to be on held states, and left out of whole-period cases.
+    bounds_whole_period: ClassVar[bool] = False
 
     def decline(self, problem: Problem, options: Options) -> str | None:
         """Why this solver cannot take the case, naming the feature; None if it can."""

@@ -43,7 +43,7 @@ def attempt(
     started = time.perf_counter()
     try:
         result, seconds = _solve(problem, task, pool, jobs_folder, display)
-        if problem.is_scheduled and result.bounds:
+        if problem.is_scheduled and result.bounds and not task.solver.bounds_whole_period:
             result = replace(result, bounds=(), notes=(*result.notes, _NO_BOUNDS))
         record = replace(
             task.record(

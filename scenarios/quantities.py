@@ -1,0 +1,51 @@
+"""The units in which figures are shown to the user and typed by them. Inside, all is SI."""
+
+from dataclasses import dataclass
+
+from scenarios.epanet.units import FOOT_M, PSI_PER_FOOT
+
+US_GALLON_M3 = 231 * (FOOT_M / 12) ** 3
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    size: float  # in the unit of the case file: m, m/s, L/s, mm or m3
+    decimals: int
+
+    def number(self, value: float, decimals: int | None = None) -> str:
+        return f"{value / self.size:,.{self.decimals if decimals is None else decimals}f}"
+
+    def __call__(self, value: float, decimals: int | None = None) -> str:
+        return f"{self.number(value, decimals)} {self.name}"
+
+
+@dataclass(frozen=True)
+class UnitSystem:
+    name: str
+    pressure: Unit
+    length: Unit  # also heads and tank levels
+    velocity: Unit
+    flow: Unit
+    diameter: Unit
+    volume: Unit
+
+
+SI = UnitSystem(
+    "si",
+    Unit("m", 1.0, 2),
+    Unit("m", 1.0, 2),
+    Unit("m/s", 1.0, 2),
+    Unit("L/s", 1.0, 1),
+    Unit("mm", 1.0, 0),
+    Unit("m³", 1.0, 0),
+)
+US = UnitSystem(
+    "us",
+    Unit("psi", FOOT_M / PSI_PER_FOOT, 2),  # as EPANET converts it
+    Unit("ft", FOOT_M, 1),
+    Unit("ft/s", FOOT_M, 2),
+    Unit("gpm", 1000 * US_GALLON_M3 / 60, 0),
+    Unit("in", 1000 * FOOT_M / 12, 1),
+    Unit("gal", US_GALLON_M3, 0),
+)
