@@ -1,34 +1,25 @@
-"""How tight the hybrid's bounds are, how good its front is, and how SCIP compares.
+"""How tight the hybrid's bounds are, and how good its front is.
 
-python -m benchmarks.certificate [gaps] [excess] [scip] [--case NAME]... [--time-limit SECONDS]
+python -m benchmarks.certificate [gaps] [excess] [--case NAME]... [--time-limit SECONDS]
 """
 
 import argparse
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import repeat
-from pathlib import Path
 
 import numpy as np
 import psutil
-import pyscipopt
 
 import comparison
 from benchmarks.common import best_known, excess, has_best_known, machine, percent, print_table
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.step_lp import is_possible
-from solvers.minlp.model import build_model
-from solvers.minlp.modes import EXACT
-from solvers.minlp.statement import state_minlp
 
 CORES = 2
-SCIP_LEVELS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,40 +116,6 @@ def excess_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
         yield [case, *figures, rows, percent(run.gaps.max()), f"{run.seconds:.0f} s"]
 
 
-def solve_with_scip(problem: Problem, level: float, seconds: float) -> tuple[float, float]:
-    """SCIP's bound and its best AZP (inf if none), on the Pyomo model with the true law."""
-    model, box = build_model(problem, "hazen-williams", EXACT)
-    propagated = box.copy()
-    is_possible(model, propagated)
-    for ranges, tighter in ((box.flow, propagated.flow), (box.drop, propagated.drop)):
-        ranges[propagated.alive] = tighter[propagated.alive]
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder, "minlp.nl"))
-        state_minlp(model, box, level).write(path)
-        scip.readProblem(path)
-    scip.setParam("limits/time", seconds)
-    scip.optimize()
-    return scip.getDualbound(), scip.getPrimalbound() if scip.getNSols() else np.inf
-
-
-def scip_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
-    """Both have `seconds` on all cores, which SCIP shares equally among the levels."""
-    for case in cases:
-        problem = comparison.load_case(case)
-        run = run_hybrid(problem, seconds, SCIP_LEVELS)
-        each_s = seconds * CORES / len(run.levels)
-        with ProcessPoolExecutor(CORES) as pool:
-            answers = pool.map(solve_with_scip, repeat(problem), run.levels, repeat(each_s))
-            for level, best, gap, (bound, own) in zip(
-                run.levels, run.best_azp_m, run.gaps, answers, strict=True
-            ):
-                found = f"{own:.3f}" if np.isfinite(own) else "none"
-                gaps = percent(gap), percent(1 - bound / best)
-                yield [case, f"{level:.3f}", f"{best:.3f}", found, *gaps, f"{run.seconds:.0f} s"]
-
-
 PARTS = {
     "gaps": (
         gap_rows,
@@ -171,12 +128,6 @@ PARTS = {
         ("pescara", "net25"),
         120.0,
         "case|least excess|median|worst|rows beaten, by resilience|worst gap|time",
-    ),
-    "scip": (
-        scip_rows,
-        ("pescara", "net25"),
-        120.0,
-        "case|resilience|hybrid's AZP (m)|SCIP's AZP (m)|hybrid's gap|SCIP's gap|hybrid's time",
     ),
 }
 
