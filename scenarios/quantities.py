@@ -1,8 +1,11 @@
 """The units in which figures are shown to the user and typed by them. Inside, all is SI."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from scenarios.epanet.units import FOOT_M, PSI_PER_FOOT
+from scenarios.network import Network
 
 US_GALLON_M3 = 231 * (FOOT_M / 12) ** 3
 
@@ -49,3 +52,31 @@ US = UnitSystem(
     Unit("in", 1000 * FOOT_M / 12, 1),
     Unit("gal", US_GALLON_M3, 0),
 )
+SYSTEMS = {system.name: system for system in (SI, US)}
+
+_override: str | None = None  # for the whole process; each job takes it along to its worker
+
+
+def units_of(network: Network) -> UnitSystem:
+    """The system in force: that of the network's file, unless `--units` overrides it."""
+    system = SYSTEMS[_override] if _override else SI if network.units.metric else US
+    gravity = network.units.specific_gravity
+    if system is SI or gravity == 1:
+        return system
+    # A metre of head is more psi in a heavier fluid.
+    return replace(US, pressure=replace(US.pressure, size=US.pressure.size / gravity))
+
+
+def units_override() -> str | None:
+    return _override
+
+
+@contextmanager
+def overriding_units(name: str | None) -> Iterator[None]:
+    """Within this, `units_of` gives "si" or "us" for every network; with None, each file's own."""
+    global _override
+    before, _override = _override, name
+    try:
+        yield
+    finally:
+        _override = before

@@ -1,12 +1,27 @@
 """The options that several commands share."""
 
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from comparison.terminal import printable
+
+
+class UnitsName(StrEnum):
+    SI = "si"
+    US = "us"
+
+
+def _use_units(context: typer.Context, name: UnitsName | None) -> UnitsName | None:
+    if name:
+        from scenarios.quantities import overriding_units
+
+        context.with_resource(overriding_units(str(name)))
+    return name
+
 
 CaseName = Annotated[
     str | None,
@@ -36,6 +51,16 @@ Out = Annotated[
 Resume = Annotated[bool, typer.Option("--resume", help="Continue the unfinished work in --out.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+# A command need only declare `units: Units = None`: `quantities.units_of` then follows it.
+Units = Annotated[
+    UnitsName | None,
+    typer.Option(
+        "--units",
+        case_sensitive=False,
+        callback=_use_units,
+        help="The units of reports and messages. Default: those of the network file.",
+    ),
+]
 
 
 def tell(text: str) -> None:

@@ -15,6 +15,7 @@ from comparison.cli.common import (
     Resume,
     RunFolder,
     Scheduler,
+    Units,
     show,
     tell,
 )
@@ -50,6 +51,7 @@ def run(
     out: Out = None,
     resume: Resume = False,
     no_report: Annotated[bool, Option("--no-report", help="Skip the HTML and the PDF.")] = False,
+    units: Units = None,
     data_dir: DataDir = None,
 ) -> None:
     """Run solvers on a case, judge their designs in EPANET, and report."""
@@ -86,7 +88,7 @@ def run(
     _exit_if_unfinished(folder)
 
 
-def report(folder: RunFolder) -> None:
+def report(folder: RunFolder, units: Units = None) -> None:
     """Rebuild a run's tables and reports, from its folder alone."""
     from comparison.reproduce.plan import INDEX
 

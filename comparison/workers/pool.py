@@ -6,9 +6,11 @@ import queue
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
+
+from scenarios.quantities import overriding_units, units_override
 
 Value = TypeVar("Value")
 Progress = Callable[[float, str], None]
@@ -26,11 +28,13 @@ class Job:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     reports_progress: bool
+    units: str | None = field(default_factory=units_override)
 
     def run(self, progress: Progress) -> Any:
-        if self.reports_progress:
-            return self.function(*self.arguments, progress=progress)
-        return self.function(*self.arguments)
+        with overriding_units(self.units):
+            if self.reports_progress:
+                return self.function(*self.arguments, progress=progress)
+            return self.function(*self.arguments)
 
 
 class Worker(Protocol):
