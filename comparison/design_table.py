@@ -14,6 +14,7 @@ from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
 from scenarios.files.storage import unescape_cell
 from scenarios.files.text import Row, Table, decode, read_table
+from scenarios.judging.fire_limit import fire_notes
 from scenarios.problem import Problem
 
 _DESIGN_KINDS = ("pipe", "bv", "prv")
@@ -27,7 +28,7 @@ _VALVE_WORDS = {"true": 1.0, "open": 1.0, "false": 0.0, "closed": 0.0}
 class DesignTable:
     designs: Designs
     carried: pd.DataFrame  # id, solver, seed and the claims, which the scores are set beside
-    notes: tuple[str, ...]  # on how the file was read
+    notes: tuple[str, ...]  # on how the file was read, and on the fires that fail today
 
 
 def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
@@ -45,7 +46,7 @@ def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
     values = [[_decision(table, row, places[c], c) for c in columns] for row in table.rows]
     designs = Designs.from_rows(problem, values)
     _check_schedules(problem, designs, table, label)
-    notes = []
+    notes = fire_notes(problem)
     if unread := [n for place, n in enumerate(table.header) if n and place not in places.values()]:
         notes.append(f"these columns are no part of a design: {', '.join(unread)}.")
     if not decode(data, label).encoding.startswith("utf"):

@@ -9,8 +9,14 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
-from scenarios.judging.period import run_cost_s
-from scenarios.judging.scoring import StepScores, Verdicts, combine_steps, judge, score_step
+from scenarios.judging.scoring import (
+    StepScores,
+    Verdicts,
+    combine_steps,
+    judge,
+    score_step,
+    verdict_cost_s,
+)
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
 from solvers.contract import Front, Workers
@@ -19,7 +25,7 @@ VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess
 
 # A job simulates one step of as many designs as have this many links between them: a few seconds.
 _LINKS_IN_A_JOB = 400_000
-_JOB_S = 1.0  # of whole-period runs
+_JOB_S = 1.0  # of whole verdicts, over a period or with fires
 
 
 def verdict_table(
@@ -37,7 +43,7 @@ def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) ->
     designs = Designs.join([front.designs for front in fronts])
     azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
     resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
-    spread = _judge_runs if problem.is_scheduled else _judge_steps
+    spread = _judge_whole if problem.needs_stand_in else _judge_steps
     table = _table(problem, designs, spread(problem, designs, workers), azp_m, resilience)
     ends = np.cumsum([0, *(len(front.designs) for front in fronts)])
     return [table.iloc[start:end] for start, end in pairwise(ends)]
@@ -56,8 +62,8 @@ def _judge_steps(problem: Problem, designs: Designs, workers: Workers) -> Verdic
     )
 
 
-def _judge_runs(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
-    batches = _batches(designs, math.ceil(_JOB_S / run_cost_s(problem)))
+def _judge_whole(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
+    batches = _batches(designs, math.ceil(_JOB_S / verdict_cost_s(problem)))
     jobs = [workers.submit(judge, problem, batch) for batch in batches]
     return Verdicts.join(job.result() for job in jobs)
 
@@ -79,6 +85,7 @@ def _table(
     resilience_claimed: Floats | float,
 ) -> pd.DataFrame:
     columns = [*VERDICT_COLUMNS, *["tank_deficit_m"] * problem.is_scheduled]
+    columns += ["fire_deficit_m"] * problem.has_fires
     scores = pd.DataFrame({name: getattr(verdicts, name) for name in columns})
     scores.insert(0, "azp_claimed_m", azp_claimed_m)
     scores.insert(1, "resilience_claimed", resilience_claimed)

@@ -235,8 +235,8 @@ def settle(folder: Path) -> None:
 
 def table_columns(problem: Problem, name: str) -> dict[str, type]:
     """The columns of the table "solutions", "bounds" or "history", with their types."""
-    tanks = ["tank_deficit_m"] * problem.is_scheduled
-    rest: dict[str, type] = dict.fromkeys([*tanks, *design_columns(problem)], float)
+    deficits = ["tank_deficit_m"] * problem.is_scheduled + ["fire_deficit_m"] * problem.has_fires
+    rest: dict[str, type] = dict.fromkeys([*deficits, *design_columns(problem)], float)
     return {
         "solutions": SOLUTION_COLUMNS | rest,
         "bounds": BOUND_COLUMNS,

@@ -37,6 +37,7 @@ def assemble(
 ) -> Problem:
     builder = _Builder(case, original, label)
     builder.refuse_repeats()
+    builder.check_hydrants()
     new_pipes = tuple(builder.add_pipe(pipe) for pipe in case.new_pipes)
     boundary_valves = tuple(
         BoundaryChoice(valve.id, builder.boundary_pipe(valve.id, valve.pipe))
@@ -170,6 +171,24 @@ class _Builder:
             for name, count in Counter(names).items():
                 if count > 1:
                     raise self.fault(section, f"{key} {name!r} is used twice; change or remove one")
+
+    def check_hydrants(self) -> None:
+        if self.case.fire is None:
+            return
+        entry = "fire, junctions"
+        for name, count in Counter(self.case.fire.junctions).items():
+            self.junction(entry, name)
+            if count > 1:
+                raise self.fault(entry, f"{name!r} is listed twice; remove the repeat")
+            if name in self.case.limits.excluded_junctions:
+                raise self.fault(
+                    entry, f"{name!r} is also in excluded_junctions; remove it from one of the two"
+                )
+        if self.original.controlled_links:
+            self.notes.append(
+                "In a fire, the file's controls and rules do not act: each link that they switch "
+                "stays as it was just before."
+            )
 
     def take_over(self, link: int, by: str) -> None:
         """The design decides this link's state, whatever the file says."""

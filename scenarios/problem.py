@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import Case
 from scenarios.network import Network
 
@@ -80,6 +80,32 @@ class Problem:
     def is_scheduled(self) -> bool:
         """Whether designs are judged over the whole period, and not at a few held hours."""
         return bool(self.case.time.schedule_hours)
+
+    @property
+    def has_fires(self) -> bool:
+        return self.case.fire is not None
+
+    @property
+    def needs_stand_in(self) -> bool:
+        """Whether a verdict takes more states than a search can solve: a period's, or fires."""
+        return self.is_scheduled or self.has_fires
+
+    @cached_property
+    def hydrants(self) -> Ints:
+        """The nodes at which a fire is tried, one at a time."""
+        fire = self.case.fire
+        if fire is not None and fire.junctions is not None:
+            return np.array([self.original.node_index[name] for name in fire.junctions])
+        return np.flatnonzero(self.served & self.has_fires)
+
+    @property
+    def fire_flow_m3_s(self) -> float:
+        return self.case.fire.flow_l_s / 1000 if self.case.fire else 0.0
+
+    @property
+    def fire_pressure_m(self) -> float:
+        """What a fire must leave at its hydrant and at every junction with demand."""
+        return self.case.fire.min_pressure_m if self.case.fire else -np.inf
 
     @property
     def step_count(self) -> int:

@@ -17,10 +17,16 @@ from scenarios.judging.period import todays_record
 from scenarios.judging.record import Record
 from scenarios.network import Network
 from scenarios.problem import Problem
-from scenarios.times import steps_in_force
+from scenarios.times import HOUR_S, steps_in_force
 
 _WEIGHTED_STATES = 8
 _AZP_SCALE_M = 10.0  # a change of this much sets two states as far apart as one of the mean demand
+
+
+@dataclass(frozen=True)
+class Fire:
+    hydrant: int  # a node
+    least_m: float  # there, and at every junction with demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,7 @@ class Moment:
     closed: Bools
     setting: Floats
     share: float = 0.0  # of the period's time; a state of no share only has its limits kept
+    fire: Fire | None = None  # which takes the place of the usual limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +123,22 @@ def moment_of(problem: Problem, record: Record, index: int, share: float = 0.0) 
     )
 
 
+def held_hours(problem: Problem) -> tuple[Moment, ...]:
+    """The states of a case with `hours`."""
+    network = problem.original
+    links, no_outflow = np.arange(len(network.links)), np.zeros(len(network.tanks))
+    return tuple(
+        Moment(hour * HOUR_S, head, no_outflow, links, closed, setting, 1 / problem.step_count)
+        for hour, head, closed, setting in zip(
+            problem.hours,
+            network.source_head_m[:, network.sources],
+            network.closed,
+            network.setting,
+            strict=True,
+        )
+    )
+
+
 def held_network(network: Network, moments: Sequence[Moment]) -> Network:
     """The file's network, with a step for each moment."""
     head, closed, setting = (
@@ -136,9 +159,15 @@ def held_network(network: Network, moments: Sequence[Moment]) -> Network:
 
 
 def held_problem(problem: Problem, moments: Sequence[Moment]) -> Problem:
-    """A problem of held hours, one for each moment. The hours only number the steps."""
+    """A problem of held hours, one for each moment. The hours only number the steps.
+
+    It has no `[fire]`: a moment's own fire is a part of its demand.
+    """
     network = held_network(problem.original, moments)
-    case = problem.case.model_copy(update={"time": Time(hours=network.hours)})
+    for step, moment in enumerate(moments):
+        if moment.fire:
+            network.demand_m3_s[step, moment.fire.hydrant] += problem.fire_flow_m3_s
+    case = problem.case.model_copy(update={"time": Time(hours=network.hours), "fire": None})
     return replace(with_steps(problem, network), case=case)
 
 

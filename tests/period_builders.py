@@ -1,5 +1,6 @@
 """Small cases with a whole period, and their exports in plain EPANET."""
 
+from benchmarks.plain_fire import FireChecker
 from benchmarks.plain_period import Checker, run_plain
 from scenarios.exporting.export import export_inp
 from scenarios.loading import load_problem
@@ -63,3 +64,25 @@ class OnDisk:
 def scheduled(folder, inp=TANK_TOWN, choices=TANK_TOWN_CHOICES, schedule=(0,), **case):
     path = write_case(folder, inp, choices, time=f"schedule_hours = {list(schedule)}", **case)
     return OnDisk(path, folder / "small.inp")
+
+
+def fire_table(flow=8.0, least=14.0, junctions=None):
+    listed = f"junctions = {list(junctions)}\n" if junctions is not None else ""
+    return f"\n[fire]\nflow_l_s = {flow}\nmin_pressure_m = {least}\n{listed}"
+
+
+class WithFires:
+    """A case with `[fire]` in a folder, with the independent checker of its exports."""
+
+    def __init__(self, folder, inp, choices, **case):
+        self.case = write_case(folder, inp, choices, **case)
+        self.problem = load_problem(self.case)
+        self.checker = FireChecker(self.case, folder / "small.inp")
+
+    def exported(self, design):
+        path = self.case.with_name("exported.inp")
+        path.write_bytes(export_inp(self.problem, design))
+        return path
+
+    def margins_m(self, design):
+        return self.checker.margins_m(self.exported(design))

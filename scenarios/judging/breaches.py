@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from scenarios.arrays import Ints
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.physics import describe_breach
 from scenarios.judging.record import Fault, Record
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.quantities import Unit, units_of
 from scenarios.times import clock_time
 
 _WARNED_STATES = {
@@ -15,6 +17,7 @@ _WARNED_STATES = {
     LinkState.SHORT_OF_FLOW: "is a flow-control valve that cannot pass its setting",
 }
 _MOST_WARNINGS = 5  # of each kind
+_MOST_HYDRANTS = 12
 
 
 def low_pressure(problem: Problem, node: int, pressure_m: float, when: str) -> str:
@@ -22,18 +25,53 @@ def low_pressure(problem: Problem, node: int, pressure_m: float, when: str) -> s
     key = "min_pressure_m" if problem.served[node] else "min_pressure_no_demand_m"
     if name in problem.case.limits.junction_min_pressure_m:
         key = "junction_min_pressure_m"
+    unit = units_of(problem.network).pressure
     return (
-        f"junction {name} has a pressure of {pressure_m:.3f} m at {when}, under its minimum of "
-        f"{problem.min_pressure_m[node]:g} m ({key})"
+        f"junction {name} has a pressure of {unit(pressure_m, 3)} at {when}, under its minimum of "
+        f"{_limit(unit, problem.min_pressure_m[node], key)}"
     )
+
+
+def low_in_fire(problem: Problem, node: int, pressure_m: float, when: str) -> str:
+    unit, least_m = units_of(problem.network).pressure, problem.fire_pressure_m
+    return (
+        f"junction {problem.network.nodes[node].id} has a pressure of {unit(pressure_m, 3)} at "
+        f"{when}, which is {unit(least_m - pressure_m, 3)} under the minimum of "
+        f"{_limit(unit, least_m, 'fire, min_pressure_m')}"
+    )
+
+
+def worse_fire(
+    problem: Problem, node: int, pressure_m: float, today_m: float, allowed_m: float, when: str
+) -> str:
+    unit = units_of(problem.network).pressure
+    return (
+        f"junction {problem.network.nodes[node].id} has a pressure of {unit(pressure_m, 3)} at "
+        f"{when}, which is {unit(today_m - pressure_m, 3)} under that fire's lowest today "
+        f"(a fire that fails today may get {unit(allowed_m)} worse at most)"
+    )
+
+
+def hydrant_names(problem: Problem, nodes: Ints) -> str:
+    names = ", ".join(problem.network.nodes[node].id for node in nodes[:_MOST_HYDRANTS])
+    more = len(nodes) - _MOST_HYDRANTS
+    return f"hydrant{'s' * (len(nodes) > 1)} {names}" + f" and {more:,} more" * (more > 0)
+
+
+def _limit(unit: Unit, value: float, key: str) -> str:
+    """In the user's units, with the entry of the case file, which is in SI."""
+    if unit.size == 1:
+        return f"{value:g} {unit.name} ({key})"
+    return f"{unit(value)} ({key} = {value:g})"
 
 
 def too_fast(problem: Problem, link: int, speed_m_s: float, when: str) -> str:
     name = problem.network.links[link].id
     own = "pipe_" if name in problem.case.limits.pipe_max_velocity_m_s else ""
+    unit = units_of(problem.network).velocity
     return (
-        f"pipe {name} has a velocity of {speed_m_s:.3f} m/s at {when}, over its maximum of "
-        f"{problem.max_velocity_m_s[link]:g} m/s ({own}max_velocity_m_s)"
+        f"pipe {name} has a velocity of {unit(speed_m_s, 3)} at {when}, over its maximum of "
+        f"{_limit(unit, problem.max_velocity_m_s[link], f'{own}max_velocity_m_s')}"
     )
 
 

@@ -5,9 +5,10 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
+from scenarios.judging.fire_limit import FireVerdict, fire_limit
 from scenarios.judging.measures import leakage_index
 from scenarios.judging.period import todays_outcome, todays_record
-from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states
+from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states, with_fires
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
 from scenarios.times import steps_in_force
@@ -15,10 +16,15 @@ from scenarios.times import steps_in_force
 
 def today(problem: Problem) -> Verdicts:
     """The verdict on the network as its file has it, under the case's limits: one row."""
-    if problem.is_scheduled:
-        return period_verdicts([todays_outcome(problem)])
     unchanged = as_it_is(problem)
-    return judge(unchanged, Designs.blank(unchanged, 1))
+    if not problem.is_scheduled:
+        return judge(unchanged, Designs.blank(unchanged, 1))
+    outcome = todays_outcome(problem)
+    verdict = period_verdicts([outcome])
+    if problem.has_fires and outcome.is_sound:
+        limit = fire_limit(problem)
+        return with_fires(verdict, [FireVerdict(unchanged, limit.today, limit)])
+    return verdict
 
 
 def today_heads(problem: Problem) -> Floats:
@@ -30,18 +36,23 @@ def today_heads(problem: Problem) -> Floats:
 
 
 def nearest_to_today(problem: Problem) -> Designs:
-    """For a case with a schedule: no works, and each PRV at today's highest in each period."""
-    design, record = Designs.blank(problem, 1), todays_record(problem)
-    series, steps = record.series, steps_in_force(problem, record.series.time_s)
-    closed = problem.original.closed[0].copy()
-    closed[record.watched] = np.all(series.closed, axis=0)
+    """No works, and each PRV at today's highest setting in each step."""
+    design, network = Designs.blank(problem, 1), problem.original
+    links, steps = np.arange(len(network.links)), np.arange(problem.step_count)
+    is_shut, setting = network.closed, network.setting  # [time, one of those links]
+    if problem.is_scheduled:
+        record = todays_record(problem)
+        links, steps = record.watched, steps_in_force(problem, record.series.time_s)
+        is_shut, setting = record.series.closed, record.series.setting
+    closed = network.closed[0].copy()
+    closed[links] = np.all(is_shut, axis=0)
     design.is_open[0] = [not closed[valve.link] for valve in problem.boundary_valves]
     for index, prv in enumerate(problem.prvs):
         settings = np.full(problem.step_count, np.nan if prv.optional else np.inf)
         if not prv.is_new:
-            column = np.searchsorted(record.watched, prv.link)
-            held = np.nan_to_num(series.setting[:, column], nan=np.inf)
-            held[series.closed[:, column]] = -np.inf
+            column = np.searchsorted(links, prv.link)
+            held = np.nan_to_num(setting[:, column], nan=np.inf)
+            held[is_shut[:, column]] = -np.inf
             settings[:] = held.max()
             for step in np.unique(steps):
                 settings[step] = held[steps == step].max()

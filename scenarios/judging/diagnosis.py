@@ -7,10 +7,11 @@ from scenarios.designs import Designs, broken_rules
 from scenarios.judging import breaches
 from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.measures import speeds_m_s
 from scenarios.judging.period import todays_record
-from scenarios.judging.physics import describe_breach
-from scenarios.judging.scoring import judge, physics_breaches, pressure_deficits_m
+from scenarios.judging.physics import describe_breach, physics_breaches
+from scenarios.judging.scoring import judge, pressure_deficits_m
 from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.times import step_label
@@ -29,6 +30,7 @@ def why_infeasible(problem: Problem, design: Designs) -> str:
         _unsound(problem, design, states)
         or _lowest_pressure(problem, states)
         or _fastest_pipe(problem, design, states)
+        or (judge_fires(problem, design).fault if problem.has_fires else "")
     )
 
 
@@ -44,14 +46,14 @@ def why_today_has_no_scores(problem: Problem) -> str:
 def why_no_design(problem: Problem) -> str:
     """For a search that found nothing: what fails in the best of a few generous designs."""
     trials = _generous_designs(problem)
-    if problem.is_scheduled:
+    if problem.needs_stand_in:
         _, distinct = np.unique(np.nan_to_num(trials.to_rows()), axis=0, return_index=True)
         trials = Designs.join([nearest_to_today(problem), trials[distinct[:_TRIAL_RUNS]]])
     verdicts = judge(problem, trials)
     if verdicts.feasible.any():
         return "Feasible designs exist, but the search found none; give it more time."
     breach = verdicts.pressure_deficit_m + 10 * verdicts.velocity_excess_m_s
-    breach = np.nan_to_num(breach + verdicts.tank_deficit_m, nan=np.inf)
+    breach = np.nan_to_num(breach + verdicts.tank_deficit_m + verdicts.fire_deficit_m, nan=np.inf)
     advice = "Relax that limit" + ", choose other hours," * (not problem.is_scheduled)
     return (
         "No feasible design was found. In the closest of the designs with the widest pipes and "

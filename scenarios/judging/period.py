@@ -4,8 +4,10 @@ It is the verdict of a case with `schedule_hours`. For a case with `hours` it is
 which asks no more of a design than today's network does at the hours that the case leaves out.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from scenarios.judging.breaches import describe_fault, low_pressure, too_fast
 from scenarios.judging.record import Record
 from scenarios.judging.recording import record_run
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.quantities import units_of, units_override
 from scenarios.times import DAY_S, WEEK_S, clock_time, period_s
 
 EMPTY_M = 0.001  # a tank this close to its lowest level is empty
@@ -24,6 +27,9 @@ TANK_TOLERANCE_M = 1e-6
 _UNLISTED_SLACK = 0.01
 # Seconds of work, roughly: for a run, each of its solved times, and each link at each time.
 _RUN_S, _TIME_S, _LINK_S = 0.004, 4e-5, 6e-7
+
+More = ParamSpec("More")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +54,49 @@ class Outcome:
         return float(np.max(-self.tank_slack_m, initial=0.0)) + 0.0
 
 
+@dataclass(frozen=True)
+class _Today:
+    """All that today's network and its limits depend on."""
+
+    key: tuple[str, bytes]
+    problem: Problem = field(compare=False)
+
+
+def once_for_today(
+    find: Callable[Concatenate[Problem, More], Found],
+) -> Callable[Concatenate[Problem, More], Found]:
+    """Problems that differ only in their candidates share one result, in each process."""
+
+    @lru_cache(maxsize=4)
+    def remembered(today: _Today, /, *more: More.args, **named: More.kwargs) -> Found:
+        return find(today.problem, *more, **named)
+
+    @wraps(find)
+    def shared(problem: Problem, /, *more: More.args, **named: More.kwargs) -> Found:
+        key = unchanged_case(problem.case).model_dump_json(), problem.network_bytes
+        return remembered(_Today(key, problem), *more, **named)  # type: ignore[arg-type]
+
+    return shared
+
+
 def judge_period(problem: Problem, design: Designs) -> Outcome:
     return _outcome(problem, record_run(problem, design), broken_rules(problem, design)[0])
 
 
 def todays_outcome(problem: Problem) -> Outcome:
     """Its record is indexed as `problem.original`."""
+    return _todays_outcome(problem, units_override())
+
+
+@once_for_today
+def _todays_outcome(problem: Problem, _units_of_its_faults: str | None) -> Outcome:
     return _outcome(as_it_is(problem), todays_record(problem), "")
 
 
+@once_for_today
 def todays_record(problem: Problem, duration_s: int | None = None) -> Record:
-    key = unchanged_case(problem.case).model_dump_json(), problem.network_bytes, duration_s
-    return _todays_record(_Today(key, problem))
+    unchanged = as_it_is(problem)
+    return record_run(unchanged, Designs.blank(unchanged, 1), duration_s)
 
 
 def run_cost_s(problem: Problem) -> float:
@@ -87,20 +124,6 @@ def tank_levels_m(problem: Problem, record: Record) -> Floats:
     network = problem.original
     heads = record.series.source_head_m[:, np.searchsorted(network.sources, network.tanks)]
     return heads - network.elevation_m[network.tanks]
-
-
-@dataclass(frozen=True)
-class _Today:
-    """All that today's run depends on. Problems that share it share one run."""
-
-    key: tuple[str, bytes, int | None]
-    problem: Problem = field(compare=False)
-
-
-@lru_cache(maxsize=4)
-def _todays_record(today: _Today) -> Record:
-    unchanged = as_it_is(today.problem)
-    return record_run(unchanged, Designs.blank(unchanged, 1), today.key[2])
 
 
 def _outcome(problem: Problem, record: Record, broken_rule: str) -> Outcome:
@@ -163,7 +186,7 @@ def _tank_rules(problem: Problem, record: Record, today: Record) -> tuple[Floats
             mean - mean_today + margin,
         ]
     )
-    faults = []
+    faults, length = [], units_of(network).length
     for tank in np.flatnonzero(slack.min(axis=0) < -TANK_TOLERANCE_M).tolist():
         name, rule = network.nodes[network.tanks[tank]].id, np.argmax(slack[:, tank] < 0)
         what, level, before = (
@@ -174,8 +197,8 @@ def _tank_rules(problem: Problem, record: Record, today: Record) -> tuple[Floats
         faults.append(
             _emptying(problem, record, tank)
             if rule == 0
-            else f"tank {name} has {what} of {level[tank]:.3f} m, more than {margin[tank]:.3f} m "
-            f"under today's {before[tank]:.3f} m (tank_margin)"
+            else f"tank {name} has {what} of {length(level[tank], 3)}, more than "
+            f"{length(margin[tank], 3)} under today's {length(before[tank], 3)} (tank_margin)"
         )
     return slack.min(axis=0), faults
 

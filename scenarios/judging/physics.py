@@ -8,8 +8,11 @@ heads and flows, never the state that EPANET says a link is in.
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.designs import Designs
 from scenarios.epanet.head_loss import minor_loss_resistance
+from scenarios.judging.simulation import States
 from scenarios.network import LinkKind, Network
+from scenarios.problem import Problem
 
 # Well over EPANET's own tolerances, so that nothing which it decides by its rules is refused.
 HEAD_SLACK_M, FLOW_SLACK_M3_S = 0.01, 1e-5
@@ -34,6 +37,16 @@ def broken_physics(network: Network, head_m: Floats, flow_m3_s: Floats, setting:
     trickle = np.clip(_TRICKLE_SHARE * largest, FLOW_SLACK_M3_S, _MOST_TRICKLE_M3_S)
     valves = _broken_valves(network, head_m, flow_m3_s, setting)
     return np.hstack([valves, empty & (outflow > trickle), full & (outflow < -trickle)])
+
+
+def physics_breaches(problem: Problem, designs: Designs, step: int, states: States) -> Bools:
+    """[state, suspect], as `broken_physics` has them, for one design or a design each."""
+    network, valves = problem.network, regulators(problem.network)
+    held = np.where(network.closed[step], np.nan, network.setting[step])[valves]
+    setting = np.tile(held, (len(designs), 1))
+    decided = np.searchsorted(valves, [prv.link for prv in problem.prvs])
+    setting[:, decided] = designs.setting_m[:, :, step]
+    return broken_physics(network, states.head_m, states.flow_m3_s, setting)
 
 
 def describe_breach(network: Network, suspect: int, when: str) -> str:

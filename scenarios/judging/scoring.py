@@ -4,21 +4,24 @@ AZP follows Wright et al. (2015), resilience Todini (2000), and GRF Creaco, Fran
 (2016), all as stated by Cunha, Marques & Creaco (2025). docs/problem.md gives the formulas.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.judging.fire_limit import FireVerdict, judge_fires
+from scenarios.judging.fires import fire_cost_s
 from scenarios.judging.measures import CHUNK_VALUES, speeds_m_s, supplied_power
-from scenarios.judging.period import Outcome, judge_period
-from scenarios.judging.physics import broken_physics, regulators
+from scenarios.judging.period import Outcome, judge_period, run_cost_s
+from scenarios.judging.physics import physics_breaches
 from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 
 _FIGURES = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "tank_deficit_m")
+_STEP_S, _LINK_STEP_S = 1e-3, 3e-6  # seconds of work, roughly, for one design at held hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,29 +51,21 @@ class Verdicts:
     pressure_deficit_m: Floats
     velocity_excess_m_s: Floats
     tank_deficit_m: Floats  # 0 at held hours, where tanks do not move
+    fire_deficit_m: Floats  # 0 in a case with no fires
     feasible: Bools
     reason: tuple[str, ...]  # why a design is infeasible; '' if it is feasible
 
     @staticmethod
     def join(batches: Iterable["Verdicts"]) -> "Verdicts":
         parts = list(batches)
-        arrays = {n: np.concatenate([vars(p)[n] for p in parts]) for n in (*_FIGURES, "feasible")}
+        names = (*_FIGURES, "fire_deficit_m", "feasible")
+        arrays = {name: np.concatenate([vars(part)[name] for part in parts]) for name in names}
         return Verdicts(**arrays, reason=tuple(each for part in parts for each in part.reason))
 
 
 def pressure_deficits_m(problem: Problem, states: States) -> Floats:
     """[design, node]: how far each junction is under its minimum, or 0."""
     return np.maximum(problem.network.elevation_m + problem.min_pressure_m - states.head_m, 0.0)
-
-
-def physics_breaches(problem: Problem, designs: Designs, step: int, states: States) -> Bools:
-    """[design, suspect], as `broken_physics` has them."""
-    network, valves = problem.network, regulators(problem.network)
-    held = np.where(network.closed[step], np.nan, network.setting[step])[valves]
-    setting = np.tile(held, (len(designs), 1))
-    decided = np.searchsorted(valves, [prv.link for prv in problem.prvs])
-    setting[:, decided] = designs.setting_m[:, :, step]
-    return broken_physics(network, states.head_m, states.flow_m3_s, setting)
 
 
 def score_states(problem: Problem, designs: Designs, step: int, states: States) -> StepScores:
@@ -110,15 +105,43 @@ def judge(problem: Problem, designs: Designs, *, pressure_driven: bool = False) 
     if problem.is_scheduled:
         if pressure_driven:
             raise ValueError("the whole period is judged at full demand")
-        return period_verdicts(_outcomes(problem, designs))
+        rules = enumerate(broken_rules(problem, designs))
+        rows = (_judge_run(problem, designs[row], rule) for row, rule in rules)
+        return Verdicts.join([period_verdicts([]), *rows])
     with Simulator(problem, pressure_driven=pressure_driven) as simulator:
         steps = [score_step(simulator, designs, step) for step in range(problem.step_count)]
-    return combine_steps(problem, designs, steps, generalised=pressure_driven)
+    verdicts = combine_steps(problem, designs, steps, generalised=pressure_driven)
+    if not problem.has_fires:
+        return verdicts
+    sound = enumerate(np.isfinite(verdicts.azp_m))
+    fires = (judge_fires(problem, designs[row]) if is_sound else None for row, is_sound in sound)
+    return with_fires(verdicts, fires)
+
+
+def verdict_cost_s(problem: Problem) -> float:
+    """About how long `judge` takes for one design. It is a count, so it repeats."""
+    if problem.is_scheduled:
+        return run_cost_s(problem) + fire_cost_s(problem)
+    held_s = problem.step_count * (_STEP_S + _LINK_STEP_S * len(problem.network.links))
+    return held_s + fire_cost_s(problem)
+
+
+def with_fires(verdicts: Verdicts, fires: Iterable[FireVerdict | None]) -> Verdicts:
+    """`fires` has an item for each design: None for one that is not sound even without a fire."""
+    found = [(each.deficit_m, each.fault) if each else (np.nan, "") for each in fires]
+    reasons = tuple(own or fault for own, (_, fault) in zip(verdicts.reason, found, strict=True))
+    return replace(
+        verdicts,
+        fire_deficit_m=np.array([deficit_m for deficit_m, _ in found], dtype=float),
+        feasible=np.array([not reason for reason in reasons], dtype=bool),
+        reason=reasons,
+    )
 
 
 def combine_steps(
     problem: Problem, designs: Designs, steps: Sequence[StepScores], *, generalised: bool = False
 ) -> Verdicts:
+    """The verdicts before any fire."""
     converged = np.all([step.converged for step in steps], axis=0)
     connected = np.all([step.connected for step in steps], axis=0)
     sound = np.all([step.sound for step in steps], axis=0)
@@ -148,13 +171,14 @@ def combine_steps(
         pressure_deficit_m=deficit,
         velocity_excess_m_s=excess,
         tank_deficit_m=blank,
+        fire_deficit_m=blank,
         feasible=np.array([not reason for reason in reasons], dtype=bool),
         reason=reasons,
     )
 
 
 def period_verdicts(outcomes: Iterable[Outcome | str]) -> Verdicts:
-    """In place of an outcome, a design that was not run has the reason."""
+    """Before any fire. In place of an outcome, a design that was not run has the reason."""
     rows, reasons = [], []
     for each in outcomes:
         reasons.append(each if isinstance(each, str) else next(iter(each.faults), ""))
@@ -162,12 +186,17 @@ def period_verdicts(outcomes: Iterable[Outcome | str]) -> Verdicts:
         rows.append([getattr(each, name) if known else np.nan for name in _FIGURES])
     figures = dict(zip(_FIGURES, np.reshape(rows, (-1, len(_FIGURES))).T, strict=True))
     feasible = np.array([not reason for reason in reasons], dtype=bool)
-    return Verdicts(**figures, feasible=feasible, reason=tuple(reasons))
+    blank = np.where(np.isnan(figures["azp_m"]), np.nan, 0.0)
+    return Verdicts(**figures, fire_deficit_m=blank, feasible=feasible, reason=tuple(reasons))
 
 
-def _outcomes(problem: Problem, designs: Designs) -> Iterator[Outcome | str]:
-    for row, rule in enumerate(broken_rules(problem, designs)):
-        # No file can hold a setting that is missing at some hours, or a control to a negative one.
-        settings = designs.setting_m[row]
-        is_writable = np.all((settings >= 0).all(axis=1) | np.isnan(settings).all(axis=1))
-        yield judge_period(problem, designs[row]) if is_writable else rule
+def _judge_run(problem: Problem, design: Designs, broken_rule: str) -> Verdicts:
+    # No file can hold a setting that is missing at some hours, or a control to a negative one.
+    settings = design.setting_m[0]
+    if not np.all((settings >= 0).all(axis=1) | np.isnan(settings).all(axis=1)):
+        return period_verdicts([broken_rule])
+    outcome = judge_period(problem, design)
+    verdict = period_verdicts([outcome])
+    if problem.has_fires and outcome.is_sound:
+        return with_fires(verdict, [judge_fires(problem, design, outcome.record)])
+    return verdict

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
@@ -30,6 +31,8 @@ _STALLED_FLOW_CHANGE = 1e-4
 _BY_HEAD = {**_ONWARD, Option.ACCURACY: 1e-2}
 _ROUGH_BY_HEAD = {**_FIRST, Option.ACCURACY: 1e-2, Option.HEAD_ERROR: 1e-4}
 _FURTHER_SOLVES, _HEAD_DRIFT_M = 5, 1e-4
+# A design has hundreds of fires. They begin with the test on head loss, which does not stall.
+_DRAWING = {**_ONWARD, Option.ACCURACY: 1e-4, Option.TRIALS: 60}
 
 
 class ValveState(IntEnum):
@@ -98,14 +101,34 @@ class Simulator:
         self._project.close()
 
     def simulate(self, designs: Designs, step: int) -> States:
-        problem, project, count = self.problem, self._project, len(designs)
+        projects = (self._prepared(designs, row, step) for row in range(len(designs)))
+        return self._solve_each(projects, len(designs), step)
+
+    def simulate_draws(self, design: Designs, step: int, nodes: Ints, flow_m3_s: float) -> States:
+        """A state of one design for each of the junctions, which draws this much more in it."""
+
+        def projects() -> Iterator[Project]:
+            project = self._prepared(design, 0, step)
+            for node in nodes.tolist():
+                self._set_demand(node, self._demand_m3_s[node] + flow_m3_s)
+                yield project
+                self._set_demand(node, self._demand_m3_s[node])
+
+        usual, self._first_attempt = self._first_attempt, _DRAWING
+        self._set_options(_DRAWING)
+        states = self._solve_each(projects(), len(nodes), step)
+        self._first_attempt = usual
+        self._set_options(usual)
+        return states
+
+    def _solve_each(self, projects: Iterator[Project], count: int, step: int) -> States:
+        problem, project = self.problem, self._project
         head = np.empty((count, project.node_count))
         flow = np.empty((count, project.link_count))
         shortfall = np.zeros_like(head)
         state = np.empty((count, len(problem.prvs)))
         converged = np.empty(count, dtype=bool)
-        for row in range(count):
-            project = self._prepared(designs, row, step)
+        for row, project in enumerate(projects):
             converged[row] = self._solve()
             head[row] = project.node_values(NodeValue.HEAD)
             flow[row] = project.link_values(LinkValue.FLOW)
@@ -179,13 +202,8 @@ class Simulator:
     def _set_step(self, step: int) -> None:
         network, project = self.problem.network, self._project
         demand = network.demand_m3_s[step]
-        changed = np.flatnonzero(demand != self._demand_m3_s)
-        for place, litres in zip(
-            (self._position[changed] + 1).tolist(),
-            (demand[changed] / LITRE_M3).tolist(),
-            strict=True,
-        ):
-            project.call("setbasedemand", place, 1, ctypes.c_double(litres))
+        for changed in np.flatnonzero(demand != self._demand_m3_s).tolist():
+            self._set_demand(changed, demand[changed])
         self._demand_m3_s = demand
         for index in network.sources:
             node, head = network.nodes[index], network.source_head_m[step, index]
@@ -204,6 +222,10 @@ class Simulator:
                 link, not network.closed[step, link], network.setting[step, link] / unit
             )
         self._step = step
+
+    def _set_demand(self, node: int, demand_m3_s: float) -> None:
+        litres = ctypes.c_double(demand_m3_s / LITRE_M3)
+        self._project.call("setbasedemand", int(self._position[node]) + 1, 1, litres)
 
     def _set_design(self, designs: Designs, row: int, step: int) -> None:
         problem = self.problem

@@ -31,7 +31,7 @@ class Hybrid(Solver[HybridOptions]):
 
     def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
-        if problem.is_scheduled:
+        if problem.needs_stand_in:
             result = anneal(problem, MosaOptions.model_validate({}), context)
             note = (
                 "Over a whole period it anneals on every worker, and gives no bounds: those of "

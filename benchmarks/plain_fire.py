@@ -1,0 +1,126 @@
+"""An independent check of fires: plain EPANET runs a file to a fire's time, and the fire is lit.
+
+It imports nothing of the product. Tanks and links are as the file's own run leaves them. The
+flow goes in as one more demand with no pattern, and EPANET solves that time again.
+"""
+
+import ctypes
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from wntr.epanet.util import EN, FlowUnits
+
+from benchmarks.plain_period import DAY_S, _opened
+
+_MULTIPLIER, _TRIALS, _DEMAND_DRIVEN = 4, 0, 0
+
+
+@dataclass(frozen=True)
+class PlainFire:
+    lowest_m: float
+    junction: str
+    pressure_m: dict[str, float]  # at the hydrant and the junctions with demand
+
+
+class FireChecker:
+    """Sets exported files against a case file's `[fire]` and today's network.
+
+    Fires are keyed by hydrant and by time of the run, in seconds. In a case with `hours`, tanks
+    and controlled links are held as today, so it checks only files in which they stay so.
+    """
+
+    def __init__(self, case, network):
+        table = tomllib.loads(Path(case).read_text("utf-8"))
+        self.fire, self.time = table["fire"], table["time"]
+        demands = self._demands(network)
+        self.times = self._peaks(network, demands)
+        judged = self.times if "hours" in self.time else demands
+        excluded = table["limits"].get("excluded_junctions", ())
+        drawn = {name for t in judged for name, flow in demands[t].items() if flow > 0}
+        self.served = sorted(drawn - set(excluded))
+        self.hydrants = self.fire.get("junctions", self.served)
+        self.today = self.fires(network)
+
+    def least_m(self, fire):
+        limit, today = self.fire["min_pressure_m"], self.today[fire].lowest_m
+        return limit if today >= limit - 0.001 else today - 0.1
+
+    def margins_m(self, path):
+        return {key: fire.lowest_m - self.least_m(key) for key, fire in self.fires(path).items()}
+
+    def fires(self, path):
+        found = {}
+        with _opened(path) as epanet:
+            for time_s in self._run(epanet):
+                if time_s in self.times:
+                    found |= {(name, time_s): self._light(epanet, name) for name in self.hydrants}
+                    epanet.ENrunH()  # the run goes on from the state without a fire
+        assert len(found) == len(self.times) * len(self.hydrants), "a fire's time was not solved"
+        return found
+
+    def _light(self, epanet, hydrant):
+        node, units = epanet.ENgetnodeindex(hydrant), FlowUnits(epanet.ENgetflowunits())
+        multiplier, count = ctypes.c_double(), ctypes.c_int()
+        _call(epanet, "getoption", _MULTIPLIER, ctypes.byref(multiplier))
+        flow = self.fire["flow_l_s"] / 1000 / units.factor / multiplier.value
+        _call(epanet, "adddemand", node, ctypes.c_double(flow), b"", b"")
+        _call(epanet, "getnumdemands", node, ctypes.byref(count))
+        _call(epanet, "setdemandpattern", node, count, 0)
+        epanet.ENrunH()
+        epanet.ENrunH()  # a second solve settles what the file's own accuracy leaves
+        pressure, metres = {}, 0.3048 if units.is_traditional else 1.0
+        for name in {hydrant, *self.served}:
+            index = epanet.ENgetnodeindex(name)
+            head, ground = (epanet.ENgetnodevalue(index, what) for what in (EN.HEAD, EN.ELEVATION))
+            pressure[name] = (head - ground) * metres
+        _call(epanet, "deletedemand", node, count)
+        lowest = min(pressure, key=pressure.get)
+        return PlainFire(pressure[lowest], lowest, pressure)
+
+    def _run(self, epanet):
+        end_s = round(self.time.get("duration_h", 0) * 3600) or epanet.ENgettimeparam(EN.DURATION)
+        if "hours" in self.time:
+            end_s = max(self.time["hours"]) * 3600
+        epanet.ENsettimeparam(EN.DURATION, end_s or DAY_S)
+        _call(epanet, "setdemandmodel", _DEMAND_DRIVEN, *map(ctypes.c_double, (0, 0.1, 0.5)))
+        _call(epanet, "setoption", _TRIALS, ctypes.c_double(200))
+        epanet.ENopenH()
+        epanet.ENinitH(0)
+        yield epanet.ENrunH()
+        while epanet.ENnextH():
+            yield epanet.ENrunH()
+        epanet.ENcloseH()
+
+    def _demands(self, network):
+        """By solved time and junction, with emitters shut."""
+        with _opened(network) as epanet:
+            nodes = range(1, epanet.ENgetcount(EN.NODECOUNT) + 1)
+            names = {n: epanet.ENgetnodeid(n) for n in nodes if epanet.ENgetnodetype(n) == 0}
+            for node in names:
+                epanet.ENsetnodevalue(node, EN.EMITTER, 0)
+            return {
+                time_s: {name: epanet.ENgetnodevalue(n, EN.DEMAND) for n, name in names.items()}
+                for time_s in self._run(epanet)
+            }
+
+    def _peaks(self, network, demands):
+        if "hours" in self.time:
+            return [hour * 3600 for hour in self.time["hours"]]
+        with _opened(network) as epanet:
+            clock_s = epanet.ENgettimeparam(EN.STARTTIME)
+        peaks = {}
+        for time_s, flows in demands.items():
+            hour = min(
+                self.time["schedule_hours"], key=lambda h: (time_s + clock_s - h * 3600) % DAY_S
+            )
+            total = sum(max(flow, 0) for flow in flows.values())
+            if hour not in peaks or total > peaks[hour][0] * (1 + 1e-9):
+                peaks[hour] = total, time_s
+        return [time_s for _, time_s in peaks.values()]
+
+
+def _call(epanet, name, *arguments):
+    """For the toolkit's functions that WNTR does not wrap."""
+    code = getattr(epanet.ENlib, f"EN_{name}")(epanet._project, *arguments)
+    assert code == 0, f"EN_{name} gave error {code}"

@@ -1,0 +1,119 @@
+"""Fires as steady states: when they are held, and what EPANET makes of each.
+
+Every fire is solved, from a cold start. Arrays are [state, hydrant], with a state for each of the
+`fire_times` and hydrants in the order of `Problem.hydrants`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.designs import Designs
+from scenarios.judging.measures import CHUNK_VALUES
+from scenarios.judging.physics import physics_breaches
+from scenarios.judging.record import Record
+from scenarios.judging.simulation import Simulator
+from scenarios.problem import Problem
+from scenarios.stand_in import Moment, held_hours, held_problem, moment_of
+from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
+
+_SAME_DEMAND = 1e-9  # as a share of it
+# Seconds of work, roughly: to set a link up, for a fire, and for each link in each fire.
+_OPENING_S, _FIRE_S, _LINK_S = 2e-5, 6e-5, 8e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Fires:
+    """One design's. A pressure means nothing where EPANET has not `converged`."""
+
+    moments: tuple[Moment, ...]  # [state]: what is held, before any fire
+    lowest_m: Floats  # of the hydrant and the junctions with demand
+    junction: Ints  # which has that pressure
+    at_hydrant_m: Floats
+    converged: Bools
+    suspect: Ints  # of `physics.broken_physics`; -1 if there is none
+    pressure_m: Floats  # [node]: its lowest in any fire that converged
+
+
+def fire_times(problem: Problem) -> dict[int, int]:
+    """By step, the time of the run at which its fires are held.
+
+    With a schedule it is the first time of highest total demand while the step's settings are in
+    force. A step that the run never reaches has no fires.
+    """
+    if not problem.is_scheduled:
+        return {step: hour * HOUR_S for step, hour in enumerate(problem.hours)}
+    network, end_s = problem.original, period_s(problem)
+    demands = network.demands
+    firsts = (np.array(problem.hours) * HOUR_S - network.start_clock_s) % DAY_S
+    changes = [np.arange(first, end_s + 1, DAY_S) for first in firsts]
+    changes.append(np.arange(-demands.start_s % demands.step_s, end_s + 1, demands.step_s))
+    times = np.unique(np.concatenate([[0], *changes]))
+    total, steps = demands.total(times), steps_in_force(problem, times)
+    peaks = {}
+    for step in np.unique(steps).tolist():
+        highest = total[steps == step].max()
+        is_peak = (steps == step) & (total >= highest - _SAME_DEMAND * abs(highest))
+        peaks[step] = int(times[is_peak.argmax()])
+    return peaks
+
+
+def fire_cost_s(problem: Problem) -> float:
+    """About how long one design's fires take. It is a count, so that what rests on it repeats."""
+    if not problem.has_fires:
+        return 0.0
+    links, count = len(problem.network.links), len(fire_times(problem)) * len(problem.hydrants)
+    return _OPENING_S * links + count * (_FIRE_S + _LINK_S * links)
+
+
+def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fires:
+    """`record` is the design's own run, whose tank levels and link states are held.
+
+    A case with `hours` needs none, as it holds today's.
+    """
+    times, hydrants, network = fire_times(problem), problem.hydrants, problem.network
+    moments, held = _held(problem, times, record)
+    design = replace(design, setting_m=design.setting_m[:, :, list(times)])
+    shape = len(times), len(hydrants)
+    fires = Fires(
+        moments=moments,
+        lowest_m=np.empty(shape),
+        junction=np.empty(shape, dtype=np.int64),
+        at_hydrant_m=np.empty(shape),
+        converged=np.empty(shape, dtype=bool),
+        suspect=np.empty(shape, dtype=np.int64),
+        pressure_m=np.full(len(network.nodes), np.inf),
+    )
+    size = 1 + CHUNK_VALUES // len(network.links)
+    with Simulator(held) as simulator:
+        for state in range(len(times)):
+            for first in range(0, len(hydrants), size):
+                part, nodes = (state, slice(first, first + size)), hydrants[first : first + size]
+                states = simulator.simulate_draws(design, state, nodes, problem.fire_flow_m3_s)
+                pressure, rows = states.head_m - network.elevation_m, np.arange(len(nodes))
+                limited = np.where(problem.served, pressure, np.inf)
+                limited[rows, nodes] = fires.at_hydrant_m[part] = pressure[rows, nodes]
+                fires.lowest_m[part], fires.junction[part] = limited.min(1), limited.argmin(1)
+                fires.converged[part] = converged = states.converged & np.isfinite(pressure).all(1)
+                broken = physics_breaches(held, design, state, states)
+                fires.suspect[part] = np.c_[~broken.any(axis=1), broken].argmax(axis=1) - 1
+                lowest = pressure[converged].min(axis=0, initial=np.inf)
+                np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
+    return fires
+
+
+def _held(
+    problem: Problem, times: dict[int, int], record: Record | None
+) -> tuple[tuple[Moment, ...], Problem]:
+    if not problem.is_scheduled:
+        return held_hours(problem), problem
+    if record is None:
+        raise ValueError("fires over a whole period need the design's run")
+    # Each solved state holds until the next.
+    solved = np.searchsorted(record.series.time_s, list(times.values()), side="right") - 1
+    moments = tuple(
+        replace(moment_of(problem, record, index), time_s=time_s)
+        for index, time_s in zip(solved.tolist(), times.values(), strict=True)
+    )
+    return moments, held_problem(problem, moments)
