@@ -5,6 +5,7 @@ docs/run-folder.md describes each file and column.
 
 import dataclasses
 import json
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -46,12 +47,15 @@ HISTORY_COLUMNS: dict[str, type] = {
     "evaluations": int,
     **SCORE_COLUMNS,
 }
+# Empty in a flat row. A folder saved without them has the same checksum as with them empty.
+SLOPE_COLUMNS: dict[str, type] = {"slope_m": float, "resilience_up_to": float}
 BOUND_COLUMNS: dict[str, type] = {
     "solver": str,
     "head_loss": str,
     "resilience_at_least": float,
     "azp_at_least_m": float,
     "seed": int,
+    **SLOPE_COLUMNS,
 }
 
 Status = Literal["finished", "interrupted", "declined", "crashed"]
@@ -248,6 +252,7 @@ def csv_rows(problem: Problem, name: str, rows: pd.DataFrame) -> Rows:
     if rows.empty:
         return Rows()
     columns = table_columns(problem, name)
+    rows = rows.assign(**{n: math.nan for n in SLOPE_COLUMNS if n in columns and n not in rows})
     text = csv_text(with_whole_numbers(rows[list(columns)]), header=False)
     return Rows(text, TableChecksum.of(rows, columns))
 
@@ -287,7 +292,7 @@ def _read_table(path: Path, columns: dict[str, type], index: _Index) -> pd.DataF
         if written:
             with suppress(FileNotFoundError):
                 data = staged_path(path.parent, path.name, written).read_bytes()
-        table = read_typed(data or path.read_bytes(), str(path), columns)
+        table = read_typed(data or path.read_bytes(), str(path), columns, SLOPE_COLUMNS)
     except OSError as error:
         raise _damaged(path, error.strerror or "it cannot be read") from None
     except InputError as error:

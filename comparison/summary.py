@@ -9,7 +9,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from comparison.terminal import printable
-from reports.analysis_files import TRUE_LAW, Analysis, read_analysis
+from reports.analysis_files import Analysis, read_analysis
 from reports.document import Table
 from reports.sections.columns import gap_tables, table
 
@@ -24,8 +24,8 @@ def print_summary(folder: str | Path) -> None:
     analysis = read_analysis(folder)
     summary = analysis.summary
     _print_table(console, _runs(analysis))
-    for (law, _), gaps in gap_tables(analysis.tables["gaps"]).items():
-        if law == TRUE_LAW:
+    for (law, _), gaps in gap_tables(analysis.tables["gaps"], summary.true_law).items():
+        if law == summary.true_law:
             _print_table(console, gaps)
     _print_list(console, "Notes", summary.notes)
     _print_list(console, "Findings", summary.findings)

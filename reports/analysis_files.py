@@ -16,12 +16,11 @@ from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 from scenarios.files.storage import read_csv, write_atomically, write_csv
 
-TRUE_LAW = "hazen-williams"
 PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution
 # Names stay text even where they look like numbers.
 _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
-    *("solver", "first", "second", "better", "run", "network", "stop_reason"),
+    *("solver", "first", "second", "better", "run", "network", "stop_reason", "undercut_by"),
 )
 
 
@@ -43,7 +42,10 @@ class Summary:
     notes: list[str]
     key_figures: list[KeyFigure]
     solvers: list[str]  # in the order in which they were asked for
+    true_law: str  # the head-loss law that EPANET solves on this network
     certificate: list[str]  # what the bounds prove
+    provisos: list[str]  # what goes with the gaps, wherever they are shown
+    unproved: list[str]  # why there are no bounds, if there are none
     tests: list[str]  # what the rank tests show, or why there were none
     reference_point: tuple[float, float] | None  # of the hypervolume: AZP in m, and resilience
     today: Today | None

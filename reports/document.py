@@ -135,6 +135,12 @@ def numbered(document: Document) -> Document:
     return replace(document, lead=lead, sections=sections)
 
 
+def percent_up(gap: float) -> str:
+    """Rounded up, so that a sentence never claims more than was proved."""
+    digits = 2 if gap < 0.01 else 1
+    return f"{np.ceil(round(max(gap, 0.0) * 100 * 10**digits, 9)) / 10**digits:.{digits}f}%"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

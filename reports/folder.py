@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.analysis_files import TRUE_LAW, Maps, Summary, read_analysis
+from reports.analysis_files import Maps, Summary, read_analysis
 from reports.figures.charts import PALETTE
 from reports.figures.front_plots import Window, window_around
 from reports.figures.maps import NetworkMap
@@ -67,9 +67,10 @@ class Folder:
         return window_around(points if len(points) else np.zeros((1, 2)))
 
     def steps(self, *, true_law: bool = True) -> pd.DataFrame:
-        """The staircase of bounds on the true law, or on the approximate one."""
-        band = self.tables["band"]
-        return band[(band["head_loss"] == TRUE_LAW) == true_law]
+        """The corners of the best bound on the true law, or on an approximate one."""
+        curve = self.tables["bound_curve"]
+        rows = curve[(curve["head_loss"] == self.summary.true_law) == true_law]
+        return rows[rows["head_loss"].isin(rows["head_loss"].head(1))]
 
     def designs_of(self, rows: pd.DataFrame) -> Designs:
         return Designs.from_rows(self.problem, rows[design_columns(self.problem)].to_numpy(float))

@@ -8,19 +8,20 @@ from reports.folder import Folder, read_folder
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import decision, period, solvers
+from reports.sections import bounds, decision, period, solvers
 from scenarios.files.storage import write_atomically
 
 _SECTIONS = (
     ("Suggested solution", decision.suggested_solution),
     ("Through the period", period.through_the_period),
     ("Choosing by resilience", decision.floors),
-    ("Distance from optimal", decision.bounds),
+    ("Distance from optimal", bounds.distance_from_optimal),
     ("Solver results", solvers.solvers_compared),
     ("Claims and violations", solvers.claims_and_violations),
     ("Designs along the front", solvers.designs_compared),
     ("The case", decision.the_case),
     ("Notes", solvers.notes),
+    ("Bounds, level by level", bounds.level_by_level),
 )
 
 

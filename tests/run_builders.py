@@ -28,8 +28,9 @@ def reported_by(solver, rows, seed=1):
     return rows.assign(id=ids, solver=solver, seed=seed)
 
 
-def bound_rows(solver, levels, azp_m, head_loss="hazen-williams"):
-    table = pd.DataFrame({"resilience_at_least": levels, "azp_at_least_m": azp_m}, dtype=float)
+def bound_rows(solver, levels, azp_m, head_loss="hazen-williams", slope_m=None, up_to=None):
+    flat = {"resilience_at_least": levels, "azp_at_least_m": azp_m}
+    table = pd.DataFrame(flat | {"slope_m": slope_m, "resilience_up_to": up_to}, dtype=float)
     return table.assign(solver=solver, head_loss=head_loss, seed=1)
 
 

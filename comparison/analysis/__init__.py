@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from comparison.analysis import certificate, decision, findings, solver_tables
+from comparison.analysis import decision, findings, proof_findings, solver_tables
+from comparison.analysis.certificate import Certificate
 from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
 from comparison.analysis.period import Period
@@ -14,6 +15,8 @@ from comparison.analysis.survey import survey_maps, survey_violations
 from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
+from scenarios.quantities import units_of
+from solvers.contract import TRUE_LAWS
 
 Tables = dict[str, pd.DataFrame]
 
@@ -26,19 +29,24 @@ def analyse(folder: str | Path) -> None:
     front = feasible_front(run.solutions)
     reference = Reference(front) if len(front) else None
     today = decision.todays_point(run.problem)
-    gaps = certificate.gap_table(run.bounds, front)
+    certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     period = Period.of(run.problem)
     suggested, doubts = suggest(run.solutions, today, period)
     decision_tables, maps = _decision_tables(run, front, suggested, today, period)
     violations, left_out = survey_violations(run.problem, run.solutions)
     tables = {
         **decision_tables,
-        "gaps": gaps,
-        "band": certificate.band_steps(gaps),
+        "gaps": certificate.gaps,
+        "band": certificate.band(),
+        "bound_curve": certificate.curve(),
+        "gap_anywhere": certificate.anywhere,
+        "proofs": certificate.proofs,
         **_comparison_tables(run, front, reference),
         **_violation_tables(violations),
     }
-    summary = _summary(run, tables, today, period, reference, left_out)
+    for name in ("front", "consequences", "floors", "suggested"):
+        tables[name] = tables[name].join(certificate.beside(run.solutions.loc[tables[name].index]))
+    summary = _summary(run, tables, certificate, today, period, reference, left_out)
     summary.warnings.extend(doubts)
     write_analysis(run.folder, Analysis(summary, tables, maps))
 
@@ -107,12 +115,13 @@ def _violation_tables(violations: pd.DataFrame) -> Tables:
 def _summary(
     run: Run,
     tables: Tables,
+    certificate: Certificate,
     today: Today | None,
     period: Period | None,
     reference: Reference | None,
     left_out: int,
 ) -> Summary:
-    front, suggested, gaps = tables["front"], tables["suggested"], tables["gaps"]
+    front, suggested, units = tables["front"], tables["suggested"], units_of(run.problem.network)
     extended, whole_period, notes = [], "", findings.run_notes(run)
     if period and len(suggested):
         row = run.solutions.loc[suggested.index]
@@ -122,13 +131,14 @@ def _summary(
             f"Violations are located for an even sample of the infeasible solutions, which leaves "
             f"out {left_out:,}. Counts of infeasible solutions and largest sizes cover them all."
         )
-    proved = certificate.certificate_sentences(gaps)
+    proved, provisos = proof_findings.proved(certificate), proof_findings.provisos(run, certificate)
     tests = findings.rank_test_findings(tables["rank_tests"], tables["indicator_medians"])
     ranking = findings.ranking_finding(tables["indicator_medians"]) + tests
     return Summary(
         findings=[
             *findings.front_finding(front, run.solutions),
             *proved,
+            *([" ".join(provisos)] if provisos else []),
             *findings.today_finding(run.problem, today, tables["floors"]),
             *findings.suggestion_finding(run.problem, suggested, whole_period, extended),
             *([" ".join(ranking)] if ranking else []),
@@ -136,14 +146,17 @@ def _summary(
             *findings.idle_findings(run),
         ],
         warnings=[
-            *certificate.false_bound_warnings(gaps),
+            *proof_findings.false_bound_warnings(certificate, units),
             *findings.run_warnings(run, front),
             *findings.todays_warnings(period),
         ],
         notes=notes,
-        key_figures=findings.key_figures(front, suggested, gaps),
+        key_figures=findings.key_figures(front, suggested, certificate.proofs),
         solvers=solver_tables.solver_names(run),
+        true_law=certificate.law,
         certificate=proved,
+        provisos=provisos,
+        unproved=proof_findings.why_unproved(run, certificate),
         tests=tests,
         reference_point=reference.point if reference else None,
         today=today,

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.certificate import certified_gaps, percent_up
 from comparison.analysis.period import Period
 from comparison.analysis.statistics import SIGNIFICANCE
 from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
-from reports.document import KeyFigure, counted, listed
+from reports.document import KeyFigure, counted, listed, percent_up
 from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
@@ -166,7 +165,7 @@ def run_notes(run: Run) -> list[str]:
 
 
 def key_figures(
-    front: pd.DataFrame, suggested: pd.DataFrame, gaps: pd.DataFrame
+    front: pd.DataFrame, suggested: pd.DataFrame, proofs: pd.DataFrame
 ) -> list[KeyFigure]:
     if front.empty:
         return []
@@ -184,10 +183,9 @@ def key_figures(
         )
         if np.isfinite(leakage):
             figures.append(KeyFigure(f"{leakage:+.1%}", meaning))
-    if proofs := certified_gaps(gaps):
-        solver = min(proofs, key=lambda name: proofs[name].max())
-        meaning = f"largest proved gap, over {solver}'s {counted(len(proofs[solver]), 'level')}"
-        figures.append(KeyFigure(percent_up(proofs[solver].max()), meaning))
+    for proof in proofs.head(1).itertuples():
+        meaning = f"largest gap anywhere on the front, as far as {proof.solver}'s proof reaches"
+        figures.append(KeyFigure(percent_up(proof.worst_gap), meaning))
     return figures
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from comparison.progress import Display
 from comparison.referee import judge_fronts
-from comparison.run_folder import SolverRun
+from comparison.run_folder import SLOPE_COLUMNS, SolverRun
 from comparison.runner.checks import BrokenContract
 from comparison.runner.tasks import Task, solve_task
 from comparison.workers.pool import Pool, WorkerLost
@@ -23,7 +23,7 @@ from solvers.contract import Front, Result, Workers, interrupted
 _SNAPSHOT_POINTS = 200
 _HISTORY_S = 10.0  # and fewer where whole-period runs of all snapshots would take longer than this
 _NO_BOUNDS = "Its bounds are left out, as a bound on held states says nothing of the whole period."
-_BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m")
+_BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m", *SLOPE_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def _tables(
     tables = {
         "solutions": solutions.assign(id=ids),
         "bounds": pd.DataFrame(
-            [(b.head_loss, b.resilience_at_least, b.azp_at_least_m) for b in result.bounds],
+            [vars(bound) for bound in result.bounds],
             columns=["head_loss", *_BOUND_FIGURES],
         ).astype(dict.fromkeys(_BOUND_FIGURES, float)),
         "history": pd.concat(history) if history else pd.DataFrame(),

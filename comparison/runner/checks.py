@@ -25,9 +25,7 @@ def check_result(problem: Problem, result: object) -> Result:
     _require(_holds_only(result.bounds, Bound), "bounds must be a tuple of Bound")
     _require(_holds_only(result.history, Snapshot), "history must be a tuple of Snapshot")
     for bound in result.bounds:
-        _require(bound.head_loss in get_args(HeadLoss), f"{bound.head_loss!r} is no head-loss law")
-        _require(math.isfinite(bound.resilience_at_least), "a bound's resilience must be finite")
-        _require(not math.isnan(bound.azp_at_least_m), "a bound's AZP must be a number")
+        _check_bound(bound)
     times = [snapshot.seconds for snapshot in result.history]
     _require(np.all(np.diff([0, *times]) >= 0), "snapshots must be in order of time")
     for snapshot in result.history:
@@ -54,6 +52,23 @@ def check_designs(problem: Problem, designs: Designs) -> None:
     sizes = designs.diameter_mm
     _require(np.all(np.isfinite(sizes) & (sizes >= 0)), "diameters must be finite, 0 or more")
     _require(not np.isinf(designs.setting_m).any(), "settings must be finite, or NaN")
+
+
+def _check_bound(bound: Bound) -> None:
+    _require(bound.head_loss in get_args(HeadLoss), f"{bound.head_loss!r} is no head-loss law")
+    _require(math.isfinite(bound.resilience_at_least), "a bound's resilience must be finite")
+    _require(not math.isnan(bound.azp_at_least_m), "a bound's AZP must be a number")
+    slope_m, up_to = bound.slope_m, bound.resilience_up_to
+    if slope_m is None or up_to is None:
+        _require(
+            slope_m is up_to, "a bound must have both slope_m and resilience_up_to, or neither"
+        )
+        return
+    _require(math.isfinite(slope_m), "a bound's slope_m must be finite")
+    _require(
+        bound.resilience_at_least <= up_to < math.inf,
+        "a bound's resilience_up_to must be finite, and not under its resilience_at_least",
+    )
 
 
 def _check_array(name: str, values: object, shape: tuple[int, ...]) -> None:

@@ -18,12 +18,11 @@ MAX_CHOICES = 36  # rows of a heat map
 
 def draw_gaps(axes: Axes, gaps: pd.DataFrame, colours: Colours) -> None:
     """Beside the front, on its scale of resilience."""
-    for index, (solver, rows) in enumerate(gaps.groupby("solver")):
+    for solver, rows in gaps.groupby("solver"):
         levels, percent = rows["resilience_at_least"], 100 * rows["gap"]
-        colour = colours.get(solver, INK)
-        axes.hlines(levels, 0, percent, color=colour, linewidth=1.6, alpha=0.35)
-        marker = MARKERS[index % len(MARKERS)]
-        axes.plot(percent, levels, marker, color=colour, markersize=3.6, label=solver)
+        colour, marker = colours.get(solver, INK), "o" if levels.nunique() == 1 else ""
+        axes.fill_betweenx(levels, 0, percent, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(percent, levels, color=colour, marker=marker, linewidth=0.7, label=solver)
     axes.set_xlabel("Proved gap in AZP (%)")
     axes.set_xlim(0, max(115 * gaps["gap"].max(), 0.1))
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

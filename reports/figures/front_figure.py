@@ -1,4 +1,4 @@
-"""A run's main figure: every solver's solutions, the band, and the gap at each level."""
+"""A run's main figure: every solver's solutions, the band, and the gap along the front."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from reports.analysis_files import TRUE_LAW
 from reports.document import Chart, counted
 from reports.figures import front_plots
 from reports.figures.charts import Painter, chart
@@ -47,10 +46,10 @@ def front_caption(folder: Folder) -> str:
     if len(folder.steps()):
         caption += (
             " No feasible design lies to the left of the shaded band, so the true front is inside"
-            " it. Each bound holds from its own level upwards, which makes a staircase."
+            " it."
         )
-    if len(folder.steps(true_law=False)):
-        caption += " The dotted line holds for quadratic head loss only."
+    for law in folder.steps(true_law=False)["head_loss"].head(1):
+        caption += f" The dotted line holds for {law} head loss only."
     points = folder.solutions[["azp_m", "resilience"]].to_numpy(float)
     low, high = np.transpose(folder.window)
     if hidden := int((~((points >= low) & (points <= high)).all(axis=1)).sum()):
@@ -66,22 +65,16 @@ def legend_corner(folder: Folder) -> front_plots.Corner:
 
 
 def front_chart(folder: Folder) -> Chart:
-    gaps = folder.tables["gaps"]
-    proved = gaps[gaps["head_loss"] == TRUE_LAW]
-    proved = proved[~proved["solver"].isin(proved.loc[proved["verdict"] == "undercut", "solver"])]
-    proved = proved[np.isfinite(proved["gap"].astype(float))]
+    proved = folder.tables["gap_anywhere"].dropna(subset="gap")
 
     def draw_side(axes: Axes) -> None:
-        # A level under the whole front has its gap at the front's lowest point.
-        levels = proved["resilience_at_least"].clip(
-            lower=folder.tables["front"]["resilience"].min()
-        )
-        draw_gaps(axes, proved.assign(resilience_at_least=levels), folder.colours)
+        draw_gaps(axes, proved, folder.colours)
         axes.set_ylim(*folder.window[1])
 
     painters: list[Painter] = [partial(_draw_front, folder=folder), draw_side]
     count = 2 if len(proved) else 1
-    caption = front_caption(folder) + " Right: the gap at each level." * (count == 2)
+    side = " ".join([" Right: the gap at each resilience.", *folder.summary.provisos])
+    caption = front_caption(folder) + side * (count == 2)
     return chart(
         "front", caption, *painters[:count], height_in=3.9, widths=(4.2, 1)[:count], png=True
     )

@@ -70,12 +70,11 @@ def window_around(points: Floats) -> Window:
 
 
 def bound_outline(steps: pd.DataFrame, window: Window) -> Floats:
-    """[corner, (AZP, resilience)]: each bound holds from its level up to the next one's."""
+    """[corner, (AZP, resilience)]: the last bound holds up to the top of the window."""
     (left, right), (_, top) = window
     levels = steps["resilience_at_least"].to_numpy(float)
     azp = np.clip(steps["azp_at_least_m"].to_numpy(float), left, right)
-    heights = np.append(np.repeat(levels, 2)[1:], max(top, levels[-1]))
-    return np.column_stack([np.repeat(azp, 2), heights])
+    return np.column_stack([np.append(azp, azp[-1]), np.append(levels, max(top, levels[-1]))])
 
 
 def band_outline(steps: pd.DataFrame, front: pd.DataFrame, window: Window) -> Floats:
@@ -95,17 +94,7 @@ def draw_band(axes: Axes, steps: pd.DataFrame, front: pd.DataFrame, window: Wind
     """`steps` are bounds on the true law, by rising level; `front` rises in AZP."""
     outline = band_outline(steps, front, window)
     axes.fill(*outline.T, color=BAND_FILL, linewidth=0, label="Band that holds the true front")
-    axes.plot(*bound_outline(steps, window).T, color=BAND_EDGE, linewidth=0.5)
-    corners = steps[np.isfinite(steps["azp_at_least_m"])]
-    axes.plot(
-        corners["azp_at_least_m"],
-        corners["resilience_at_least"],
-        "D",
-        color=BAND_EDGE,
-        markersize=2.4,
-        zorder=3.5,
-        label="Proved bound (Hazen-Williams)",
-    )
+    axes.plot(*bound_outline(steps, window).T, color=BAND_EDGE, lw=0.6, label="Proved bound")
 
 
 def draw_approximate_bounds(axes: Axes, steps: pd.DataFrame, window: Window) -> None:

@@ -30,6 +30,7 @@ _SCORES = {
     "tank_deficit_m": 1e-3,
     "leakage_change": 1e-4,
     "capital_cost": 1.0,
+    "gap": 1e-4,
     "violation_count": 1.0,
     "series_of": 1.0,
     "on_front": 1.0,
@@ -54,7 +55,7 @@ def explorer_data(folder: Folder) -> dict[str, Any]:
             solution_stride = math.ceil(solution_stride * sizes[0] / (MAX_DATA_BYTES - sizes[1]))
     return {
         "plotly": get_plotlyjs(),
-        "caption": front_caption(folder),
+        "caption": " ".join([front_caption(folder), *folder.summary.provisos]),
         "thinning": _thinning_remark(len(everything), len(rows), len(mapped)),
         "packed": {"details": solutions.pop("details"), "arrays": solutions | maps},
     }
@@ -68,10 +69,11 @@ def _solutions(folder: Folder) -> pd.DataFrame:
         for index, each in enumerate(front_series(folder))
     ]
     rows = pd.concat(parts)
-    effects = tables["consequences"].reindex(columns=["leakage_change", "capital_cost"])
+    effects = tables["consequences"].reindex(columns=["leakage_change", "capital_cost", "gap"])
     counts = tables["violations_by_solution"].set_index("id")["count"]
     sparse = rows.groupby("series_of")["id"].transform("size") <= front_plots.SPARSE
     return rows.join(effects).assign(
+        gap=np.ceil((effects["gap"].astype(float) * 1e4).round(7)) / 1e4,  # never less than proved
         tank_deficit_m=rows.get("tank_deficit_m", 0.0),
         violation_count=rows["id"].map(counts).astype(float),
         on_front=rows["id"].isin(tables["front"]["id"]),

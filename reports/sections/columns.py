@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
-from reports.analysis_files import TRUE_LAW
 from reports.document import Table
 
+LEVELS_SHOWN = 25
 INDICATOR_NAMES = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
 _COLUMNS = {
     "id": ("Solution", ""),
@@ -25,7 +26,14 @@ _COLUMNS = {
     "resilience_at_least": ("Resilience at least", ".4f"),
     "azp_at_least_m": ("Bound on AZP (m)", ".3f"),
     "azp_found_m": ("Best AZP found (m)", ".3f"),
-    "gap": ("Gap", ".2%"),
+    "gap": ("Proved gap", "z.2%"),
+    "slope_m": ("Slope (m)", ".1f"),
+    "resilience_up_to": ("Slope holds up to", ".4f"),
+    "worst_gap": ("Gap anywhere: worst", "z.2%"),
+    "median_gap": ("Gap anywhere: median", "z.2%"),
+    "largest_own_gap": ("Worst at its own levels", "z.2%"),
+    "resilience_from": ("Resilience from", ".4f"),
+    "resilience_to": ("Resilience to", ".4f"),
     "stop_reason": ("Stopped by", ""),
     "seconds": ("Time (s)", ",.1f"),
     "feasible_solutions": ("Feasible", ""),
@@ -69,28 +77,35 @@ def table(caption: str, frame: pd.DataFrame, columns: Iterable[str] | None = Non
     """Those of `columns` that the frame has; all of its columns by default."""
     names = [name for name in columns or frame.columns if name in frame]
     styles = {name: _COLUMNS.get(name, (name.replace("_", " ").capitalize(), "")) for name in names}
+    # A gap is rounded up, so that a table never claims more than was proved.
+    gaps = frame[names].filter(regex="(^|_)gap$").astype(float)
     return Table(
         caption,
-        frame[names],
+        frame[names].assign(**np.ceil((gaps * 1e4).round(7)) / 1e4),
         headings={name: heading for name, (heading, _) in styles.items()},
         formats={name: spec for name, (_, spec) in styles.items()},
     )
 
 
-def gap_tables(gaps: pd.DataFrame) -> dict[tuple[str, str], Table]:
-    """A table for each head-loss law and solver, with the true law's first."""
+def gap_tables(gaps: pd.DataFrame, true_law: str) -> dict[tuple[str, str], Table]:
+    """A table for each head-loss law and solver. A long one is cut to an even sample."""
     tables = {}
     for (law, solver), rows in gaps.groupby(["head_loss", "solver"]):
-        if law == TRUE_LAW:
-            caption, words = f"The gap at each of {solver}'s levels (Hazen-Williams).", _VERDICTS
+        if law == true_law:
+            caption, words = f"The gap at each of {solver}'s levels ({law.title()}).", _VERDICTS
         else:
             caption = f"{solver}'s bounds for the approximate ({law}) model; no proof for EPANET."
             words = _VERDICTS | {
                 "unreachable": "unreachable in that model",
                 "undercut": "EPANET allows less AZP",
             }
+        if len(rows) > LEVELS_SHOWN:
+            caption += f" A sample: tables/gaps.csv has all {len(rows):,}."
+            sample = rows.index[np.linspace(0, len(rows) - 1, LEVELS_SHOWN).round().astype(int)]
+            rows = rows.loc[sample.union(rows["undercut_m"].dropna().nlargest(1).index)]
         remarks = rows["verdict"].map(words)
         columns = ["resilience_at_least", "azp_at_least_m", "azp_found_m", "gap"]
+        columns += ["slope_m", "resilience_up_to"] * int(rows["slope_m"].notna().any())
         shown = rows[columns].assign(remark=remarks) if remarks.any() else rows[columns]
         tables[str(law), str(solver)] = table(caption, shown)
     return tables

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from reports.analysis_files import PRESSURE_STEP_M, TRUE_LAW
+from reports.analysis_files import PRESSURE_STEP_M
 from reports.document import Block, Bullets, Text, counted, listed
 from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
-from reports.sections.columns import gap_tables, table
+from reports.sections.columns import table
 from reports.sections.period import valve_settings
 from scenarios.judging.period import needs_a_week
 from scenarios.problem import Problem
@@ -60,35 +60,8 @@ def floors(folder: Folder) -> Iterator[Block]:
     labels = [
         f"{row.resilience_floor:.3f}{' (today)' * row.is_today}" for row in choices.itertuples()
     ]
-    shown = choices.assign(resilience_floor=labels).drop(columns="is_today")
+    shown = choices.assign(resilience_floor=labels).drop(columns=["is_today", "azp_at_least_m"])
     yield table("The solution of least AZP for each floor.", shown.dropna(axis=1, how="all"))
-
-
-def bounds(folder: Folder) -> Iterator[Block]:
-    if folder.tables["front"].empty and folder.tables["gaps"].empty:
-        return
-    for sentence in folder.summary.certificate:
-        yield Text(sentence, "note")
-    tables = gap_tables(folder.tables["gaps"])
-    if folder.problem.is_scheduled:
-        yield Text(
-            "Nothing is proved about how far the front is from the best possible. Bounds are for "
-            "cases of held hours, and say nothing of a whole period."
-        )
-    elif not any(law == TRUE_LAW for law, _ in tables):
-        yield Text(
-            "No solver in this run gave bounds on Hazen-Williams head loss, so nothing is proved "
-            "about how far the front is from the best possible."
-        )
-    if tables:
-        yield Text(
-            "A bound proves that no design within the limits reaches its level of resilience with "
-            "a lower AZP. The gap is how far the bound lies under the best AZP found, as a share "
-            "of that AZP, which is the lowest of any solution "
-            "that is feasible in EPANET at that resilience or above. Between two levels, only the "
-            "lower one's bound applies."
-        )
-    yield from tables.values()
 
 
 def the_case(folder: Folder) -> Iterator[Block]:

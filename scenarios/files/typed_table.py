@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -17,20 +17,26 @@ from scenarios.files.text import Row, Table, open_table
 _CELLS_AT_ONCE = 500_000  # as text, a cell takes ten times the memory of its number
 
 
-def read_typed(data: bytes, label: str, columns: Mapping[str, type]) -> pd.DataFrame:
-    """`columns` must be there. Any other holds floats if it can, and text if not."""
+def read_typed(
+    data: bytes, label: str, columns: Mapping[str, type], optional: Container[str] = ()
+) -> pd.DataFrame:
+    """`columns` must be there, or are added empty if `optional`.
+
+    Any other column holds floats if it can, and text if not.
+    """
     table, rows = open_table(data, label, lambda cells: next(iter(columns)) in cells)
     names = [unescape_cell(name) for name in table.header]
     counts = Counter(names)
+    absent = [name for name in columns if name in optional and not counts[name]]
     for name in columns:
-        if counts[name] != 1:
+        if counts[name] != 1 and name not in absent:
             fault = "more than one" if counts[name] else "no"
             raise InputError(f"{label}: it has {fault} column {name}; restore the file.")
     parts: list[pd.DataFrame] = []
     while (batch := list(islice(rows, _CELLS_AT_ONCE // len(names) + 1))) or not parts:
         cells = {n: _column(table, batch, place, columns.get(n)) for place, n in enumerate(names)}
         parts.append(pd.DataFrame(cells))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True).assign(**dict.fromkeys(absent, math.nan))
 
 
 def _column(table: Table, rows: Sequence[Row], place: int, kind: type | None) -> Any:

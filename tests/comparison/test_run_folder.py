@@ -2,13 +2,16 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from comparison import InputError, evaluate, open_run
 from comparison.run_folder import TABLES, write_results
+from tests.run_builders import write_run
 
 SAVED_RUN = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
+FLAT_RUN = SAVED_RUN.parents[1] / "flat-bounds"  # unfinished, with checksums and no slope columns
 
 
 def test_a_saved_format_1_folder_opens_whole():
@@ -16,6 +19,8 @@ def test_a_saved_format_1_folder_opens_whole():
     for name in TABLES:
         plain = pd.read_csv(SAVED_RUN / f"{name}.csv")
         assert len(plain)
+        if name == "bounds":
+            plain = plain.assign(slope_m=np.nan, resilience_up_to=np.nan)
         pd.testing.assert_frame_equal(getattr(run, name), plain, check_dtype=False)
     recorded = json.loads((SAVED_RUN / "run.json").read_text())["runs"]
     assert [vars(each) | {"notes": list(each.notes)} for each in run.runs] == recorded
@@ -36,8 +41,37 @@ def test_a_comma_at_the_end_of_each_row_shifts_no_column(tmp_path):
 def test_tables_are_written_back_to_the_byte(tmp_path):
     run = open_run(SAVED_RUN)
     write_results(tmp_path, run.problem, run.runs, [run.solutions], [run.bounds], [run.history])
-    for name in TABLES:
-        assert (tmp_path / f"{name}.csv").read_text() == (SAVED_RUN / f"{name}.csv").read_text()
+    for name in ("solutions.csv", "history.csv"):
+        assert (tmp_path / name).read_text() == (SAVED_RUN / name).read_text()
+    header, *rows = (SAVED_RUN / "bounds.csv").read_text().splitlines()
+    widened = [f"{header},slope_m,resilience_up_to", *(f"{row},," for row in rows)]
+    assert (tmp_path / "bounds.csv").read_text().splitlines() == widened
+
+
+def test_slopes_are_saved_and_their_loss_is_noticed(tmp_path):
+    run = open_run(SAVED_RUN)
+    bounds = run.bounds.assign(slope_m=[12.5, np.nan], resilience_up_to=[0.25, np.nan])
+    write_run(tmp_path, run.problem, run.runs, [run.solutions], [bounds])
+    pd.testing.assert_frame_equal(open_run(tmp_path).bounds, bounds)
+    shutil.copy(SAVED_RUN / "bounds.csv", tmp_path)
+    with pytest.raises(InputError, match="a value has been changed"):
+        open_run(tmp_path)
+
+
+@pytest.mark.parametrize("has_checksums", [True, False])
+def test_a_folder_saved_without_slopes_resumes(compare, workspace, has_checksums):
+    folder = Path(shutil.copytree(FLAT_RUN, workspace / "run"))
+    if not has_checksums:
+        metadata = json.loads((folder / "run.json").read_text())
+        del metadata["checksums"]
+        (folder / "run.json").write_text(json.dumps(metadata))
+    before = open_run(folder)
+    assert len(before.bounds) and not before.metadata["complete"]
+    assert compare("run --resume --out run --no-report --jobs 1").code == 0
+    after = open_run(folder)
+    assert len(after.solutions) > len(before.solutions)
+    pd.testing.assert_frame_equal(after.bounds[: len(before.bounds)], before.bounds)
+    assert "slope_m" in (folder / "bounds.csv").read_text()
 
 
 @pytest.mark.parametrize(

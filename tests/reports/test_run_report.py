@@ -58,7 +58,7 @@ def test_the_pdf_holds_the_findings_and_names_as_text(awkward_run):
         "<script>alert(1)</script> $x$",
         "#import {{ 7*7 }} *bold*",
         "$\\bad{$[red]",
-        "At these 5 levels of resilience, no design can lower AZP by more than 1.8%",
+        "Along the whole front, no design can lower AZP by more than",
         "approximate (quadratic) model",
         "reference point of AZP",
         "Mann-Whitney",

@@ -23,11 +23,11 @@ def test_a_slope_holds_above_its_end_only_if_another_row_takes_over():
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_is_the_least_over_higher_resiliences_of_the_best_row(seed):
     random = np.random.default_rng(seed)
-    start = random.integers(0, 10, 12) / 10
-    end = start + random.integers(0, 4, 12) / 10
-    azp = np.where(start > 0.85, np.inf, 10 + 8 * start + random.random(12))
+    start = random.integers(0, 10, 12) / 8  # eighths add up exactly, so that rows share their ends
+    end = start + random.integers(0, 4, 12) / 8
+    azp = np.where(start > 1, np.inf, 10 + 8 * start + random.random(12))
     slope = np.where(random.random(12) < 0.3, np.nan, random.uniform(-5, 30, 12))
-    levels = np.linspace(-0.1, 1.4, 31)
+    levels = np.arange(-2, 26) / 16
     tried = np.concatenate([levels, start, end])
     tried = np.concatenate([tried, tried + 1e-9])[:, None]
     rise = np.where((tried <= end) & (slope > 0), slope * (tried - start), 0)

@@ -48,6 +48,7 @@ function showScores(run, { row, id, feasible }) {
   const scores = [
     ["AZP", run.azp_m[row], (value) => `${value.toFixed(3)} m`],
     ["Resilience", run.resilience[row], (value) => value.toFixed(4)],
+    ["Proved gap in AZP", run.gap[row], (value) => `at most ${(100 * value).toFixed(2)}%`],
     ["AZP against today", against("azp_m"), (value) => `${signed(value, 2)} m`],
     ["Resilience against today", against("resilience"), (value) => signed(value, 4)],
     [`Leakage estimate (exponent ${run.leakage_exponent})`, run.leakage_change[row], (value) => `${signed(100 * value, 1)}%`],

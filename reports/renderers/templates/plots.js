@@ -48,7 +48,7 @@ function boundTraces(run) {
   const line = ([x, y], name, more) => ({ x, y, name, mode: "lines", hoverinfo: "skip", legendrank: 2000, ...more });
   return [
     run.band && line(run.band, "Band that holds the true front", { fill: "toself", fillcolor: "#cfd8e3", line: { width: 0 } }),
-    run.bound && line(run.bound, "Proved bound (Hazen-Williams)", { line: { color: "#3d4f63", width: 1 } }),
+    run.bound && line(run.bound, "Proved bound", { line: { color: "#3d4f63", width: 1 } }),
     run.approximate_bound && line(run.approximate_bound, "Bound for the approximate model", { line: { color: "#5b6875", width: 1, dash: "dot" } }),
   ].filter(Boolean);
 }
