@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, show, tell
+from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, Units, show, tell
 from comparison.terminal import printable, quoted
 from scenarios.errors import InputError
 
@@ -25,6 +25,7 @@ class Control(StrEnum):
 def evaluate(
     designs: Annotated[Path, Argument(metavar="DESIGNS.csv", help="A row for each design.")],
     case: CaseName = None,
+    units: Units = None,
     data_dir: DataDir = None,
 ) -> None:
     """Score designs in EPANET. Writes CSV to standard output, in the columns of solutions.csv."""
@@ -57,6 +58,7 @@ def export(
         float | None,
         Option(metavar="X", help="Take the lowest feasible AZP at this resilience or above."),
     ] = None,
+    units: Units = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write the network with one solution in place, and check it over the extended period."""
@@ -84,10 +86,32 @@ def init(
         Option("--out", "-o", metavar="CASE.toml", help="Default: the network's name, here."),
     ] = None,
     min_pressure: Annotated[
-        float | None, Option(metavar="METRES", help="The minimum pressure where there is demand.")
+        str | None,
+        Option(
+            metavar="PRESSURE",
+            help="The minimum where there is demand: metres, or with a unit, as in 35psi or 2bar.",
+        ),
     ] = None,
     max_velocity: Annotated[
-        float | None, Option(metavar="M_PER_S", help="The maximum velocity in pipes.")
+        str | None,
+        Option(metavar="VELOCITY", help="The maximum in pipes: m/s, or with a unit, as in 8ft/s."),
+    ] = None,
+    valves: Annotated[
+        int | None,
+        Option(metavar="K", help="Seek the best sites for 1, 2, ... K new PRVs, and allow K."),
+    ] = None,
+    pipes: Annotated[
+        int | None, Option(metavar="N", help="Propose up to N new pipes. Default: 3.")
+    ] = None,
+    fire_flow: Annotated[
+        str | None,
+        Option(
+            metavar="FLOW",
+            help="A fire that each junction with demand must supply: L/s, or as in 1000gpm.",
+        ),
+    ] = None,
+    fire_pressure: Annotated[
+        str | None, Option(metavar="PRESSURE", help="The minimum in a fire. Default: 20psi.")
     ] = None,
     control: Annotated[
         Control | None,
@@ -97,6 +121,7 @@ def init(
             "whole period; or at a few held hours. Default: fixed.",
         ),
     ] = None,
+    units: Units = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draft a commented case file for your own network."""
@@ -110,6 +135,10 @@ def init(
             out,
             min_pressure_m=min_pressure,
             max_velocity_m_s=max_velocity,
+            fire_flow_l_s=fire_flow,
+            fire_pressure_m=fire_pressure,
+            valves=valves,
+            pipes=pipes,
             control=control.value if control else None,
             overwrite=overwrite,
             progress=partial(display.update, "init"),

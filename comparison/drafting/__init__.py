@@ -1,74 +1,107 @@
 """Drafts a case for a user's network: `compare init`."""
 
-import math
 import os
 from pathlib import Path
-from typing import Literal
 
 from comparison.drafting.draft import Draft, Progress
 from comparison.drafting.existing_prvs import add_existing_prvs
-from comparison.drafting.new_pipes import add_new_pipes
+from comparison.drafting.joint_sites import add_joint_sites
+from comparison.drafting.new_pipes import USUAL_PIPES, add_new_pipes
 from comparison.drafting.prv_sites import add_prv_sites
+from comparison.drafting.request import Control, Request
 from comparison.drafting.snapshots import start_snapshots
 from comparison.drafting.whole_period import (
     NoWholePeriod,
     OneState,
-    Schedule,
     set_schedule,
     start_whole_period,
 )
 from comparison.drafting.writer import case_text
-from scenarios.case import Case, Limits, NetworkSource, Time
+from scenarios.case import Case, Fire, NetworkSource, Time
 from scenarios.epanet.inp import InpFile, parse_inp
+from scenarios.epanet.reader import read_units
 from scenarios.errors import InputError
 from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import write_atomically
 
 __all__ = ["draft_case"]
 
-Control = Schedule | Literal["snapshots"]
-
-# The limits of Cunha, Marques & Creaco (2025) for Pescara.
-DEFAULT_MIN_PRESSURE_M, DEFAULT_MAX_VELOCITY_M_S = 10.0, 3.0
-
 
 def draft_case(
     network: Path,
     out: Path,
     *,
-    min_pressure_m: float | None = None,
-    max_velocity_m_s: float | None = None,
+    min_pressure_m: float | str | None = None,
+    max_velocity_m_s: float | str | None = None,
+    fire_flow_l_s: float | str | None = None,
+    fire_pressure_m: float | str | None = None,
     control: Control | None = None,
+    valves: int | None = None,
+    pipes: int | None = None,
     overwrite: bool = False,
     progress: Progress = lambda fraction, message: None,
 ) -> list[str]:
     """Write a commented case that runs as written. Returns notes.
 
-    With no `control` it has fixed outlets, or held hours if today's run cannot be judged.
+    An amount may also be text with a unit. With no `control` the case has fixed outlets, or held
+    hours if today's run cannot be judged.
     """
-    limits = _limits(min_pressure_m, max_velocity_m_s)
+    request = Request(
+        min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m, control, valves, pipes
+    )
     data = read_bytes(network)
     _check_target(network, out, overwrite)
-    progress(0.0, "running today's network")
-    source, time = NetworkSource(file=_reference(network, out)), Time(hours=(0,))
-    case = Case(format=1, name=network.stem, network=source, time=time, limits=limits)
-    draft = _start(parse_inp(data, network.name), data, case, control)
-    progress(0.1, "trying the network's own PRVs")
-    add_existing_prvs(draft)
-    progress(0.15, "trying new pipes")
-    add_new_pipes(draft)
-    add_prv_sites(draft, lambda done, message: progress(0.25 + 0.75 * done, message))
-    if draft.is_scheduled and control != "snapshots":
-        set_schedule(draft, control or "fixed")
-    if not draft.case.prvs and not draft.case.new_pipes:
-        draft.notes.append(
-            "No valve or pipe would help within the limits; add your own candidates."
-        )
+    text, notes = draft_text(data, _reference(network, out), request, progress)
     try:
-        write_atomically(out, case_text(draft))
+        write_atomically(out, text)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}); choose another.") from None
-    return draft.notes
+    return notes
+
+
+def draft_text(
+    data: bytes, file: str, request: Request, progress: Progress
+) -> tuple[str, list[str]]:
+    """The case for a network's text, which it knows as `file`, and notes. It touches no file."""
+    progress(0.0, "running today's network")
+    inp = parse_inp(data, Path(file).name)
+    with inp.open() as project:
+        limits, fire = request.limits_and_fire(read_units(inp, project).specific_gravity)
+    source, time = NetworkSource(file=file), Time(hours=(0,))
+    case = Case(format=1, name=Path(file).stem, network=source, time=time, limits=limits)
+    draft = _start(inp, data, case, request.control)
+    if draft.units.name != "si":
+        draft.notes += [
+            f"{option} has no unit, so it is taken as {amount}, which is "
+            f"{getattr(draft.units, amount.kind)(amount.number)}."
+            for option, amount in request.bare_numbers().items()
+        ]
+    progress(0.1, "trying the network's own PRVs")
+    add_existing_prvs(draft)
+    if pipes := USUAL_PIPES if request.pipes is None else request.pipes:
+        progress(0.15, "trying new pipes")
+        add_new_pipes(draft, pipes)
+    _add_sites(draft, request.valves, fire, lambda done, text: progress(0.25 + 0.75 * done, text))
+    if draft.is_scheduled and request.control != "snapshots":
+        set_schedule(draft, request.control or "fixed")
+    if not draft.case.prvs and not draft.case.new_pipes:
+        asked = request.valves != 0 and pipes
+        why = "No valve or pipe would help within the limits" if asked else "Nothing is proposed"
+        draft.notes.append(f"{why}; add your own candidates.")
+    return case_text(draft, request.amounts()), draft.notes
+
+
+def _add_sites(draft: Draft, valves: int | None, fire: Fire | None, progress: Progress) -> None:
+    if valves is not None:
+        add_joint_sites(draft, valves, fire, progress)
+        return
+    add_prv_sites(draft, progress)
+    if fire:
+        draft.case = draft.case.model_copy(update={"fire": fire})
+        draft.notes.append(
+            "The run keeps the fire flow, which may cut the gains given for these sites. "
+            "--valves K chooses sites under it."
+        )
 
 
 def _start(inp: InpFile, data: bytes, case: Case, control: Control | None) -> Draft:
@@ -91,16 +124,6 @@ def _start(inp: InpFile, data: bytes, case: Case, control: Control | None) -> Dr
             f"today's run, {fault}. Mend that, and draft again.",
         )
         return draft
-
-
-def _limits(min_pressure_m: float | None, max_velocity_m_s: float | None) -> Limits:
-    pressure = DEFAULT_MIN_PRESSURE_M if min_pressure_m is None else min_pressure_m
-    velocity = DEFAULT_MAX_VELOCITY_M_S if max_velocity_m_s is None else max_velocity_m_s
-    if not 0 <= pressure < math.inf:
-        raise InputError(f"The minimum pressure is {pressure:g} m; give 0 or more.")
-    if not 0 < velocity < math.inf:
-        raise InputError(f"The maximum velocity is {velocity:g} m/s; give more than 0.")
-    return Limits(min_pressure_m=pressure, min_pressure_no_demand_m=0.0, max_velocity_m_s=velocity)
 
 
 def _check_target(network: Path, out: Path, overwrite: bool) -> None:

@@ -1,9 +1,10 @@
 """A case in the making, with the reason for each entry."""
 
+import copy
 import math
 from collections import ChainMap
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +13,13 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import assemble, fresh_id
-from scenarios.case import Case, Time
+from scenarios.case import Case
 from scenarios.designs import Designs
 from scenarios.judging.simulation import Simulator, States
 from scenarios.network import Network
 from scenarios.problem import Problem
-from scenarios.stand_in import Moment, held_network
+from scenarios.quantities import UnitSystem, units_of
+from scenarios.stand_in import Moment, held_network, held_problem
 
 Progress = Callable[[float, str], None]
 
@@ -46,6 +48,7 @@ class Draft:
     notes: list[str]  # for the terminal, and for the top of the case file
     moments: tuple[Moment, ...] = ()
     today: Today = field(init=False)
+    period_azp_m: float = math.nan  # with a schedule: in the real run, at `settings_m`
     time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id
@@ -53,6 +56,10 @@ class Draft:
     @property
     def is_scheduled(self) -> bool:
         return bool(self.case.time.schedule_hours)
+
+    @property
+    def units(self) -> UnitSystem:
+        return units_of(self.network)
 
     @property
     def setting_of_state(self) -> Ints:
@@ -75,6 +82,13 @@ class Draft:
         bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(ends))))
         return np.array([frozenset(pair) not in bridges for pair in ends])
 
+    def copy(self) -> "Draft":
+        """One to try things on."""
+        other = copy.copy(self)
+        other.notes, other.reasons = list(self.notes), dict(self.reasons)
+        other.settings_m = dict(self.settings_m)
+        return other
+
     def add(self, **entries: tuple[Any, ...]) -> None:
         self.case = self._with(entries)
 
@@ -90,14 +104,17 @@ class Draft:
 
     def held(self, **entries: tuple[Any, ...]) -> Problem:
         """The same, with a step for each held state."""
-        problem, time = self.problem(**entries), Time(hours=self.network.hours)
-        return replace(problem, case=problem.case.model_copy(update={"time": time}))
+        problem = self.problem(**entries)
+        return held_problem(problem, self.moments) if self.moments else problem
 
-    def designs(self, problem: Problem, count: int = 1) -> Designs:
+    def designs(
+        self, problem: Problem, count: int = 1, settings_m: dict[str, Floats] | None = None
+    ) -> Designs:
         """Copies of the design that has the PRVs of `settings_m`, and builds nothing else."""
         designs = Designs.blank(problem, count)
+        settings_m = self.settings_m if settings_m is None else settings_m
         for index, prv in enumerate(problem.prvs):
-            designs.setting_m[:, index] = self.settings_m.get(prv.id, np.nan)
+            designs.setting_m[:, index] = settings_m.get(prv.id, np.nan)
         return designs
 
     def simulate(self, held: Problem, *, rough: bool = False) -> list[States]:

@@ -55,8 +55,9 @@ def _decision(draft: Draft, valve: int, min_pressure_m: Floats) -> Prv:
     now = np.where(closed, 0.0, np.nan_to_num(setting, nan=inlet_m + _CLEARANCE_M)).clip(min=0.0)
     low = min(now.min(), max(min_pressure_m[link.end], 0.0))
     high = max(now.max(), min(max(now.max(), highest[link.end]) + _HEADROOM_M, inlet_m))
+    pressure = draft.units.pressure
     states = (
-        "closed" if is_closed else "fixed open" if math.isnan(value) else f"{value:.2f} m"
+        "closed" if is_closed else "fixed open" if math.isnan(value) else pressure(value)
         for is_closed, value in zip(closed, setting, strict=True)
     )
     draft.settings_m[link.id] = now.max(keepdims=True) if draft.is_scheduled else now
@@ -76,10 +77,12 @@ def _add_those_that_match(draft: Draft, prvs: list[Prv], azp_m: float) -> None:
     rise_m = verdict.azp_m[0] - azp_m
     if verdict.feasible[0] and (draft.is_scheduled or abs(rise_m) < _SAME_AZP_M):
         draft.add(prvs=tuple(prvs))
+        draft.period_azp_m = float(verdict.azp_m[0])
         if rise_m > 10 * _SAME_AZP_M:
             draft.notes.append(
                 f"Controls vary the settings of PRVs today. Held at their highest they raise AZP "
-                f"by {rise_m:.2f} m; --control hourly comes nearest to what they do."
+                f"by {draft.units.pressure(rise_m)}; --control hourly comes nearest to what "
+                "they do."
             )
     elif len(prvs) > 1:
         _add_those_that_match(draft, prvs[: len(prvs) // 2], azp_m)

@@ -20,7 +20,8 @@ from scenarios.judging.scoring import combine_steps, judge, score_step
 from scenarios.judging.simulation import Simulator
 from scenarios.network import LinkKind, Network
 
-_MOST_PIPES, _SHORTLIST, _NEIGHBOURS = 3, 12, 8
+USUAL_PIPES = 3
+_SHORTLIST, _LISTED_A_PIPE, _NEIGHBOURS = 12, 3, 8
 _LEAST_GAIN = 1e-4
 _DETOUR = 1.2  # a street is longer than the straight line
 _SHORTEST_M = 10.0
@@ -28,12 +29,12 @@ _STANDARD_SIZES_MM = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
 _NEW_ROUGHNESS = {"H-W": 130.0, "D-W": 0.1, "C-M": 0.011}
 
 
-def add_new_pipes(draft: Draft) -> None:
-    shortlist = _shortlist(draft)
+def add_new_pipes(draft: Draft, most: int) -> None:
+    shortlist = _shortlist(draft, max(_SHORTLIST, _LISTED_A_PIPE * most))
     pipes = [pipe for pipe, _ in shortlist]
     gain = _gains(draft, pipes)
     helpful = [row for row in np.argsort(-gain) if gain[row] >= _LEAST_GAIN]
-    best = list(islice(_those_that_hold(draft, pipes, helpful), _MOST_PIPES))
+    best = list(islice(_those_that_hold(draft, pipes, helpful, most), most))
     for number, row in enumerate(best, start=1):
         (pipe, reason), name = shortlist[row], draft.unused_id(f"NewPipe{number}")
         draft.add(new_pipes=(pipe.model_copy(update={"id": name}),))
@@ -56,12 +57,14 @@ def _gains(draft: Draft, pipes: list[NewPipe]) -> Floats:
     return np.where(feasible, resilience - resilience[-1], 0.0)[:-1]
 
 
-def _those_that_hold(draft: Draft, pipes: list[NewPipe], rows: list[int]) -> Iterator[int]:
+def _those_that_hold(
+    draft: Draft, pipes: list[NewPipe], rows: list[int], wanted: int
+) -> Iterator[int]:
     """Over the whole period a pipe can drain a tank, or break a limit at another time."""
     if not draft.is_scheduled:
         yield from rows
         return
-    for row in rows[: _MOST_PIPES - 1 + affordable_runs(draft.problem(), _SHORTLIST)]:
+    for row in rows[: wanted - 1 + affordable_runs(draft.problem(), len(pipes) + 1)]:
         problem = draft.problem(new_pipes=(pipes[row],))
         design = draft.designs(problem)
         design.diameter_mm[0] = pipes[row].diameters_mm[-1]
@@ -69,7 +72,7 @@ def _those_that_hold(draft: Draft, pipes: list[NewPipe], rows: list[int]) -> Ite
             yield row
 
 
-def _shortlist(draft: Draft) -> list[tuple[NewPipe, str]]:
+def _shortlist(draft: Draft, length: int) -> list[tuple[NewPipe, str]]:
     """The pipes that would carry most power at today's heads, no two of them at one node."""
     network, problem = draft.network, draft.held()
     count = len(network.nodes)
@@ -86,7 +89,7 @@ def _shortlist(draft: Draft) -> list[tuple[NewPipe, str]]:
     flow = (difference / length_m * diameter_m**4.871) ** (1 / HAZEN_WILLIAMS_EXPONENT)
     power = (flow * difference).sum(axis=0) * (problem.counted[start] & problem.counted[end])
     shortlist: list[tuple[NewPipe, str]] = []
-    while len(shortlist) < _SHORTLIST and power.max(initial=0.0) > 0:
+    while len(shortlist) < length and power.max(initial=0.0) > 0:
         best = int(power.argmax())
         ends = np.array([start[best], end[best]])
         power[np.isin(start, ends) | np.isin(end, ends)] = 0.0
@@ -102,7 +105,7 @@ def _shortlist(draft: Draft) -> list[tuple[NewPipe, str]]:
         what = "Joins two nearby junctions (the length is an estimate from the map)"
         if doubled[best] >= 0:
             what = f"Doubles pipe {network.links[doubled[best]].id}"
-        reason = f"{what}, across up to {difference[:, best].max():.2f} m of head."
+        reason = f"{what}, across up to {draft.units.length(difference[:, best].max())} of head."
         shortlist.append((NewPipe.model_validate(entry), reason))
     return shortlist
 

@@ -105,7 +105,7 @@ def _choose_hours(survey: Draft, label: str) -> tuple[dict[int, str], list[int]]
         (azp.argmin(), "the lowest average pressure"),
     ):
         reasons.setdefault(
-            problem.hours[usable[place]], f"{reason} ({demand[place] * 1e3:.1f} L/s)"
+            problem.hours[usable[place]], f"{reason} ({survey.units.flow(demand[place] * 1e3)})"
         )
     served = np.flatnonzero(np.any(problem.consumption_m3_s > 0, axis=0))
     seen = pressure[np.isin(problem.hours, list(reasons))].min(axis=0)

@@ -10,9 +10,9 @@ import numpy as np
 
 from comparison.drafting.draft import Draft
 from comparison.drafting.real_runs import Settled, hold_tightest_time, settle
+from comparison.drafting.sensitivity import Linearised
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
-from scenarios.judging.period import judge_period
 from scenarios.judging.scoring import score_states
 from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import Problem
@@ -37,18 +37,21 @@ class Lowered:
 class Operation:
     """The held states of a draft with its PRVs at their present settings."""
 
+    tank_outflow_m3_s: Floats  # [state, tank]
+    _azp_m: Floats
+    _models: list[Linearised]
+
     def __init__(self, draft: Draft, *, spare_tanks: bool) -> None:
         self.draft = draft
         self.refresh()
         tank_share, demand_share = _TANK_SHARES[draft.is_scheduled]
         demand = draft.share @ self.problem.consumption_m3_s.sum(axis=1)
-        flow = draft.share @ np.abs(self._tank_outflow)
+        flow = draft.share @ np.abs(self.tank_outflow_m3_s)
         allowance = tank_share * flow + demand_share * demand if spare_tanks else np.inf
-        self._most_outflow = self._by_setting(self._tank_outflow) + allowance
+        self._most_outflow = self._by_setting(self.tank_outflow_m3_s) + allowance
         self.azp_m = float(draft.share @ self._azp_m)  # over the whole period, if there is one
         if draft.is_scheduled:
-            problem = draft.problem()
-            self.azp_m = judge_period(problem, draft.designs(problem)).azp_m
+            self.azp_m = draft.period_azp_m
 
     @property
     def groups(self) -> list[Ints]:
@@ -59,15 +62,24 @@ class Operation:
     @property
     def tank_room_m3_s(self) -> Floats:
         """[state, tank]: how much more it may give."""
-        room = self._most_outflow - self._by_setting(self._tank_outflow)
+        room = self._most_outflow - self._by_setting(self.tank_outflow_m3_s)
         return np.maximum(room, 0.0)[self.draft.setting_of_state]
+
+    @property
+    def models(self) -> list[Linearised]:
+        """[state]"""
+        self._models = self._models or [Linearised(self.problem, each) for each in self.states]
+        return self._models
 
     def refresh(self) -> None:
         """Solve again, after a change to the draft. Arrays are indexed state first."""
         self.problem = self.draft.held()
         self.states = self.draft.simulate(self.problem)
+        self._models = []
         self.flow_m3_s = np.vstack([state.flow_m3_s for state in self.states])
-        self._tank_outflow = np.vstack([_tank_outflow(self.problem, each) for each in self.states])
+        self.tank_outflow_m3_s = np.vstack(
+            [_tank_outflow(self.problem, each) for each in self.states]
+        )
         head = np.vstack([state.head_m for state in self.states])
         self.pressure_m = head - self.problem.network.elevation_m
         self._azp_m = (self.pressure_m * self.problem.weight).sum(axis=1)
@@ -76,6 +88,7 @@ class Operation:
         """Take new settings, with their real run if they had one."""
         self.draft.settings_m |= settings_m
         if settled:
+            self.draft.period_azp_m = settled.outcome.azp_m
             hold_tightest_time(self.draft, settled)
         self.refresh()
         self.azp_m = settled.outcome.azp_m if settled else float(self.draft.share @ self._azp_m)

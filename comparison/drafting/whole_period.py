@@ -52,6 +52,7 @@ def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
         series.closed,
         series.setting,
     )
+    draft.period_azp_m = series.mean(series.azp_m)
     draft.hold(*stand_in_for(draft.problem()).moments)
     if not network.duration_s:
         draft.notes.append(f"{inp.label} has no duration but its demands vary, so we run it a day.")

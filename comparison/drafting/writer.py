@@ -4,9 +4,12 @@ import json
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from comparison.drafting.amounts import Amount
 from comparison.drafting.draft import Draft
-from scenarios.case import Entry, Limits
+from scenarios.case import Entry
+from scenarios.quantities import SI, Unit, UnitSystem
 
 _INTRODUCTION = (
     "A draft by `compare init`. It runs as written, and today's network keeps its limits. "
@@ -15,11 +18,25 @@ _INTRODUCTION = (
 )
 
 
-def case_text(draft: Draft) -> str:
-    return "\n".join(_lines(draft)) + "\n"
+# Keys that are also given in the user's units, by the kind of quantity.
+_KINDS = {
+    "min_pressure_m": "pressure",
+    "junction_min_pressure_m": "pressure",
+    "setting_m": "pressure",
+    "max_velocity_m_s": "velocity",
+    "pipe_max_velocity_m_s": "velocity",
+    "flow_l_s": "flow",
+    "length_m": "length",
+    "diameters_mm": "diameter",
+}
 
 
-def _lines(draft: Draft) -> Iterator[str]:
+def case_text(draft: Draft, typed: dict[str, Amount]) -> str:
+    """`typed` has the amounts as they were given, by section and key."""
+    return "\n".join(_lines(draft, typed)) + "\n"
+
+
+def _lines(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     case = draft.case
     yield from _comment(_INTRODUCTION)
     yield "#"
@@ -29,14 +46,15 @@ def _lines(draft: Draft) -> Iterator[str]:
     yield f"description = {_value(f'Drafted from {Path(case.network.file).name}.')}"
     yield f"\n[network]\nfile = {_value(case.network.file)}"
     yield from _time(draft)
-    yield from _limits(case.limits, draft.is_scheduled and len(draft.network.tanks) > 0)
-    yield "\n[leakage]\nexponent = 1.0  # leakage is estimated as pressure to this power"
+    yield from _limits(draft, typed)
+    yield from _fire(draft, typed)
+    yield from _leakage(draft.units)
     for prv in case.prvs:
-        yield from _entry("prvs", prv, draft.reasons[prv.id])
+        yield from _entry(draft, "prvs", prv, draft.reasons[prv.id])
         if prv.valve is None:
-            yield "# cost = 10000"
+            yield "# cost = 10000  # of the valve and its chamber"
     for pipe in case.new_pipes:
-        yield from _entry("new_pipes", pipe, draft.reasons[pipe.id])
+        yield from _entry(draft, "new_pipes", pipe, draft.reasons[pipe.id])
         yield f"# cost_per_m = {list(pipe.diameters_mm)}  # one cost for each diameter"
 
 
@@ -53,14 +71,20 @@ def _time(draft: Draft) -> Iterator[str]:
     yield f"{key} = {_value(time.hours or time.schedule_hours)}"
 
 
-def _limits(limits: Limits, judges_tanks: bool) -> Iterator[str]:
+def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
+    limits, units = draft.case.limits, draft.units
     yield "\n[limits]"
-    yield f"min_pressure_m = {limits.min_pressure_m}  # at junctions with demand"
+    yield _amount(draft, typed, "limits.min_pressure_m", "at junctions with demand")
     yield f"min_pressure_no_demand_m = {limits.min_pressure_no_demand_m}"
-    yield f"max_velocity_m_s = {limits.max_velocity_m_s}"
-    if judges_tanks:
+    yield _amount(draft, typed, "limits.max_velocity_m_s")
+    if draft.is_scheduled and len(draft.network.tanks) > 0:
         yield f"tank_margin = {limits.tank_margin}  # a tank may run this share of its range lower"
-    yield "# max_new_valves = 2\n# max_new_pipes = 1"
+    cap = f"max_new_valves = {limits.max_new_valves}"
+    yield _remarked(
+        "# max_new_valves = 2" if limits.max_new_valves is None else cap,
+        "a run also seeks the lowest AZP with each number up to this",
+    )
+    yield "# max_new_pipes = 1"
     if limits.excluded_junctions:
         yield "# Cut off from every source today, so they count in no objective and no limit."
         yield f"excluded_junctions = {_value(limits.excluded_junctions)}"
@@ -70,14 +94,57 @@ def _limits(limits: Limits, judges_tanks: bool) -> Iterator[str]:
     ):
         if own := getattr(limits, key):
             yield f"\n[limits.{key}]\n# {comment}"
-            yield from (f"{_value(name)} = {limit}" for name, limit in own.items())
+            for name, limit in own.items():
+                yield _remarked(f"{_value(name)} = {limit}", _converted(units, key, limit))
 
 
-def _entry(section: str, entry: Entry, reason: str) -> Iterator[str]:
+def _fire(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
+    if not draft.case.fire:
+        yield "\n# Fire flow is not checked. To check it, draft with --fire-flow, or fill in these."
+        yield "# [fire]\n# flow_l_s = 32.0\n# min_pressure_m = 14.1"
+        return
+    yield "\n[fire]"
+    yield "# One fire at a time, on top of the highest demand. One that fails today may get hardly"
+    yield "# any worse."
+    yield _amount(draft, typed, "fire.flow_l_s")
+    yield _amount(draft, typed, "fire.min_pressure_m", "there, and wherever there is demand")
+    example = draft.network.nodes[int(draft.network.demand_m3_s.max(axis=0).argmax())].id
+    yield f"# junctions = {_value([example])}  # the hydrants; by default all with demand"
+
+
+def _leakage(units: UnitSystem) -> Iterator[str]:
+    gallons = "" if units is SI else f"a m3 is {units.volume(1.0, 1)}"
+    yield "\n[leakage]\nexponent = 1.0  # leakage is estimated as pressure to this power"
+    yield "# Give your own figures here for the savings a year, and the costs below for payback."
+    yield _remarked("# today_m3_day = 1200.0", "today's leakage", gallons)
+    yield '# cost_per_m3 = 0.45  # of the water that is lost\n# currency = "EUR"'
+
+
+def _entry(draft: Draft, section: str, entry: Entry, reason: str) -> Iterator[str]:
     yield f"\n[[{section}]]"
     yield from _comment(reason)
     for key, value in entry.model_dump(by_alias=True, exclude_defaults=True).items():
-        yield f"{key} = {_value(value)}"
+        yield _remarked(f"{key} = {_value(value)}", _converted(draft.units, key, value))
+
+
+def _amount(draft: Draft, typed: dict[str, Amount], place: str, remark: str = "") -> str:
+    """A key's line, with its value as it was typed, or else in the user's units."""
+    section, key = place.split(".")
+    value, amount = getattr(getattr(draft.case, section), key), typed[place]
+    own = _converted(draft.units, key, value) if amount.is_si else str(amount)
+    return _remarked(f"{key} = {value}", own, remark)
+
+
+def _converted(units: UnitSystem, key: str, value: Any) -> str:
+    if units is SI or key not in _KINDS:
+        return ""
+    unit: Unit = getattr(units, _KINDS[key])
+    numbers = map(unit.number, value if isinstance(value, tuple) else [value])
+    return f"{(' to ' if key == 'setting_m' else ', ').join(numbers)} {unit.name}"
+
+
+def _remarked(line: str, *remarks: str) -> str:
+    return f"{line}  # {'; '.join(filter(None, remarks))}" if any(remarks) else line
 
 
 def _comment(text: str) -> list[str]:

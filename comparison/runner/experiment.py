@@ -6,6 +6,7 @@ from pathlib import Path
 
 from comparison.progress import Display
 from comparison.runner.attempt import Outcome, attempt, crash
+from comparison.runner.counting import count_tasks, starting_from
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
 from comparison.runner.tasks import Task, plan_tasks, prepare_task
@@ -28,19 +29,23 @@ def run_experiment(
     """Run what the folder lacks, and return the folder. After Ctrl-C it holds what was found."""
     tasks = plan_tasks(problem, settings)
     refusals = find_refusals(problem, tasks)
+    counts = count_tasks(problem, tasks)
     folder = output_folder(out, problem.case.name, resume)
     with hold_folder(folder, "run.json", resume, display.remark):
-        ledger = Ledger(folder, problem, settings, tasks, display.say)
+        ledger = Ledger(folder, problem, settings, tasks + counts, display.say)
         display.introduce(f"Case {problem.case.name}, into {folder}", problem.notes)
         session = _Session(problem, pool, ledger, display)
         for task in ledger.pending:
             session.keep(task, refusals.get(task.key))
-        ready = session.prepare([task for task in ledger.pending if task.key not in refusals])
+        pending = [task for task in ledger.pending if task.key not in refusals]
+        ready = session.prepare([task for task in pending if task not in counts])
         session.run_side_by_side([task for task in ready if not task.solver.uses_workers])
         # These have every worker to themselves, so no queue eats their time limit.
         for task in ready:
             if task.solver.uses_workers:
                 session.keep(task, session.attempt(task))
+        for task in counts if pending else ():  # again, if a resumed solver has given it more
+            session.keep(task, session.attempt(starting_from(problem, task, ledger.leaders)))
         if ledger.found_nothing_feasible and not interrupted.is_set():
             ledger.explain_no_design(why_no_design(problem))
         ledger.close()

@@ -24,6 +24,7 @@ from comparison.run_folder import (
     write_inputs,
 )
 from comparison.runner.attempt import Outcome
+from comparison.runner.counting import VALVE_COUNTS, leading_rows
 from comparison.runner.tasks import Task
 from comparison.settings import Settings, check_settings, differences
 from comparison.terminal import describe
@@ -54,7 +55,7 @@ class Ledger:
         self._records: dict[Key, SolverRun] = {}
         # Rows are kept as text, or saving after each of many seeds would take ever longer.
         self._rows: dict[Key, dict[str, Rows]] = {}
-        self._feasible: dict[Key, bool] = {}
+        self._leaders: dict[Key, pd.DataFrame] = {}  # a few feasible solutions, if it has any
         self._metadata: dict[str, Any] = {
             "versions": _versions(settings),
             "settings": settings.model_dump(mode="json"),
@@ -75,7 +76,13 @@ class Ledger:
     @property
     def found_nothing_feasible(self) -> bool:
         finished = any(run.status == "finished" for run in self._records.values())
-        return finished and not any(self._feasible.values())
+        return finished and not self._leaders
+
+    @property
+    def leaders(self) -> list[pd.DataFrame]:
+        """Each solver run's feasible solutions of lowest AZP, in the order of the tasks."""
+        keys = [task.key for task in self._tasks if task.name != VALVE_COUNTS]
+        return [self._leaders[key] for key in keys if key in self._leaders]
 
     def jobs_folder(self, task: Task) -> Path:
         return self.folder / "jobs" / task.stem
@@ -102,7 +109,9 @@ class Ledger:
         key = (record.solver, record.seed)
         self._records[key] = record
         self._rows[key] = {name: csv_rows(self._problem, name, t) for name, t in tables.items()}
-        self._feasible[key] = "solutions" in tables and tables["solutions"]["feasible"].any()
+        self._leaders.pop(key, None)
+        if "solutions" in tables and tables["solutions"]["feasible"].any():
+            self._leaders[key] = leading_rows(self._problem, tables["solutions"])
 
     def _save(self) -> None:
         """In the order of the tasks, so that the files do not depend on which finished first."""

@@ -1,0 +1,78 @@
+"""What each further valve buys: the lowest AZP with 0, 1, ... new PRVs, and no new pipe."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from comparison.run_folder import TABLES, Run
+from comparison.runner.counting import VALVE_COUNTS, leading_rows
+from scenarios.designs import Designs
+from scenarios.judging.consequences import leakage_today, today
+from scenarios.judging.measures import leakage_index
+from scenarios.judging.period import judge_period, todays_outcome
+from scenarios.judging.simulation import Simulator
+from scenarios.problem import Problem
+from solvers.search.valve_tally import new_valve_counts
+
+COLUMNS = ["new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"]
+_LEAST_GAIN_M = 0.001
+
+
+def valve_counts(run: Run) -> pd.DataFrame:
+    """A row for each count, from the first that has a feasible design; none if none was sought.
+
+    A count that does no better than a smaller one repeats its solution, with a gain of 0. The first
+    row's gain is over today's network.
+    """
+    problem = run.problem
+    if all(each.solver != VALVE_COUNTS for each in run.runs):
+        return pd.DataFrame(columns=COLUMNS)
+    leaders = leading_rows(problem, run.solutions)
+    by_count = {}
+    for place in range(len(leaders)):
+        design = run.designs_of(leaders.iloc[[place]])
+        if not design.diameter_mm.any():
+            figures = leaders.iloc[place][["id", "azp_m", "resilience"]].to_dict()
+            by_count[new_valve_counts(problem, design)[0]] = figures | _works(problem, design)
+    most = min(sum(prv.is_new for prv in problem.prvs), problem.case.limits.max_new_valves or 0)
+    rows: list[dict[str, object]] = []
+    best, before_m = None, today(problem).azp_m[0]
+    for count in range(min(by_count, default=most + 1), most + 1):
+        if count in by_count and (not best or by_count[count]["azp_m"] < before_m - _LEAST_GAIN_M):
+            best = by_count[count]
+        if best:
+            rows.append(best | {"new_prvs": count, "gain_m": before_m - best["azp_m"]})
+            before_m = best["azp_m"]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def solvers_alone(run: Run) -> Run:
+    """The run without the search for counts, which is no rival in a comparison of solvers."""
+    tables = {name: getattr(run, name) for name in TABLES}
+    return replace(
+        run,
+        runs=tuple(each for each in run.runs if each.solver != VALVE_COUNTS),
+        **{name: rows[rows["solver"] != VALVE_COUNTS] for name, rows in tables.items()},
+    )
+
+
+def _works(problem: Problem, design: Designs) -> dict[str, object]:
+    installed = zip(problem.case.prvs, design.installed[0], strict=True)
+    new = [prv for prv, is_installed in installed if is_installed and prv.pipe]
+    return {
+        "leakage_change": _leakage_change(problem, design),
+        "prvs": ", ".join(prv.id for prv in new),
+        "sites": "; ".join(f"pipe {prv.pipe}, into {prv.into}" for prv in new),
+    }
+
+
+def _leakage_change(problem: Problem, design: Designs) -> float:
+    """As a share of today's."""
+    if problem.is_scheduled:
+        after, before = judge_period(problem, design).leakage, todays_outcome(problem).leakage
+    else:
+        with Simulator(problem) as simulator:
+            heads = [simulator.simulate(design, step).head_m for step in range(problem.step_count)]
+        after, before = leakage_index(problem, np.vstack(heads)).sum(), leakage_today(problem)
+    return after / before - 1 if before else np.nan

@@ -1,0 +1,85 @@
+"""A number with its unit, as a user types it: "35psi", "2 bar" or "1000 gpm"."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from scenarios.epanet.units import CFS_M3_S, FOOT_M, KPA_PER_PSI
+from scenarios.errors import InputError
+from scenarios.quantities import US, US_GALLON_M3
+
+Kind = Literal["pressure", "velocity", "flow"]
+
+_KPA_M = US.pressure.size / KPA_PER_PSI
+_DAY_S, _IMPERIAL_GALLON_L, _ACRE_FOOT_FT3 = 86_400, 4.54609, 43_560
+# Each unit's spellings, the usual one first, and its size in the first unit of its kind.
+_HEADS = {"m metre metres meter meters mh2o mwc mca": 1.0, "ft foot feet fth2o": FOOT_M}
+_FORCES = {"psi psig": US.pressure.size, "bar bars barg": 100 * _KPA_M, "kPa": _KPA_M}
+_UNITS: dict[Kind, dict[str, float]] = {
+    "pressure": _HEADS | _FORCES | {"MPa": 1000 * _KPA_M},
+    "velocity": {"m/s m/sec mps": 1.0, "ft/s ft/sec feet/s fps": FOOT_M},
+    "flow": {
+        "L/s l/sec lps": 1.0,
+        "L/min lpm": 1 / 60,
+        "m3/s cms": 1000.0,
+        "m3/h m3/hr cmh": 1000 / 3600,
+        "m3/d m3/day cmd": 1000 / _DAY_S,
+        "MLD ml/d ml/day": 1e6 / _DAY_S,
+        "gpm usgpm gal/min": US.flow.size,
+        "MGD": 1e9 * US_GALLON_M3 / _DAY_S,
+        "IMGD": 1e6 * _IMPERIAL_GALLON_L / _DAY_S,
+        "cfs ft3/s": 1000 * CFS_M3_S,
+        "AFD": 1000 * CFS_M3_S * _ACRE_FOOT_FT3 / _DAY_S,
+    },
+}
+_EXAMPLES = {"pressure": "25 or 35psi", "velocity": "2.5 or 8ft/s", "flow": "32 or 500gpm"}
+_AMOUNT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z].*)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Amount:
+    kind: Kind
+    number: float
+    unit: str  # its spellings; empty for a bare number, which is SI
+
+    def si(self, specific_gravity: float) -> float:
+        """In m of the network's own fluid, m/s or L/s."""
+        if not self.unit:
+            return self.number
+        is_force = self.kind == "pressure" and self.unit not in _HEADS
+        value = self.number * _UNITS[self.kind][self.unit] / (specific_gravity if is_force else 1)
+        return float(f"{value:.6g}")
+
+    @property
+    def is_si(self) -> bool:
+        return self.unit in ("", next(iter(_UNITS[self.kind])))
+
+    def __str__(self) -> str:
+        return f"{self.number:g} {(self.unit or next(iter(_UNITS[self.kind]))).split()[0]}"
+
+
+def read_amount(entry: str, given: float | str, kind: Kind) -> Amount:
+    """A pressure may be 0; a velocity or a flow must be more."""
+    text = unicodedata.normalize("NFKC", str(given)).strip()
+    if not (match := _AMOUNT.fullmatch(text)) or not float(match[1]) < math.inf:
+        raise InputError(
+            f"{entry}: {text!r} is not a number, with or without a unit; write it as in "
+            f"{_EXAMPLES[kind]}, with no commas."
+        )
+    word, unit = re.sub(r"[\s^]", "", match[2] or "").lower(), ""
+    if word and not (unit := _unit_named(word, kind)):
+        other = next((each for each in _UNITS if _unit_named(word, each)), None)
+        fault = f"is a unit of {other}, not of {kind}" if other else f"is no known unit of {kind}"
+        *names, last = (spellings.split()[0] for spellings in _UNITS[kind])
+        raise InputError(f"{entry}: {match[2]!r} {fault}; use {', '.join(names)} or {last}.")
+    amount = Amount(kind, float(match[1]) + 0.0, unit)
+    if amount.number < 0 or (amount.number == 0 and kind != "pressure"):
+        least = "0 or more" if kind == "pressure" else "more than 0"
+        raise InputError(f"{entry}: the {kind} is {amount}; give {least}.")
+    return amount
+
+
+def _unit_named(word: str, kind: Kind) -> str:
+    return next((unit for unit in _UNITS[kind] if word in unit.lower().split()), "")

@@ -1,0 +1,128 @@
+"""Proposes the best PRV sites for each count up to a cap, sought together.
+
+The best three seldom include the best one. Sites chosen one at a time give a pool of pipes and
+designs to start from, and `solvers.search.counts` searches that pool under every limit of the case.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from comparison.drafting.draft import Draft, Progress
+from comparison.drafting.prv_sites import LEAST_GAIN_M, USUAL_VALVES, Trail, add_prv_sites
+from comparison.drafting.shortlist import ranked_pipes, valve_on
+from comparison.drafting.turning_down import Operation
+from scenarios.arrays import Floats, Ints
+from scenarios.case import Fire, Prv
+from scenarios.designs import Designs
+from scenarios.problem import Problem
+from scenarios.stand_in import Moment, StandIn
+from scenarios.times import HOUR_S
+from solvers.contract import Context, Front
+from solvers.search.valve_tally import new_valve_counts
+
+_POOL, _WORK_S = 100, 20.0
+
+
+class _HeldHours(StandIn):
+    """Held hours as their own stand-in, which gives their tanks an allowance."""
+
+    @cached_property
+    def held(self) -> Problem:
+        return self.problem
+
+    @cached_property
+    def step_of_state(self) -> Ints:
+        return np.arange(self.problem.step_count)
+
+
+def add_joint_sites(draft: Draft, most: int, fire: Fire | None, progress: Progress) -> None:
+    """Sets the cap and the fire too, which the choice of one site at a time does without."""
+    from solvers.search.counts import search_counts  # slow to import
+
+    unlimited, limits = draft.copy(), draft.case.limits.model_copy(update={"max_new_valves": most})
+    draft.case = draft.case.model_copy(update={"limits": limits, "fire": fire})
+    if not most:
+        return
+    today, one_by_one = Operation(unlimited, spare_tanks=True), unlimited.copy()
+    sought = max(most, USUAL_VALVES)
+    trail = add_prv_sites(one_by_one, lambda done, message: progress(done / 2, message), sought)
+    problem = draft.problem(prvs=_pool(today, one_by_one, trail))
+    starts = Designs.join([one_by_one.designs(problem, settings_m=s) for s in trail.settings_m])
+    spares_tanks = trail.spares_tanks and not draft.is_scheduled and len(draft.network.tanks) > 0
+    front = search_counts(
+        _held_hours(problem, today) if spares_tanks else problem,
+        starts[new_valve_counts(problem, starts) <= most],
+        Context(progress=lambda done, message: progress((1 + done) / 2, message)),
+        _WORK_S,
+    ).front
+    draft.notes += trail.notes
+    _accept(draft, problem, _worthwhile(front), spares_tanks)
+
+
+def _pool(today: Operation, one_by_one: Draft, trail: Trail) -> tuple[Prv, ...]:
+    """The likeliest first: those chosen one at a time, their rivals, and then the main pipes."""
+    pool: dict[str | None, Prv] = {}
+    for prv in (*(each for each in one_by_one.case.prvs if each.pipe), *trail.tried):
+        pool.setdefault(prv.pipe, prv)
+    for pipe in ranked_pipes(today).tolist():
+        if len(pool) >= _POOL:
+            break
+        pool.setdefault(today.draft.network.links[pipe].id, valve_on(today, pipe))
+    return tuple(pool.values())
+
+
+def _held_hours(problem: Problem, today: Operation) -> StandIn:
+    network, nothing = problem.original, np.empty(0, dtype=np.int64)
+    moments = tuple(
+        Moment(
+            hour * HOUR_S,
+            network.source_head_m[step, network.sources],
+            today.tank_outflow_m3_s[step],
+            nothing,
+            network.closed[step, nothing],
+            network.setting[step, nothing],
+            1 / problem.step_count,
+        )
+        for step, hour in enumerate(problem.hours)
+    )
+    return _HeldHours(problem, moments, np.maximum(today.tank_room_m3_s[0], 1e-9))
+
+
+def _worthwhile(front: Front) -> Front:
+    """The counts that do better than every smaller one."""
+    before_m = np.minimum.accumulate(np.append(np.inf, front.azp_m))[:-1]
+    rows = np.flatnonzero(front.azp_m < before_m - LEAST_GAIN_M)
+    return Front(front.designs[rows], front.azp_m[rows], front.resilience[rows])
+
+
+def _accept(draft: Draft, problem: Problem, best: Front, spares_tanks: bool) -> None:
+    is_new = np.array([prv.is_new for prv in problem.prvs], dtype=bool)
+    uses = best.designs.installed & is_new  # [design, PRV]
+    counts, labels = uses.sum(axis=1), dict[int, str]()
+    for index in dict.fromkeys(np.nonzero(uses)[1].tolist()):
+        prv, name = problem.case.prvs[index], draft.unused_id(f"NewPRV{len(labels) + 1}")
+        labels[index] = f"{name} (pipe {prv.pipe})"
+        among = ", ".join(map(str, counts[uses[:, index]]))
+        draft.reasons[name] = f"Among the best sites when the number of new PRVs is {among}."
+        if spares_tanks:
+            prv = _no_lower_than(prv, best.designs.setting_m[:, index])
+            draft.reasons[name] += " Settings under this range could draw on a tank."
+        draft.add(prvs=(prv.model_copy(update={"id": name}),))
+    draft.notes.append(f"Sites proposed for new PRVs: {len(labels) or 'none would lower AZP'}.")
+    for row, count in enumerate(counts.tolist()):
+        sites = [label for index, label in labels.items() if uses[row, index]]
+        azp = draft.units.pressure(best.azp_m[row])
+        draft.notes.append(
+            f"Best with {count} new PRV{'s' * (count != 1)}: AZP {azp}"
+            + f", with {', '.join(sites)}" * bool(sites)
+            + "."
+        )
+    if labels and counts[-1] < (problem.case.limits.max_new_valves or 0):
+        draft.notes.append(f"No design was found that does better with more than {counts[-1]}.")
+
+
+def _no_lower_than(prv: Prv, settings_m: Floats) -> Prv:
+    low = max(math.floor(np.nanmin(settings_m) * 10) / 10, prv.setting_m[0])
+    return prv.model_copy(update={"setting_m": (low, prv.setting_m[1])})

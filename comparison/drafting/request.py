@@ -1,0 +1,73 @@
+"""What a user asks of a draft, checked before any work is done."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from comparison.drafting.amounts import Amount, Kind, read_amount
+from scenarios.case import Fire, Limits
+from scenarios.errors import InputError
+
+Control = Literal["fixed", "day-night", "hourly", "snapshots"]
+
+MOST_ASKED = 100  # valves, or pipes
+# By option: its kind, its key in the case file, and its default. The limits are those of Cunha,
+# Marques & Creaco (2025) for Pescara, and the pressure in a fire is that of US rules.
+_AMOUNTS: dict[str, tuple[Kind, str, float | str | None]] = {
+    "--min-pressure": ("pressure", "limits.min_pressure_m", 10.0),
+    "--max-velocity": ("velocity", "limits.max_velocity_m_s", 3.0),
+    "--fire-flow": ("flow", "fire.flow_l_s", None),
+    "--fire-pressure": ("pressure", "fire.min_pressure_m", "20 psi"),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """An amount is a number in SI, or text with a unit. None asks for the default."""
+
+    min_pressure: float | str | None = None
+    max_velocity: float | str | None = None
+    fire_flow: float | str | None = None
+    fire_pressure: float | str | None = None
+    control: Control | None = None
+    valves: int | None = None
+    pipes: int | None = None
+
+    def __post_init__(self) -> None:
+        self.amounts()
+        if self.fire_pressure is not None and self.fire_flow is None:
+            raise InputError("--fire-pressure: there is no fire without a flow; add --fire-flow.")
+        if self.control not in (None, *get_args(Control)):
+            raise InputError(f"--control: {self.control!r} is none of {get_args(Control)}.")
+        for option, count in (("--valves", self.valves), ("--pipes", self.pipes)):
+            if count is not None and count not in range(MOST_ASKED + 1):
+                raise InputError(f"{option}: {count!r} is no count from 0 to {MOST_ASKED}.")
+
+    def amounts(self) -> dict[str, Amount]:
+        """By key of the case file."""
+        return {
+            key: read_amount(option, value, kind)
+            for option, (kind, key, default) in _AMOUNTS.items()
+            if (value := default if self._given(option) is None else self._given(option))
+            is not None
+        }
+
+    def bare_numbers(self) -> dict[str, Amount]:
+        """By option, the amounts that were given with no unit."""
+        amounts = self.amounts()
+        given = {o: amounts[key] for o, (_, key, _) in _AMOUNTS.items() if self._given(o)}
+        return {option: amount for option, amount in given.items() if not amount.unit}
+
+    def limits_and_fire(self, specific_gravity: float) -> tuple[Limits, Fire | None]:
+        si = {key: amount.si(specific_gravity) for key, amount in self.amounts().items()}
+        limits = Limits(
+            min_pressure_m=si["limits.min_pressure_m"],
+            min_pressure_no_demand_m=0.0,
+            max_velocity_m_s=si["limits.max_velocity_m_s"],
+        )
+        if self.fire_flow is None:
+            return limits, None
+        return limits, Fire(flow_l_s=si["fire.flow_l_s"], min_pressure_m=si["fire.min_pressure_m"])
+
+    def _given(self, option: str) -> float | str | None:
+        given: float | str | None = getattr(self, option.removeprefix("--").replace("-", "_"))
+        return given
