@@ -100,8 +100,7 @@ def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
 
 def _fire(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     if not draft.case.fire:
-        yield "\n# Fire flow is not checked. To check it, draft with --fire-flow, or fill in these."
-        yield "# [fire]\n# flow_l_s = 32.0\n# min_pressure_m = 14.1"
+        yield "\n# Fire flow is not checked. To check it, draft again with --fire-flow."
         return
     yield "\n[fire]"
     yield "# One fire at a time, on top of the highest demand. One that fails today may get hardly"
