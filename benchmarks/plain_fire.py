@@ -27,7 +27,7 @@ class FireChecker:
     """Sets exported files against a case file's `[fire]` and today's network.
 
     Fires are keyed by hydrant and by time of the run, in seconds. In a case with `hours`, tanks
-    and controlled links are held as today, so it checks only files in which they stay so.
+    and pumps are put as they are today. A control on a junction's pressure does act in a fire.
     """
 
     def __init__(self, case, network):
@@ -40,6 +40,7 @@ class FireChecker:
         drawn = {name for t in judged for name, flow in demands[t].items() if flow > 0}
         self.served = sorted(drawn - set(excluded))
         self.hydrants = self.fire.get("junctions", self.served)
+        self._held = self._tanks_and_pumps(network) if "hours" in self.time else {}
         self.today = self.fires(network)
 
     def least_m(self, fire):
@@ -54,6 +55,11 @@ class FireChecker:
         with _opened(path) as epanet:
             for time_s in self._run(epanet):
                 if time_s in self.times:
+                    levels, speeds = self._held.get(time_s, ({}, {}))
+                    for tank, level in levels.items():
+                        epanet.ENsetnodevalue(epanet.ENgetnodeindex(tank), EN.TANKLEVEL, level)
+                    for pump, speed in speeds.items():
+                        epanet.ENsetlinkvalue(epanet.ENgetlinkindex(pump), EN.SETTING, speed)
                     found |= {(name, time_s): self._light(epanet, name) for name in self.hydrants}
                     epanet.ENrunH()  # the run goes on from the state without a fire
         assert len(found) == len(self.times) * len(self.hydrants), "a fire's time was not solved"
@@ -104,6 +110,30 @@ class FireChecker:
                 for time_s in self._run(epanet)
             }
 
+    def _tanks_and_pumps(self, network):
+        """By time, their levels and speeds in today's run."""
+        held = {}
+        with _opened(network) as epanet:
+            nodes, links = (
+                range(1, epanet.ENgetcount(n) + 1) for n in (EN.NODECOUNT, EN.LINKCOUNT)
+            )
+            tanks = [n for n in nodes if epanet.ENgetnodetype(n) == EN.TANK]
+            pumps = [k for k in links if epanet.ENgetlinktype(k) == EN.PUMP]
+            node, link = epanet.ENgetnodevalue, epanet.ENgetlinkvalue
+            for time_s in self._run(epanet):
+                levels = {
+                    epanet.ENgetnodeid(n): min(
+                        max(node(n, EN.HEAD) - node(n, EN.ELEVATION), node(n, EN.MINLEVEL) + 1e-9),
+                        node(n, EN.MAXLEVEL) - 1e-9,
+                    )
+                    for n in tanks
+                }
+                speeds = {
+                    _link_id(epanet, k): link(k, EN.SETTING) * link(k, EN.STATUS) for k in pumps
+                }
+                held[time_s] = levels, speeds
+        return held
+
     def _peaks(self, network, demands):
         if "hours" in self.time:
             return [hour * 3600 for hour in self.time["hours"]]
@@ -118,6 +148,12 @@ class FireChecker:
             if hour not in peaks or total > peaks[hour][0] * (1 + 1e-9):
                 peaks[hour] = total, time_s
         return [time_s for _, time_s in peaks.values()]
+
+
+def _link_id(epanet, index):
+    text = ctypes.create_string_buffer(64)
+    _call(epanet, "getlinkid", index, text)
+    return text.value.decode("latin-1")
 
 
 def _call(epanet, name, *arguments):

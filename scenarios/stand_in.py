@@ -1,4 +1,4 @@
-"""A few held states that stand for a whole period, for searches that cannot afford its run.
+"""A few held states that stand for a whole period or all fires, where a search cannot afford those.
 
 Nothing that is reported rests on them: they only say which designs are worth running.
 """
@@ -28,6 +28,15 @@ class Fire:
     hydrant: int  # a node
     least_m: float  # there, and at every junction with demand
 
+    def limited(self, problem: Problem) -> Bools:
+        """[node]"""
+        return problem.served | (np.arange(len(problem.served)) == self.hydrant)
+
+    def margin_m(self, problem: Problem, head_m: Floats) -> Floats:
+        """[design], from its heads in this fire."""
+        pressure = (head_m - problem.network.elevation_m)[:, self.limited(problem)]
+        return pressure.min(axis=1) - self.least_m
+
 
 @dataclass(frozen=True, eq=False)
 class Moment:
@@ -41,6 +50,11 @@ class Moment:
     setting: Floats
     share: float = 0.0  # of the period's time; a state of no share only has its limits kept
     fire: Fire | None = None  # which takes the place of the usual limits
+
+    @property
+    def key(self) -> tuple[int, Fire | None]:
+        """The same for this state in any design's run."""
+        return self.time_s, self.fire
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +73,18 @@ class StandIn:
 
     @cached_property
     def step_of_state(self) -> Ints:
-        return steps_in_force(self.problem, [moment.time_s for moment in self.moments])
+        return steps_of(self.problem, self.moments)
 
     @cached_property
     def share(self) -> Floats:
         return np.array([moment.share for moment in self.moments])
+
+    @property
+    def fires(self) -> tuple[Moment, ...]:
+        return tuple(moment for moment in self.moments if moment.fire)
+
+    def adding(self, moments: Sequence[Moment]) -> "StandIn":
+        return replace(self, moments=(*self.moments, *moments))
 
     def states_of(self, step: int) -> Ints:
         """The states in which a step's settings hold. There are none if the run is too short."""
@@ -86,7 +107,13 @@ class StandIn:
 
 
 def stand_in_for(problem: Problem) -> StandIn:
-    """From today's run: typical states by their share of the time, and the hardest ones."""
+    """From today's run: typical states by their share of the time, and the hardest ones.
+
+    Held hours stand for themselves. It has no fires yet.
+    """
+    any_outflow = np.full(len(problem.original.tanks), np.inf)
+    if not problem.is_scheduled:
+        return StandIn(problem, held_hours(problem), any_outflow)
     record, moments = todays_record(problem), []
     series, steps = record.series, steps_in_force(problem, record.series.time_s)
     # Where today's network fails throughout, its states still show demands and levels.
@@ -107,7 +134,15 @@ def stand_in_for(problem: Problem) -> StandIn:
     peaks = [np.argmax(demand - 1e9 * (steps != step)) for step in range(problem.step_count)]
     at_peaks = held_network(problem.original, [moment_of(problem, record, int(p)) for p in peaks])
     problem = with_steps(problem, at_peaks)
-    return StandIn(problem, tuple(moments), np.full(len(problem.original.tanks), np.inf))
+    return StandIn(problem, tuple(moments), any_outflow)
+
+
+def steps_of(problem: Problem, moments: Sequence[Moment]) -> Ints:
+    """[moment]: the step whose settings hold."""
+    times = [moment.time_s for moment in moments]
+    if problem.is_scheduled:
+        return steps_in_force(problem, times)
+    return np.array([problem.hours.index(time_s // HOUR_S) for time_s in times])
 
 
 def moment_of(problem: Problem, record: Record, index: int, share: float = 0.0) -> Moment:

@@ -5,7 +5,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.fire_limit import FireVerdict, fire_limit
+from scenarios.judging.fire_limit import todays_fires
 from scenarios.judging.measures import leakage_index
 from scenarios.judging.period import todays_outcome, todays_record
 from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states, with_fires
@@ -22,8 +22,7 @@ def today(problem: Problem) -> Verdicts:
     outcome = todays_outcome(problem)
     verdict = period_verdicts([outcome])
     if problem.has_fires and outcome.is_sound:
-        limit = fire_limit(problem)
-        return with_fires(verdict, [FireVerdict(unchanged, limit.today, limit)])
+        return with_fires(verdict, [todays_fires(problem)])
     return verdict
 
 

@@ -10,7 +10,7 @@ from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging import breaches
 from scenarios.judging.connectivity import cut_off_junctions
-from scenarios.judging.fires import Fires, fire_times, solve_fires
+from scenarios.judging.fires import UNDELIVERED_M, Fires, fire_times, solve_fires
 from scenarios.judging.period import once_for_today, todays_record
 from scenarios.judging.physics import describe_breach
 from scenarios.judging.record import Record
@@ -20,8 +20,6 @@ from scenarios.stand_in import Fire, Moment, held_problem
 from scenarios.times import clock_time, step_label
 
 WORSENING_M = 0.1  # allowed in a fire that fails today
-# EPANET forces 0.1 L/s through a closed link or a flow-control valve at about this pressure.
-UNDELIVERED_M = -1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +89,11 @@ class FireVerdict:
 def judge_fires(problem: Problem, design: Designs, record: Record | None = None) -> FireVerdict:
     """For one design whose states without a fire are sound. `record` is as for `solve_fires`."""
     return FireVerdict(problem, solve_fires(problem, design, record), fire_limit(problem))
+
+
+def todays_fires(problem: Problem) -> FireVerdict:
+    limit = fire_limit(problem)
+    return FireVerdict(as_it_is(problem), limit.today, limit)
 
 
 @once_for_today

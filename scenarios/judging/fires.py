@@ -18,9 +18,11 @@ from scenarios.problem import Problem
 from scenarios.stand_in import Moment, held_hours, held_problem, moment_of
 from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
 
+# EPANET forces 0.1 L/s through a closed link or a flow-control valve at about this pressure.
+UNDELIVERED_M = -1e5
 _SAME_DEMAND = 1e-9  # as a share of it
 # Seconds of work, roughly: to set a link up, for a fire, and for each link in each fire.
-_OPENING_S, _FIRE_S, _LINK_S = 2e-5, 6e-5, 8e-7
+_OPENING_S, _FIRE_S, _LINK_S = 2e-5, 1.5e-4, 1.5e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,11 @@ class Fires:
     at_hydrant_m: Floats
     converged: Bools
     suspect: Ints  # of `physics.broken_physics`; -1 if there is none
-    pressure_m: Floats  # [node]: its lowest in any fire that converged
+    pressure_m: Floats  # [node]: its lowest in any fire that `has_figures`
+
+    @property
+    def has_figures(self) -> Bools:
+        return self.converged & (self.lowest_m >= UNDELIVERED_M)
 
 
 def fire_times(problem: Problem) -> dict[int, int]:
@@ -78,10 +84,10 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
     shape = len(times), len(hydrants)
     fires = Fires(
         moments=moments,
-        lowest_m=np.empty(shape),
+        lowest_m=np.zeros(shape),
         junction=np.empty(shape, dtype=np.int64),
         at_hydrant_m=np.empty(shape),
-        converged=np.empty(shape, dtype=bool),
+        converged=np.zeros(shape, dtype=bool),
         suspect=np.empty(shape, dtype=np.int64),
         pressure_m=np.full(len(network.nodes), np.inf),
     )
@@ -95,10 +101,10 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
                 limited = np.where(problem.served, pressure, np.inf)
                 limited[rows, nodes] = fires.at_hydrant_m[part] = pressure[rows, nodes]
                 fires.lowest_m[part], fires.junction[part] = limited.min(1), limited.argmin(1)
-                fires.converged[part] = converged = states.converged & np.isfinite(pressure).all(1)
+                fires.converged[part] = states.converged & np.isfinite(pressure).all(1)
                 broken = physics_breaches(held, design, state, states)
                 fires.suspect[part] = np.c_[~broken.any(axis=1), broken].argmax(axis=1) - 1
-                lowest = pressure[converged].min(axis=0, initial=np.inf)
+                lowest = pressure[fires.has_figures[part]].min(axis=0, initial=np.inf)
                 np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
     return fires
 

@@ -22,9 +22,9 @@ __all__ = ["Mosa", "MosaOptions", "anneal"]
 def anneal(
     problem: Problem, options: MosaOptions, context: Context, start: Designs | None = None
 ) -> Result:
-    """Run MOSA-GR. At held hours, `start` designs that keep the rules join the usual ones."""
+    """Run MOSA-GR. At held hours with no fires, lawful `start` designs join the usual ones."""
     clock = Clock()
-    if not problem.is_scheduled:
+    if not problem.needs_stand_in:
         return _search(options, problem, context, start)
     from solvers.period.correction import search_period, search_uncorrected
 

@@ -1,10 +1,12 @@
-"""How a run's time and evaluations are shared between searching and running the whole period."""
+"""How a run's time and evaluations are shared between searching and real runs."""
 
 import math
 
 import numpy as np
 
+from scenarios.judging.fires import fire_cost_s
 from scenarios.judging.period import needs_a_week, run_cost_s
+from scenarios.judging.scoring import verdict_cost_s
 from scenarios.problem import Problem
 from scenarios.times import WEEK_S, period_s
 from solvers.clock import Clock
@@ -13,6 +15,7 @@ from solvers.period.trials import Trials
 
 # By default a run has this long, the time of so many real runs, and this much for each link.
 _LEAST_S, _DEFAULT_RUNS, _LINK_S, _MOST_S = 30.0, 100, 0.01, 120.0
+_MOST_FOR_FIRES = 0.5  # of that time without them
 _RUN_SHARE = 0.25  # of a budget of evaluations, at most
 _EVALUATIONS_A_RUN = 50  # which a larger budget gives the searches for each real run
 _LEAST_RUNS = 60
@@ -20,11 +23,12 @@ _JUDGING_S, _REPORTED = 10.0, (60, 1000)  # the referee runs every reported desi
 
 
 def trial_cost_s(problem: Problem) -> float:
-    return run_cost_s(problem) * (1 + needs_a_week(problem) * WEEK_S / period_s(problem))
+    week_s = run_cost_s(problem) * WEEK_S / period_s(problem) if needs_a_week(problem) else 0.0
+    return verdict_cost_s(problem) + week_s
 
 
 def reported_count(problem: Problem) -> int:
-    return int(np.clip(_JUDGING_S / run_cost_s(problem), *_REPORTED))
+    return int(np.clip(_JUDGING_S / verdict_cost_s(problem), *_REPORTED))
 
 
 class Budget:
@@ -34,7 +38,8 @@ class Budget:
         self._context, self._clock, self._trials = context, clock, trials
         self._cost_s = trial_cost_s(problem)
         default_s = _LEAST_S + _DEFAULT_RUNS * self._cost_s + _LINK_S * len(problem.network.links)
-        default_s = min(default_s, _MOST_S)
+        fires_s = _DEFAULT_RUNS * fire_cost_s(problem)
+        default_s = min(default_s, (default_s - fires_s) * (1 + _MOST_FOR_FIRES), _MOST_S)
         self._most_runs, self.searched = math.inf, 0
         if (evaluations := context.evaluations) is None:
             clock.seconds = context.time_limit_s or problem.case.run.time_limit_s or default_s

@@ -1,7 +1,7 @@
 """The loop that `mosa`, `hybrid` and `nsga2` share: search a stand-in, run, correct, and repeat.
 
-docs/whole-period.md describes it. Every design that it reports has held in the real run, and its
-claims are that run's figures.
+docs/whole-period.md describes it. It serves cases with a schedule, with fires, or with both. Every
+design that it reports has held in a real run, which is the referee's own, and claims its figures.
 """
 
 import time
@@ -13,8 +13,8 @@ from typing import Literal
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.fronts import non_dominated
 from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.period import needs_a_week
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn, stand_in_for
@@ -24,8 +24,9 @@ from solvers.period.budget import Budget, reported_count
 from solvers.period.descent import descend, wide_open
 from solvers.period.landing import Filler, bisect, probes, turn_down
 from solvers.period.learning import Learner
+from solvers.period.screening import failing_fires, screened_count
 from solvers.period.trials import Trial, Trials
-from solvers.search.archive import thin
+from solvers.search.fronts import joined, thinned
 
 # Searches a stand-in within a budget, from some designs. Workers must be able to unpickle it.
 Search = Callable[[StandIn, Context, Designs], Result]
@@ -38,6 +39,9 @@ _FIRST_SHARE, _LATER_SHARE, _LAST_SHARE, _ENOUGH_RUNS = 0.1, 0.03, 0.4, 300
 _DESCENT_SHARE = 0.08  # at most; it seldom needs that
 _PROBES, _PROBE_SHARE, _LANDING_SHARE = (3, 16), 0.03, 0.3
 _MOST_BISECTIONS, _STARTS = 8, 150
+# Descents that look for the fires which bind; and the searches, with their share of the time, that
+# may follow one whose front fails others.
+_FIRE_DESCENTS, _FIRE_SEARCHES, _FIRE_SHARE = 8, 3, 0.03
 _PATIENCE = 1500  # real runs in a row that add nothing to the front
 
 
@@ -64,9 +68,9 @@ def search_uncorrected(problem: Problem, search: Search, context: Context) -> Re
     result = search(stand_in, context, Designs.blank(problem, 0))
     note = (
         f"It searched {len(stand_in.moments)} held states and may break limits, so its designs "
-        "were not corrected against the whole period."
+        f"were not corrected against {_real_run(problem)}."
     )
-    front = _thinned(result.front, reported_count(problem))
+    front = thinned(result.front, reported_count(problem))
     return replace(result, front=front, history=(), notes=(*result.notes, note))
 
 
@@ -75,12 +79,13 @@ class _Loop:
         self, problem: Problem, search: Search, context: Context, clock: Clock, engine: Engine
     ) -> None:
         self._descend = partial(descend, engine)
+        self._screens = problem.has_fires and engine == "compiled"
         self._problem, self._search, self._context, self._clock = problem, search, context, clock
         self._random = np.random.default_rng(context.seed % 2**64)
         self._trials = Trials(problem, context.workers)
         self._budget = Budget(problem, context, clock, self._trials)
         self._learner = Learner(stand_in_for(problem))
-        self._found = _merged(problem, [])
+        self._found = joined(problem, [])
         self._today = nearest_to_today(problem)
         self._notes: dict[str, None] = {}
         self._history: list[Snapshot] = []
@@ -92,6 +97,7 @@ class _Loop:
             self._trials.run([self._today])  # whatever the budget, there is a design to report
         count = int(np.clip(_PROBE_SHARE * budget.runs_left, *_PROBES))
         reserve = budget.runs_left * 0.45
+        self._find_fires()
         for number in range(_ROUNDS):
             self._stage = f"searching, round {number + 1}"
             self._seek(_LATER_SHARE if number else _FIRST_SHARE)
@@ -104,7 +110,8 @@ class _Loop:
             self._take_snapshot()
             if not changed or budget.runs_left < reserve:
                 break
-        enough = min(2 * reported_count(self._problem), _ENOUGH_RUNS)
+        # At held hours the stand-in is exact, so hardly a run is wasted.
+        enough = min((1 + self._problem.is_scheduled) * reported_count(self._problem), _ENOUGH_RUNS)
         spare = (1 - budget.spent) * (1 - enough / max(budget.runs_left, 1))
         self._seek(float(np.clip(spare, _FIRST_SHARE * (1 - budget.spent), _LAST_SHARE)), last=True)
 
@@ -121,6 +128,8 @@ class _Loop:
             before = len(trials)
             if lowest and not test(lowest[0]):
                 self._approach(lowest[0].design, test, min(runs // 3, _MOST_BISECTIONS))
+            elif lowest and not self._problem.is_scheduled:
+                break  # the search has landed by itself
             if front := trials.front(lasting=lasting):
                 left = runs - (len(trials) - before)
                 turn_down(self._problem, self._run, test, front[0], left, budget.width)
@@ -135,12 +144,15 @@ class _Loop:
                 last_gain, front = len(trials), trials.front(lasting=False)
 
     def result(self, snapshots: int) -> Result:
-        trials, states = self._trials, len(self._learner.stand_in.moments)
+        trials, stand_in = self._trials, self._learner.stand_in
+        fires = f", {len(stand_in.fires)} of them with a fire" * self._problem.has_fires
         front = trials.reported(reported_count(self._problem))
         notes = [
             *self._notes,
-            f"It searched {states} held states, and ran {len(trials):,} designs over the whole "
-            "period. Its claims are the figures of those runs.",
+            f"It searched {len(stand_in.moments)} held states{fires}, and ran {len(trials):,} "
+            f"designs against {_real_run(self._problem)}. "
+            "Its claims are the figures of those runs.",
+            *fire_notes(self._problem),
         ]
         if len(trials) and not len(front.designs):
             notes.append(
@@ -152,21 +164,46 @@ class _Loop:
         budget = self._budget
         return Result(front, budget.stop_reason, budget.evaluations, (), history, tuple(notes))
 
+    def _find_fires(self) -> None:
+        """Turn the PRVs down, again and again, until that fails no fire."""
+        for _ in range(_FIRE_DESCENTS * self._screens):
+            self._stage = "finding the fires that bind"
+            self._say()
+            stand_in = self._learner.stand_in
+            starts = Designs.join([self._today, wide_open(stand_in.problem, self._today)])
+            if not self._screen(self._descent(stand_in, starts)):
+                return
+
+    def _screen(self, front: Front) -> bool:
+        """Give the stand-in the fires that a front fails. Returns whether there were any."""
+        if not self._screens or not len(front.designs) or self._budget.runs_left <= 0:
+            return False
+        stand_in = self._learner.stand_in
+        designs = Designs.join(probes(front, screened_count(self._problem)))
+        fires = self._context.workers.submit(failing_fires, stand_in, designs).result()
+        self._learner.stand_in = stand_in.adding(fires) if fires else stand_in
+        return bool(fires)
+
     def _seek(self, share: float, *, last: bool = False) -> None:
         """Search the stand-in again, from the best designs so far."""
-        known = [_thinned(self._found, _STARTS).designs, self._trials.reported(_STARTS).designs]
-        if self._problem.step_count > 1 and not len(self._found.designs):
-            known.insert(0, self._fixed_outlets(share))
-        found = self._front(self._learner.stand_in, Designs.join(known), share, last=last)
-        self._found = found if len(found.designs) else self._found
+        for again in range(1 + _FIRE_SEARCHES):
+            known = [thinned(self._found, _STARTS).designs, self._trials.reported(_STARTS).designs]
+            if len(self._problem.case.time.schedule_hours) > 1 and not len(self._found.designs):
+                known.insert(0, self._fixed_outlets(share))
+            found = self._front(self._learner.stand_in, Designs.join(known), share, last=last)
+            self._found = found if len(found.designs) else self._found
+            if again == _FIRE_SEARCHES or not self._screen(found):
+                return
+            share = _FIRE_SHARE
 
     def _fixed_outlets(self, share: float) -> Designs:
         """The front with one setting for each PRV, which is quick to find and holds for any."""
         problem, time_ = self._problem, self._problem.case.time
         one_step = time_.model_copy(update={"schedule_hours": time_.schedule_hours[:1]})
         fixed = replace(problem, case=problem.case.model_copy(update={"time": one_step}))
-        front = self._front(Learner(stand_in_for(fixed)).stand_in, Designs.blank(fixed, 0), share)
-        designs = _thinned(front, _STARTS).designs
+        stand_in = Learner(stand_in_for(fixed)).stand_in.adding(self._learner.stand_in.fires)
+        front = self._front(stand_in, Designs.blank(fixed, 0), share)
+        designs = thinned(front, _STARTS).designs
         return replace(designs, setting_m=np.repeat(designs.setting_m, problem.step_count, axis=2))
 
     def _front(self, stand_in: StandIn, known: Designs, share: float, last: bool = False) -> Front:
@@ -174,15 +211,15 @@ class _Loop:
         self._say()
         today = nearest_to_today(stand_in.problem)
         starts = Designs.join([known[:1], wide_open(stand_in.problem, today)])
-        low = self._jobs(self._descend, 1, stand_in, starts, _DESCENT_SHARE, _DESCENT_SHARE)
-        starts = Designs.join([low.designs[:1], known, _thinned(low, _STARTS).designs, today])
+        low = self._descent(stand_in, starts)
+        starts = Designs.join([low.designs[:1], known, thinned(low, _STARTS).designs, today])
         evaluations = 1.0 if last else 2 * share
         found = self._jobs(self._search, self._budget.width, stand_in, starts, share, evaluations)
-        found = _merged(stand_in.problem, [low, found])
-        low = self._jobs(
-            self._descend, 1, stand_in, found.designs[:1], _DESCENT_SHARE, _DESCENT_SHARE
-        )
-        return _merged(stand_in.problem, [low, found])
+        found = joined(stand_in.problem, [low, found])
+        return joined(stand_in.problem, [self._descent(stand_in, found.designs[:1]), found])
+
+    def _descent(self, stand_in: StandIn, starts: Designs) -> Front:
+        return self._jobs(self._descend, 1, stand_in, starts, _DESCENT_SHARE, _DESCENT_SHARE)
 
     def _jobs(
         self,
@@ -201,7 +238,7 @@ class _Loop:
         results = [job.result() for job in jobs]
         budget.searched += sum(result.evaluations for result in results)
         self._notes |= dict.fromkeys(note for result in results for note in result.notes)
-        return _merged(stand_in.problem, [result.front for result in results])
+        return joined(stand_in.problem, [result.front for result in results])
 
     def _approach(self, target: Designs, test: Callable[[Trial], bool], runs: int) -> list[Trial]:
         front = self._trials.front(lasting=test is _lasts)
@@ -229,22 +266,14 @@ class _Loop:
         self._context.progress(self._budget.spent, f"{self._stage}, {count:,} solutions hold")
 
 
+def _real_run(problem: Problem) -> str:
+    parts = ["the whole period"] * problem.is_scheduled + ["every fire"] * problem.has_fires
+    return " and ".join(parts)
+
+
 def _holds(trial: Trial) -> bool:
     return trial.holds
 
 
 def _lasts(trial: Trial) -> bool:
     return trial.lasts
-
-
-def _merged(problem: Problem, fronts: list[Front]) -> Front:
-    designs = Designs.join([Designs.blank(problem, 0), *(front.designs for front in fronts)])
-    azp_m = np.concatenate([[], *(front.azp_m for front in fronts)])
-    resilience = np.concatenate([[], *(front.resilience for front in fronts)])
-    kept = non_dominated(azp_m, resilience)
-    return Front(designs[kept], azp_m[kept], resilience[kept])
-
-
-def _thinned(front: Front, count: int) -> Front:
-    kept = thin(front.azp_m, front.resilience, count)
-    return Front(front.designs[kept], front.azp_m[kept], front.resilience[kept])

@@ -9,8 +9,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.judging.scoring import score_states
 from scenarios.judging.simulation import Simulator
-from scenarios.stand_in import Moment, StandIn, held_problem
-from scenarios.times import steps_in_force
+from scenarios.stand_in import Fire, Moment, StandIn, held_problem, steps_of
 from solvers.period.trials import Trial
 
 _NEW_STATES = 4  # at a time; more where there are more steps
@@ -27,7 +26,9 @@ class Learner:
         self._least_allowance = 1e-4 * demand + 1e-9
         flow = stand_in.share @ np.abs(stand_in.tank_outflow_m3_s)
         allowance = _TANK_SHARE * flow + _DEMAND_SHARE * demand + self._least_allowance
-        self.stand_in = replace(stand_in, tank_allowance_m3_s=allowance)
+        self.stand_in = stand_in
+        if stand_in.problem.is_scheduled:  # at held hours, tanks do not move
+            self.stand_in = replace(stand_in, tank_allowance_m3_s=allowance)
         # [trial, tank]: how much more it was to give, and whether it bore that
         self._tried, self._bore = np.empty((0, len(flow))), np.empty((0, len(flow)), dtype=bool)
 
@@ -46,7 +47,7 @@ class Learner:
         sound = [trial for trial in trials if trial.is_sound]
         allowance = self._allowance(sound, [t.tank_lasts & (t not in by_drift) for t in sound])
         self.stand_in = StandIn(before.problem, (*before.moments, *moments), allowance, safety_m)
-        moved = np.abs(allowance / before.tank_allowance_m3_s - 1) > 0.05
+        moved = ~np.isclose(allowance, before.tank_allowance_m3_s, rtol=0.05, atol=0)
         return bool(moments or safety_m > before.safety_m or moved.any())
 
     def _new_moments(
@@ -55,32 +56,38 @@ class Learner:
         """States to add, and the trials that fail only since their tanks have drifted."""
         problem = self.stand_in.problem
         moments = [moment for trial in failed for moment in trial.hardest]
+        if not problem.is_scheduled:  # a state is the same for every design
+            held = {moment.key for moment in self.stand_in.moments}
+            return list({m.key: m for m in moments if m.key not in held}.values()), []
         fair = self._fair(moments, references) if moments and len(references) else moments
-        by_time: dict[int, Moment] = {}
+        by_time: dict[tuple[int, Fire | None], Moment] = {}
         for trial in sorted(failed, key=lambda trial: -trial.deficit_m.max()):
             for moment in trial.hardest:
                 if moment in fair:
-                    by_time.setdefault(moment.time_s, moment)
+                    by_time.setdefault(moment.key, moment)
         by_drift = [trial for trial in failed if any(each not in fair for each in trial.hardest)]
         return list(by_time.values())[: _NEW_STATES + problem.step_count], by_drift
 
     def _fair(self, moments: list[Moment], references: Designs) -> list[Moment]:
         problem = self.stand_in.problem
         held, kept = held_problem(problem, moments), []
-        steps = steps_in_force(problem, [moment.time_s for moment in moments])
+        steps = steps_of(problem, moments)
         designs = replace(references, setting_m=references.setting_m[:, :, steps])
         with Simulator(held, rough=True) as simulator:
             for state, moment in enumerate(moments):
-                scores = score_states(held, designs, state, simulator.simulate(designs, state))
+                states = simulator.simulate(designs, state)
+                scores = score_states(held, designs, state, states)
                 breach = scores.pressure_deficit_m + scores.velocity_excess_m_s
-                if np.any(scores.sound & (breach == 0)):
+                if moment.fire:
+                    breach = -moment.fire.margin_m(held, states.head_m)
+                if np.any(scores.sound & (breach <= 0)):
                     kept.append(moment)
         return kept
 
     def _allowance(self, trials: list[Trial], bears: list[Bools]) -> Floats:
         """For each tank, midway between the most that it has borne and the least it has not."""
         allowance = self.stand_in.tank_allowance_m3_s
-        if not len(allowance) or not trials:
+        if not np.isfinite(allowance).any() or not trials:
             return allowance
         drawn = self._drawn(Designs.join([trial.design for trial in trials]))
         solved = np.isfinite(drawn).all(axis=1)

@@ -1,16 +1,20 @@
-"""The designs that have been run over the whole period, and how they fared."""
+"""The designs that have had a real run, with all that the referee asks, and how they fared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.fronts import non_dominated
+from scenarios.judging.diagnosis import why_infeasible
+from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.period import Outcome, emptied_in_a_week, judge_period, todays_outcome
+from scenarios.judging.scoring import combine_steps, score_step
+from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
-from scenarios.stand_in import Moment, moment_of
+from scenarios.stand_in import Moment, moment_of, steps_of
 from scenarios.times import steps_in_force
 from solvers.contract import Front, Workers
 from solvers.search.archive import thin
@@ -31,7 +35,7 @@ class Trial:
     keeps_limits: bool
     tank_holds: Bools  # [tank]: over the period
     tank_lasts: Bools  # [tank]: and for a week, if that was worth running
-    hardest: tuple[Moment, ...]  # for each step and limit that it breaks, the worst time
+    hardest: tuple[Moment, ...]  # for each step and limit that it breaks, the worst time or fire
     fault: str
 
     @property
@@ -45,7 +49,53 @@ class Trial:
 
 
 def run_trial(problem: Problem, design: Designs) -> Trial:
-    outcome = judge_period(problem, design)
+    """Fires cost most, so they are tried only on a design that is feasible without them."""
+    outcome = judge_period(problem, design) if problem.is_scheduled else None
+    trial = _over_the_period(problem, design, outcome) if outcome else _at_hours(problem, design)
+    if not problem.has_fires or not trial.is_feasible:
+        return trial
+    return _with_fires(trial, judge_fires(problem, design, outcome.record if outcome else None))
+
+
+def _at_hours(problem: Problem, design: Designs) -> Trial:
+    with Simulator(problem) as simulator:
+        steps = [score_step(simulator, design, step) for step in range(problem.step_count)]
+    verdict, no_tanks = combine_steps(problem, design, steps), np.ones(0, dtype=bool)
+    breach = np.maximum(verdict.pressure_deficit_m, verdict.velocity_excess_m_s)
+    return Trial(
+        design=design,
+        azp_m=float(verdict.azp_m[0]),
+        resilience=float(verdict.resilience[0]),
+        is_sound=all(step.sound[0] for step in steps),
+        is_feasible=bool(verdict.feasible[0]),
+        deficit_m=np.array(
+            [step.pressure_deficit_m[0] if step.sound[0] else 0.0 for step in steps]
+        ),
+        keeps_limits=bool(breach[0] <= _LIMIT_SLACK),
+        tank_holds=no_tanks,
+        tank_lasts=no_tanks,
+        hardest=(),  # a stand-in has every hour already
+        fault="" if verdict.feasible[0] else why_infeasible(problem, design),
+    )
+
+
+def _with_fires(trial: Trial, fires: FireVerdict) -> Trial:
+    short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
+    failed = np.flatnonzero(short_m.max(axis=1) > _LIMIT_SLACK).tolist()
+    hardest = [fires.moment(state, int(short_m[state].argmax())) for state in failed]
+    deficit_m, fault = trial.deficit_m.copy(), fires.fault
+    np.maximum.at(deficit_m, steps_of(fires.problem, fires.fires.moments), short_m.max(axis=1))
+    return replace(
+        trial,
+        is_feasible=not fault,
+        deficit_m=deficit_m,
+        keeps_limits=trial.keeps_limits and not hardest,
+        hardest=(*trial.hardest, *hardest),
+        fault=fault,
+    )
+
+
+def _over_the_period(problem: Problem, design: Designs, outcome: Outcome) -> Trial:
     series, steps = outcome.record.series, steps_in_force(problem, outcome.record.series.time_s)
     deficit, hardest = np.zeros(problem.step_count), set()
     for step in np.unique(steps[series.sound]):

@@ -1,4 +1,4 @@
-"""Lets a search see a stand-in for the whole period as if each schedule step were one state."""
+"""Lets a search see a stand-in as if each of its problem's steps were one state."""
 
 import numpy as np
 
@@ -33,7 +33,8 @@ class PeriodHydraulics:
         problem = stand_in.problem
         self._stand_in, self._inner = stand_in, inner
         # A step that the run never reaches borrows the state of highest demand.
-        peak = [stand_in.held.consumption_m3_s.sum(axis=1).argmax()]
+        no_fire = np.array([not moment.fire for moment in stand_in.moments])
+        peak = [np.argmax(stand_in.held.consumption_m3_s.sum(axis=1) * no_fire)]
         own = [stand_in.states_of(step) for step in range(problem.step_count)]
         states = [each if len(each) else peak for each in own]
         self._counts = np.array([len(each) for each in states])

@@ -31,6 +31,7 @@ from solvers.hydraulics.jobs import (
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, front_capacity, thin
 from solvers.search.finishing import idle_prvs, leave_dead_bands
+from solvers.search.fires import FireHydraulics
 from solvers.search.periods import PeriodHydraulics
 
 DEFAULT_TIME_LIMIT_S = 30.0
@@ -50,7 +51,7 @@ _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metre
 class SearchRun:
     """`started` is when the run began, by time.monotonic. Close it after use.
 
-    Its target is a problem of held hours, or the stand-in for one with a schedule.
+    Its target is a problem of held hours, or the stand-in for one with a schedule or fires.
     """
 
     def __init__(
@@ -86,7 +87,10 @@ class SearchRun:
         self.hydraulics: Hydraulics = self._simulator
         capacity = front_capacity(held)
         if self._stand_in:
-            self.hydraulics = PeriodHydraulics(self._stand_in, self._simulator)
+            states: StateHydraulics = self._simulator
+            if self._stand_in.fires:
+                states = FireHydraulics(self._stand_in, states, kind)
+            self.hydraulics = PeriodHydraulics(self._stand_in, states)
             capacity = capacity // _STAND_IN_THINNING
         self.archive = Archive(problem, _ARCHIVE_ROOM, capacity)
         self.time_limit_s = context.time_limit_s

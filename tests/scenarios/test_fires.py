@@ -12,6 +12,7 @@ from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_limit, fire_notes
 from scenarios.judging.fires import fire_times
+from scenarios.judging.hydrants import binding, design_study, failing_today, todays_study
 from scenarios.judging.scoring import judge
 from scenarios.quantities import overriding_units
 from tests.builders import (
@@ -200,3 +201,30 @@ def test_messages_follow_the_units_and_quote_the_case_in_si():
 def test_bad_entries_are_named(fire, message):
     with pytest.raises(InputError, match=message):
         make_problem(TRIANGLE, fire, limits='excluded_junctions = ["C"]')
+
+
+def test_the_figures_for_a_report_are_plain_epanets(tmp_path):
+    choices = TANK_TOWN_CHOICES + fire_table(25, 20)
+    case = WithFires(tmp_path, TANK_TOWN, choices, time="schedule_hours = [6, 23]")
+    problem, design = case.problem, one(case.problem, 45, 45, NO, NO)
+    before, after = todays_study(problem), design_study(problem, design)
+    plain = case.checker.fires(case.exported(design))
+    for study, fires, least_m in (
+        (before, case.checker.today, lambda key: 20),
+        (after, plain, case.checker.least_m),
+    ):
+        for hydrant in study.hydrants:
+            own = {key: fire for key, fire in fires.items() if key[0] == hydrant.id}
+            margin_m, key = min((own[key].lowest_m - least_m(key), key) for key in own)
+            assert fire_times(problem)[hydrant.step] == key[1]
+            assert hydrant.lowest_junction == own[key].junction
+            assert [hydrant.margin_m, hydrant.lowest_pressure_m, hydrant.today_m] == pytest.approx(
+                [margin_m, own[key].lowest_m, case.checker.today[key].lowest_m], abs=1e-3
+            )
+            node = problem.original.node_index[hydrant.id]
+            for figures, among in ((study.at_hydrant_m, own), (study.in_any_fire_m, fires)):
+                lowest_m = min(fire.pressure_m[hydrant.id] for fire in among.values())
+                assert figures[node] == pytest.approx(lowest_m, abs=1e-3)
+    assert [each.id for each in failing_today(before.hydrants)] == ["D"]
+    assert [each.id for each in binding(after.hydrants)] == ["D"]
+    assert binding(design_study(problem, one(problem, *[NO] * 4)).hydrants) == []
