@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from comparison.api import evaluate, load_case, run
+    from comparison.api import evaluate, load_case, pyomo_model, run
     from comparison.run_folder import Run, SolverRun, open_run
     from scenarios.designs import Designs
     from scenarios.errors import InputError
@@ -30,6 +30,7 @@ __all__ = [
     "evaluate",
     "load_case",
     "open_run",
+    "pyomo_model",
     "run",
 ]
 

@@ -1,8 +1,11 @@
 """The functions of the public API. docs/python-api.md shows them in use."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,7 +23,10 @@ from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import csv_text
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
-from solvers.contract import interrupted
+from solvers.contract import TRUE_LAWS, interrupted
+
+if TYPE_CHECKING:
+    from solvers.minlp.pyomo_model import PyomoModel
 
 
 def load_case(case: str | Path = "demo", data_dir: str | Path | None = None) -> Problem:
@@ -93,6 +99,34 @@ def evaluate(
         raise InputError(f"designs: {error}.") from None
     names = pd.DataFrame({"id": _numbers(len(designs)), "solver": "", "seed": ""})
     return pd.concat([names, verdict_table(problem, designs)], axis=1)
+
+
+def pyomo_model(
+    case: Problem | str | Path, level: float | None = None, *, epanet_tolerances: bool = False
+) -> "PyomoModel":
+    """The least AZP at a resilience of `level` or more, as a Pyomo model in metres and L/s.
+
+    Once it is solved, its method `design()` gives the design. With `epanet_tolerances`, it admits
+    all that EPANET calls feasible, as a bound needs.
+    """
+    from solvers.minlp.modes import EPANET, EXACT
+    from solvers.minlp.pyomo_model import PyomoModel, unstated_features
+
+    problem = _problem(case)
+    name = f"case {problem.case.name}"
+    if level is not None and not (isinstance(level, Real) and math.isfinite(level)):
+        raise InputError(f"level: {level!r} will not do; give a resilience such as 0.4, or None.")
+    if problem.is_scheduled:
+        raise InputError(
+            f"{name}: the Pyomo model is of held states; "
+            "give the case hours in place of schedule_hours."
+        )
+    if features := unstated_features(problem, needs_ipopt=False):
+        raise InputError(f"{name}: the Pyomo model cannot state {features}; choose another case.")
+    if problem.case.fire:
+        warnings.warn(f"{name}: the Pyomo model leaves out the limits of [fire].", stacklevel=2)
+    law, tolerances = TRUE_LAWS[problem.network.head_loss], EPANET if epanet_tolerances else EXACT
+    return PyomoModel(problem, law, tolerances, -math.inf if level is None else float(level))
 
 
 def _problem(case: Problem | str | Path) -> Problem:

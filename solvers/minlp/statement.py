@@ -1,120 +1,171 @@
-"""The MINLP, stated in Pyomo. `sbb` checks its answers against it, and other solvers can take it.
+"""The MINLP's equations in Pyomo, in metres and L/s. docs/python-api.md lists its parts.
 
-Each mode has a binary, and a flow and a drop of its own that are zero unless it is in force.
+Where a link has several modes, each has a binary, and a flow and a drop of its own that are zero
+unless it is in force. Pressures stand for heads, so that high ground costs a solver no accuracy.
 """
+
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from scenarios.arrays import Floats
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
-from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model, State
-from solvers.minlp.modes import Kind
+from solvers.minlp.indices import Indices
+from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model
+from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind
+
+LITRES = 1000 * FLOW_UNIT_M3_S  # L/s in the arrays' unit of flow
+_SIDES = {"least": LOW, "most": HIGH}
 
 
-def state_minlp(model: Model, box: Box, level: float) -> pyo.ConcreteModel:
-    """Least AZP at resilience >= level, which is the mutable parameter `level`."""
-    m = pyo.ConcreteModel("pressure management")
-    modes, links = range(len(model.kind)), range(len(model.start))
+def write_equations(
+    m: pyo.ConcreteModel,
+    model: Model,
+    box: Box,
+    names: Indices,
+    elevation_m: Floats,
+    valve_slack_m: float,
+) -> None:
+    """Add all but the level of resilience. A regulating PRV may lose `valve_slack_m` less."""
+    links, nodes = range(len(model.start)), range(len(model.demand))
     modes_of = [range(*model.first_mode[link : link + 2]) for link in links]
-    m.level = pyo.Param(initialize=level, mutable=True)
-    m.taken = pyo.Var(range(model.first_option[-1]), within=pyo.Binary)
-    m.in_force = pyo.Var(modes, within=pyo.Binary)
-    m.flow = pyo.Var(modes, bounds=lambda _, k: _with_zero(box.flow[k]))
-    m.drop = pyo.Var(modes, bounds=lambda _, k: _with_zero(box.drop[k]))
-    m.head = pyo.Var(range(len(box.head)), bounds=lambda _, n: tuple(box.head[n].tolist()))
-    flow = [sum(m.flow[k] for k in modes_of[link]) for link in links]
-    drop = [sum(m.drop[k] for k in modes_of[link]) for link in links]
-    totals = [
-        sum(float(c) * x for c, x in zip(terms, [*flow, *m.head.values()], strict=True) if c)
-        + float(constant)
-        for terms, constant in zip(
-            np.hstack([model.flow_terms, model.head_terms]), model.constant_terms, strict=True
-        )
-    ]
+    switched = [link for link in links if len(modes_of[link]) > 1]
+    modes = [k for link in switched for k in modes_of[link]]
+    flow_range, drop_range = (
+        np.where(box.alive[:, None], ranges, 0.0).tolist()
+        for ranges in (LITRES * box.flow, box.drop)
+    )
+    error = model.loss_tolerance
 
-    m.azp = pyo.Objective(expr=totals[AZP])
-    m.resilience = pyo.Constraint(expr=totals[SURPLUS] - m.level * totals[AVAILABLE] >= 0)
+    def variables(keys: list[Any], entries: Iterable[int], limits: Callable[[int], Any]) -> pyo.Var:
+        bounds = {keys[entry]: tuple(map(float, limits(entry))) for entry in entries}
+        return pyo.Var(list(bounds), bounds=bounds)
 
-    @m.Constraint(np.flatnonzero(model.is_junction).tolist())
-    def flow_balance(_: object, node: int) -> object:
+    def rows(keys: list[Any], entries: Iterable[int], rule: Callable[[int], Any]) -> pyo.Constraint:
+        return _constraints({keys[entry]: rule(entry) for entry in entries})
+
+    def span(ranges: list[list[float]], among: Iterable[int]) -> tuple[float, float]:
+        ends = [end for k in among for end in ranges[k]]
+        return min(ends), max(ends)
+
+    m.choice = pyo.Var(names.options, within=pyo.Binary)
+    m.pressure = variables(names.nodes, nodes, lambda n: box.head[n] - elevation_m[n])
+    m.flow = variables(names.links, links, lambda link: span(flow_range, modes_of[link]))
+    m.in_mode = variables(names.modes, modes, lambda k: (0, box.alive[k]))
+    m.in_mode.domain = pyo.Binary
+    m.mode_flow = variables(names.modes, modes, lambda k: _with_zero(flow_range[k]))
+    m.mode_drop = variables(names.modes, modes, lambda k: _with_zero(drop_range[k]))
+    choice, pressure, flow = (list(each.values()) for each in (m.choice, m.pressure, m.flow))
+    in_mode, mode_flow, mode_drop = (
+        dict(zip(modes, each.values(), strict=True))
+        for each in (m.in_mode, m.mode_flow, m.mode_drop)
+    )
+
+    def drop(link: int) -> Any:
+        start, end = model.start[link], model.end[link]
+        return pressure[start] - pressure[end] + float(elevation_m[start] - elevation_m[end])
+
+    def total(which: int) -> Any:
+        factors = [*(model.flow_terms[which] / LITRES), *model.head_terms[which]]
+        constant = model.constant_terms[which] + model.head_terms[which] @ elevation_m
+        terms = zip(factors, flow + pressure, strict=True)
+        return sum(float(factor) * value for factor, value in terms if factor) + float(constant)
+
+    def flow_balance(node: int) -> Any:
         inflow = sum(flow[link] for link in np.flatnonzero(model.end == node))
         outflow = sum(flow[link] for link in np.flatnonzero(model.start == node))
-        return inflow - outflow == float(model.demand[node])
+        return inflow - outflow == LITRES * float(model.demand[node])
 
-    @m.Constraint(links)
-    def energy_balance(_: object, link: int) -> object:
-        return m.head[model.start[link]] - m.head[model.end[link]] == drop[link]
+    def energy_balance(link: int) -> Any:
+        k = modes_of[link][0]
+        if k in in_mode:
+            spare = drop(link) - sum(mode_drop[k] for k in modes_of[link])
+        elif model.kind[k] == Kind.CURVE:
+            spare = drop(link) - _loss(model.law[k], flow[link])
+        else:
+            return pyo.Constraint.Skip  # closed for good
+        return (-error, spare, error) if error else spare == 0
 
-    @m.Constraint(np.flatnonzero(model.kind == Kind.CURVE).tolist())
-    def head_loss(_: object, k: int) -> object:
-        return m.drop[k] == _loss(model.law[k].tolist(), m.flow[k])
+    def mode_loss(k: int) -> Any:
+        spare = mode_drop[k] - _loss(model.law[k], mode_flow[k])
+        return spare == 0 if model.kind[k] == Kind.CURVE else spare >= -valve_slack_m
 
-    @m.Constraint(np.flatnonzero(model.kind == Kind.THROTTLE).tolist())
-    def valve_loss(_: object, k: int) -> object:
-        return m.drop[k] >= _loss(model.law[k].tolist(), m.flow[k])
+    def mode_ranges(values: dict[int, Any], ranges: list[list[float]]) -> pyo.Constraint:
+        return _constraints(
+            {
+                (*names.modes[k], end): _within(values[k], ranges[k][side] * in_mode[k], side)
+                for k in modes
+                for end, side in _SIDES.items()
+            }
+        )
 
-    @m.Constraint(links)
-    def one_mode(_: object, link: int) -> object:
-        return sum(m.in_force[k] for k in modes_of[link]) == 1
-
-    @m.Constraint(modes, (LOW, HIGH))
-    def velocity_limit(_: object, k: int, side: int) -> object:
-        return _within(m.flow[k], float(box.flow[k, side]) * m.in_force[k], side)
-
-    @m.Constraint(modes, (LOW, HIGH))
-    def drop_range(_: object, k: int, side: int) -> object:
-        return _within(m.drop[k], float(box.drop[k, side]) * m.in_force[k], side)
-
-    @m.Constraint(np.unique(model.link[np.isfinite(model.end_head).any(1)]).tolist(), (LOW, HIGH))
-    def setting_range(_: object, link: int, side: int) -> object:
+    def setting_range(link: int, side: int) -> Any:
         outlet, tighter = model.end[link], max if side == LOW else min
-        heads = {
-            k: tighter(model.end_head[k, side], box.head[outlet, side]) for k in modes_of[link]
-        }
-        limit = sum(float(head) * m.in_force[k] for k, head in heads.items())
-        return _within(m.head[outlet], limit, side)
+        limit = sum(
+            float(tighter(model.end_head[k, side], box.head[outlet, side]) - elevation_m[outlet])
+            * in_mode[k]
+            for k in modes_of[link]
+        )
+        return _within(pressure[outlet], limit, side)
 
-    @m.Constraint(
-        sorted({(int(model.link[k]), int(model.option[k])) for k in modes if model.option[k] >= 0})
+    def same_design(link: int, option: int) -> Any:
+        needing = (in_mode[k] for k in modes_of[link] if model.option[k] == option)
+        return sum(needing) == choice[option]
+
+    m.azp = pyo.Objective(expr=total(AZP))
+    m.surplus_power = pyo.Expression(expr=total(SURPLUS))
+    m.available_power = pyo.Expression(expr=total(AVAILABLE))
+    m.flow_balance = rows(names.nodes, np.flatnonzero(model.is_junction), flow_balance)
+    m.energy_balance = rows(names.links, links, energy_balance)
+    m.one_mode = rows(names.links, switched, lambda i: sum(in_mode[k] for k in modes_of[i]) == 1)
+    m.flow_of_modes = rows(
+        names.links, switched, lambda i: flow[i] == sum(mode_flow[k] for k in modes_of[i])
     )
-    def same_design_at_every_step(_: object, link: int, option: int) -> object:
-        needing = (m.in_force[k] for k in modes_of[link] if model.option[k] == option)
-        return sum(needing) == m.taken[option]
-
-    @m.Constraint(np.flatnonzero(model.in_group.any(axis=1)).tolist())
-    def group_cap(_: object, group: int) -> object:
-        members = np.flatnonzero(model.in_group[group])
-        return sum(m.taken[option] for option in members) <= int(model.group_cap[group])
-
-    return m
-
-
-def largest_violation(m: pyo.ConcreteModel, model: Model, state: State) -> float:
-    """Give the variables this state's values, and return the most by which it misses a limit."""
-    in_force = np.isin(np.arange(len(model.kind)), state.mode)
-    drop = state.head[model.start] - state.head[model.end]
-    for variable, values in (
-        (m.taken, np.isin(np.arange(model.first_option[-1]), model.option[state.mode])),
-        (m.in_force, in_force),
-        (m.flow, state.flow[model.link] * in_force),
-        (m.drop, drop[model.link] * in_force),
-        (m.head, state.head),
-    ):
-        variable.set_values(dict(enumerate(map(float, values))), skip_validation=True)
-    rows = [-row.slack() for row in m.component_data_objects(pyo.Constraint)]
-    heads = [max(head.lb - head.value, head.value - head.ub) for head in m.head.values()]
-    return max(*rows, *heads)
-
-
-def _with_zero(limits: np.ndarray) -> tuple[float, float]:
-    return min(float(limits[LOW]), 0.0), max(float(limits[HIGH]), 0.0)
+    m.mode_loss = rows(names.modes, [k for k in modes if model.kind[k] < Kind.SHUT], mode_loss)
+    m.mode_flow_range = mode_ranges(mode_flow, flow_range)
+    m.mode_drop_range = mode_ranges(mode_drop, drop_range)
+    m.setting_range = _constraints(
+        {
+            (*names.links[link], end): setting_range(link, side)
+            for link in np.unique(model.link[np.isfinite(model.end_head).any(axis=1)])
+            for end, side in _SIDES.items()
+        }
+    )
+    m.same_design_at_every_hour = _constraints(
+        {
+            (*names.options[option], names.links[link][1]): same_design(link, option)
+            for link, option in zip(model.link, model.option, strict=True)
+            if option >= 0
+        }
+    )
+    m.group_cap = _constraints(
+        {
+            group: sum(choice[option] for option in np.flatnonzero(members)) <= int(cap)
+            for group, (members, cap) in enumerate(
+                zip(model.in_group, model.group_cap, strict=True)
+            )
+            if members.any()
+        }
+    )
 
 
-def _within(value: pyo.Var, limit: pyo.Expression, side: int) -> object:
+def _constraints(by_index: dict[Any, Any]) -> pyo.Constraint:
+    return pyo.Constraint(list(by_index), rule=by_index)
+
+
+def _with_zero(limits: list[float]) -> tuple[float, float]:
+    return min(limits[LOW], 0.0), max(limits[HIGH], 0.0)
+
+
+def _within(value: pyo.Var, limit: Any, side: int) -> Any:
     return value >= limit if side == LOW else value <= limit
 
 
-def _loss(law: list[float], flow: pyo.Var) -> object:
-    r, m, b = law
-    terms = (r, flow * abs(flow) ** (HAZEN_WILLIAMS_EXPONENT - 1)), (m, flow * abs(flow)), (b, flow)
+def _loss(law: Floats, flow: pyo.Var) -> Any:
+    """|q| is written as a power of q^2, since not all of Pyomo's interfaces take `abs`."""
+    n = HAZEN_WILLIAMS_EXPONENT
+    r, m, b = (law[:3] / LITRES ** np.array([n, 2, 1])).tolist()
+    terms = (r, flow * (flow**2) ** ((n - 1) / 2)), (m, flow * (flow**2) ** 0.5), (b, flow)
     return sum(factor * term for factor, term in terms if factor)

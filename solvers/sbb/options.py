@@ -1,12 +1,14 @@
 """The options of `sbb`."""
 
+from typing import Literal
+
 from pydantic import Field
 
-from solvers.contract import HeadLoss, SolverOptions
+from solvers.contract import SolverOptions
 
 
 class SbbOptions(SolverOptions):
-    head_loss: HeadLoss = Field(
+    head_loss: Literal["quadratic", "hazen-williams"] = Field(
         "quadratic", description="the published quadratic fit, or the true law"
     )
     tolerance: float = Field(
@@ -15,3 +17,7 @@ class SbbOptions(SolverOptions):
     level_time_limit_s: float | None = Field(
         None, gt=0, description="time for each level; by default, a share of the time limit"
     )
+    share_level_time: bool = Field(
+        False, description="pool the levels' times, so that open levels get what solved ones leave"
+    )
+    tighten: bool = Field(True, description="narrow each box with the tightener that hybrid uses")

@@ -1,7 +1,7 @@
 """Spatial branch-and-bound for one level: MILP lower bounds, and NLP upper bounds."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +13,10 @@ from solvers.bounding.step_lp import MAX_LINKS, is_possible
 from solvers.bounding.tightener import Tightener
 from solvers.bounding.tree import Tree
 from solvers.clock import Clock
-from solvers.minlp.model import Box, Model, State, build_model, keeps_caps
+from solvers.minlp.model import Box, State, build_model
 from solvers.minlp.modes import EPANET, EXACT
-from solvers.minlp.nlp import LocalSolver, Solution
+from solvers.minlp.nlp import LocalSolver, Solution, solution_at
+from solvers.minlp.starts import plain_starts
 from solvers.minlp.translation import freest_state, nearest_state, options_taken
 from solvers.sbb.goals import Goal, LeastAzp
 from solvers.sbb.options import SbbOptions
@@ -38,29 +39,35 @@ def solve_level(
     root: list[Any],
     starts: Sequence[State],
     budget: Budget,
+    earlier: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Gives a `bound` on the cost, the best `state` found, and the number of NLP `solves`.
 
-    `starts` are the answers of other levels.
+    `starts` are the answers of other levels. `earlier` is this level's last outcome, to go on from.
     """
     search, box = _Search(problem, options, goal, budget), Box.from_json(root)
+    if earlier and earlier["state"]:
+        search.offer(solution_at(search.model, State(*map(np.array, earlier["state"]))))
     for start in starts:
         if not (search.best and search.clock.is_up):
             search.try_start(start)
-    for start in _plain_starts(search.model, box):
+    for start in plain_starts(search.model, box):
         if not search.best:
             search.try_start(start)
-    tree, visits = Tree([(-math.inf, box)]), 0
+    tree, visits = Tree.from_json(earlier["boxes"]) if earlier else Tree([(-math.inf, box)]), 0
     while tree.bound < search.cut_off and max(visits, search.solves) < budget.solves:
         if search.clock.is_up:
             break
         search.visit(tree, from_nothing=not (starts or visits))
         visits += 1
+    solved = bool(tree.bound >= search.cut_off)
     return {
         "bound": min(tree.bound, search.cut_off),
-        "solved": bool(tree.bound >= search.cut_off),
+        "solved": solved,
+        "boxes": [] if solved else tree.to_json(),
         "state": [array.tolist() for array in search.best.state] if search.best else None,
         "solves": search.solves,
+        "seconds": search.clock.elapsed_s,
     }
 
 
@@ -70,8 +77,9 @@ class _Search:
         self._goal, self._max_solves, self._tolerance = goal, budget.solves, options.tolerance
         self.model, _ = build_model(problem, options.head_loss, EPANET)
         self._local = LocalSolver(*build_model(problem, options.head_loss, EXACT), run_clock)
-        tightens = len(problem.network.links) <= MAX_LINKS
-        self._tightener = Tightener(problem, options.head_loss, self.model) if tightens else None
+        is_small = len(problem.network.links) <= MAX_LINKS
+        self._lps = Tightener(problem, options.head_loss, self.model) if is_small else None
+        self._tightener = self._lps if options.tighten else None
         self._tried: set[bytes] = set()
         self.best: Solution | None = None
         self.cut_off = math.inf  # a box matters only if it may hold a cost under this
@@ -89,7 +97,9 @@ class _Search:
         if cuts_off_a_junction(self.model, layout):
             return
         self._tried.add(modes)
-        found = self._goal.solve_nlp(self._local, start)
+        self.offer(self._goal.solve_nlp(self._local, start))
+
+    def offer(self, found: Solution | None) -> None:
         if found and (self.best is None or self._goal.cost(found) < self._goal.cost(self.best)):
             self.best, cost = found, self._goal.cost(found)
             self.cut_off = cost - 0.99 * self._tolerance * max(abs(cost), _LEAST_COST_SCALE)
@@ -111,19 +121,14 @@ class _Search:
             point = (relaxed.options, relaxed.flow, relaxed.head)
             self.try_start(nearest_state(self._local.model, self._local.box, *point))
             self.try_start(freest_state(model, *point))
+        elif not self._tightener and self._is_empty(box):
+            return
         # Under a lower cut-off, tightening again does more than branching.
         again = self._tightener and (from_nothing or self.cut_off < cut_off)
         for part in [box] if again else split(model, box):
             tree.push(max(bound, least), part)
 
-
-def _plain_starts(model: Model, box: Box) -> Iterator[State]:
-    """The design that builds and opens all that the caps allow, and the one that does nothing."""
-    nothing = model.first_option[:-1]
-    most = nothing.copy()
-    for decision in range(len(most)):
-        most[decision] = model.first_option[decision + 1] - 1
-        if not keeps_caps(model, most):
-            most[decision] = nothing[decision]
-    for options in (most, nothing):
-        yield freest_state(model, options, np.ones(len(model.start)), box.head.mean(axis=1))
+    def _is_empty(self, box: Box) -> bool:
+        """Checks by LP what HiGHS says of a MILP with no solution, or the box would never go."""
+        limits = self._goal.limits(math.inf)
+        return bool(self._lps and self._lps.least_azp(box.copy(), *limits) == math.inf)

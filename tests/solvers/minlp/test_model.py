@@ -9,7 +9,7 @@ from solvers.clock import Clock
 from solvers.minlp.model import build_model, sums
 from solvers.minlp.modes import EXACT, quadratic_fit
 from solvers.minlp.nlp import LocalSolver
-from solvers.minlp.statement import largest_violation, state_minlp
+from solvers.minlp.pyomo_model import PyomoModel, largest_violation
 from solvers.minlp.support import unmodelled_features
 from solvers.minlp.translation import design_of, nearest_state, options_of, simulated
 from tests.builders import TRIANGLE, make_problem, utility_network
@@ -32,12 +32,12 @@ def test_the_quadratic_fit_is_the_least_squares_one():
 def test_the_pyomo_model_accepts_what_epanet_accepts_and_no_more(name):
     problem, designs, verdicts = enumerated(name)
     model, box = build_model(problem, "hazen-williams", EXACT)
-    minlp = state_minlp(model, box, 0.0)
+    minlp = PyomoModel(problem, "hazen-williams", EXACT)
     for row in np.random.default_rng(0).choice(len(designs), 25):
         if not np.isfinite(verdicts.azp_m[row]):
             continue
         state = state_of(problem, model, box, designs[int(row)])
-        assert (largest_violation(minlp, model, state) < 1e-3) == verdicts.feasible[row]
+        assert (largest_violation(minlp, state) < 1e-3) == verdicts.feasible[row]
         azp_m, surplus, available = sums(model, state.flow, state.head)
         assert minlp.azp() == pytest.approx(verdicts.azp_m[row]) == azp_m
         assert surplus / available == pytest.approx(verdicts.resilience[row])
@@ -53,7 +53,7 @@ def test_ipopts_answers_satisfy_the_pyomo_model(law):
     local = LocalSolver(model, box, Clock())
     lowest, highest = local.least_azp(start, level), local.most_resilient(start, math.inf)
     for found in (lowest, highest):
-        assert largest_violation(state_minlp(model, box, level), model, found.state) < 1e-5
+        assert largest_violation(PyomoModel(problem, law, EXACT, level), found.state) < 1e-5
         verdict = judge(problem, design_of(problem, model, found.state))
         assert (abs(verdict.azp_m[0] - found.azp_m) < 1e-3) or law == "quadratic"
     assert lowest.azp_m < verdicts.azp_m[row]
