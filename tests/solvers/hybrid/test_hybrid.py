@@ -82,12 +82,13 @@ def test_a_network_with_pumps_gets_a_front_and_is_told_why_there_are_no_bounds()
 
 def test_scips_global_optimum_lies_between_the_bound_and_the_front():
     pytest.importorskip("pyscipopt")
-    from benchmarks.certificate import solve_with_scip
+    from solvers.scip import Scip, ScipOptions
 
     problem = CASES["closed and reversed"]()
     result = solve(problem)
     levels, bounds = levels_and_bounds(result)
     lowest = lowest_feasible(judge(problem, result.front.designs), levels)
     for level, bound, best in list(zip(levels, bounds, lowest, strict=True))[:-1]:
-        _, optimum = solve_with_scip(problem, level, 300.0)
-        assert bound <= optimum <= best + 1e-3
+        options = ScipOptions(tolerance=1e-4, tighten=False, resilience_levels=(level,))
+        (optimum,) = Scip().solve(problem, options, Context(time_limit_s=300.0)).front.azp_m
+        assert bound <= optimum <= best * 1.0001 + 1e-3
