@@ -24,7 +24,7 @@ _MEASURES = {
 
 def four_runs(study: Study) -> pd.DataFrame:
     """A row for each sBB run. An advantage is MOSA-GR's lowest feasible AZP less sBB's lowest."""
-    annealed, rows = study.mosa["azp_m"].min(), {}
+    annealed, rows = pd.Series([each.mosa["azp_m"].min() for each in study.by_seed]).median(), {}
     for part, (law, _) in SBB_PARTS.items():
         found = study.rows(part)
         low_end = found.nsmallest(1, "azp_claimed_m")
@@ -93,19 +93,20 @@ def cause_blocks(studies: Sequence[Study]) -> list[Block]:
             "The paper suggests that sBB's violations, and with them its advantage at low AZP, "
             "come from its approximations or from stopping early, and leaves the question "
             "open. Here sBB runs four times: on the quadratic fit and on true Hazen-Williams, each "
-            f"with the full time for a level and with {EARLY_SHARE:.0%} of it. A cause's share is "
-            "the change from removing it, averaged over whether the other was removed first."
+            f"in full and stopped early, at {EARLY_SHARE:.0%} of the time for a level with none "
+            "passed on. A cause's share is the change from removing it, averaged over whether the "
+            "other was removed first."
         ),
         Table(
-            "The four sBB runs. An advantage is MOSA-GR's lowest feasible AZP less sBB's lowest. "
-            "The open gap is sBB's lowest AZP less its own bound: the most that unlimited time "
-            "could still gain on that law.",
+            "The four sBB runs. An advantage is MOSA-GR's lowest feasible AZP, as the median of "
+            "its seeds, less sBB's lowest. The open gap is sBB's lowest AZP less its own "
+            "bound: the most that unlimited time could still gain on that law.",
             pd.concat(runs),
             _MEASURES
             | {
                 "network": "Network",
                 "head_loss": "Head loss",
-                "seconds_a_level": "Limit a level (s)",
+                "seconds_a_level": "Time a level (s)",
                 "solutions": "Solutions",
                 "short_percent": "Short of pressure (%)",
                 "mean_deficit_m": "Mean deficit (m)",

@@ -27,6 +27,7 @@ class Claim:
     test: Callable[[Study], Finding]
     networks: tuple[str, ...] = ("Pescara", "Net25")  # for which the paper makes it
     needs_sbb: bool = True
+    needs_every_seed: bool = False  # or else most of them
 
 
 def _denser_in_less_time(study: Study) -> Finding:
@@ -46,7 +47,7 @@ def _sbb_breaks_limits(study: Study) -> Finding:
 
 
 def _mosa_keeps_limits(study: Study) -> Finding:
-    feasible = pd.concat([study.runs[part].solutions["feasible"] for part in BUDGET_PARTS])
+    feasible = pd.concat([study.table(part, "solutions")["feasible"] for part in BUDGET_PARTS])
     return bool(feasible.all()), f"{feasible.sum():,} of {len(feasible):,} solutions are feasible."
 
 
@@ -106,7 +107,7 @@ CLAIMS = (
     Claim(
         "MOSA-GR gives a denser front in less time",
         "More non-dominated points than sBB, in less wall time. MOSA-GR has one core and its third "
-        "budget; sBB has every worker, and its time follows from its limit for a level.",
+        "budget; sBB has every worker, and stops when all levels are solved or its time is up.",
         _denser_in_less_time,
     ),
     Claim(
@@ -116,9 +117,10 @@ CLAIMS = (
     ),
     Claim(
         "MOSA-GR's solutions keep every limit",
-        "All solutions of the four budgets are feasible in EPANET.",
+        "All solutions of the four budgets are feasible in EPANET, on every seed.",
         _mosa_keeps_limits,
         needs_sbb=False,
+        needs_every_seed=True,
     ),
     Claim(
         "sBB misses the high-resilience end",
@@ -157,27 +159,51 @@ CLAIMS = (
 )
 
 
-def verdicts(studies: Sequence[Study]) -> pd.DataFrame:
-    """A row for each claim, on each network for which the paper makes it."""
+def verdicts_by_seed(studies: Sequence[Study]) -> pd.DataFrame:
+    """A row for each claim and seed, on each network for which the paper makes the claim."""
+    rows = [
+        (claim.text, study.paper.title, seeded.record(MAIN).seed, *_tested(claim, seeded))
+        for claim in CLAIMS
+        for study in studies
+        if study.paper.title in claim.networks
+        for seeded in study.by_seed
+    ]
+    return pd.DataFrame(rows, columns=["claim", "network", "seed", "verdict", "evidence"])
+
+
+def verdicts(by_seed: pd.DataFrame) -> pd.DataFrame:
+    """The verdict of most seeds, with the evidence of the first seed that gave it."""
+    strict = {claim.text for claim in CLAIMS if claim.needs_every_seed}
     rows = []
-    for claim in CLAIMS:
-        for study in studies:
-            if study.paper.title not in claim.networks:
-                continue
-            if study.mosa.empty or (claim.needs_sbb and study.sbb.empty):
-                method = "MOSA-GR" if study.mosa.empty else "sBB"
-                holds, evidence = None, f"{method} found no solution."
-            else:
-                holds, evidence = claim.test(study)
-            verdict = UNDECIDED if holds is None else HOLDS if holds else FAILS
-            rows.append((claim.text, study.paper.title, verdict, evidence))
-    return pd.DataFrame(rows, columns=["claim", "network", "verdict", "evidence"])
+    for (claim, network), seeds in by_seed.groupby(["claim", "network"], sort=False):
+        holds, fails = ((seeds["verdict"] == verdict).sum() for verdict in (HOLDS, FAILS))
+        most = len(seeds) // 2 + 1
+        to_hold, to_fail = (len(seeds), 1) if claim in strict else (most, most)
+        verdict = HOLDS if holds >= to_hold else FAILS if fails >= to_fail else UNDECIDED
+        agreeing = seeds[seeds["verdict"] == verdict]
+        shown = (agreeing if len(agreeing) else seeds).iloc[0]
+        evidence = f"Seed {shown['seed']}: {shown['evidence']}"
+        rows.append((claim, network, verdict, evidence, len(agreeing), len(seeds)))
+    columns = ["claim", "network", "verdict", "evidence", "seeds_agreeing", "seeds"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def verdict_sentences(table: pd.DataFrame) -> list[str]:
+    """The seeds are counted only where they differ."""
+    counts = table["seeds_agreeing"].astype(str) + " of " + table["seeds"].astype(str)
+    differ = table["seeds_agreeing"] < table["seeds"]
+    counts = counts.where(table["verdict"] != UNDECIDED, "it varies between")
+    table = table.assign(network=table["network"] + (" (" + counts + " seeds)").where(differ, ""))
     sentences = []
     for claim, rows in table.groupby("claim", sort=False):
         networks = rows.groupby("verdict", sort=False)["network"]
         outcomes = [f"{verdict} on {' and '.join(names)}" for verdict, names in networks]
         sentences.append(f"{claim}: {'; '.join(outcomes)}.")
     return sentences
+
+
+def _tested(claim: Claim, study: Study) -> tuple[str, str]:
+    if study.mosa.empty or (claim.needs_sbb and study.sbb.empty):
+        return UNDECIDED, f"{'MOSA-GR' if study.mosa.empty else 'sBB'} found no solution."
+    holds, evidence = claim.test(study)
+    return UNDECIDED if holds is None else HOLDS if holds else FAILS, evidence

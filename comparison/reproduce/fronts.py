@@ -1,5 +1,7 @@
 """MOSA-GR's four budgets against sBB: Tables 2, 3, 5 and 6, and Figures 4, 5 and 10."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -31,6 +33,38 @@ def budget_table(study: Study, label: str) -> Table:
     headings = {name: name.replace("_", " ").capitalize() for name in frame}
     caption = f"{paper.title}: wall time and number of solutions, by budget. {CREDIT}"
     return Table(caption, frame, headings, {"seconds": ",.1f"}, label)
+
+
+def seeds_table(studies: Sequence[Study], label: str) -> Table:
+    rows = [
+        (
+            study.paper.title,
+            method,
+            seed,
+            len(front),
+            front["azp_m"].min(),
+            front["resilience"].max(),
+        )
+        for study in studies
+        for method, seed, front in (
+            *(("MOSA-GR", str(each.record(MAIN).seed), each.mosa) for each in study.by_seed),
+            ("sBB", "", study.sbb),
+        )
+    ]
+    headings = {
+        "network": "Network",
+        "method": "Method",
+        "seed": "Seed",
+        "solutions": "Solutions",
+        "lowest_azp_m": "Lowest AZP (m)",
+        "highest_resilience": "Highest Ir",
+    }
+    caption = (
+        "The ends of the front in EPANET: MOSA-GR's third budget on each seed, and all of sBB's "
+        "solutions, feasible or not."
+    )
+    formats = {"lowest_azp_m": ".3f", "highest_resilience": ".4f"}
+    return Table(caption, pd.DataFrame(rows, columns=list(headings)), headings, formats, label)
 
 
 def extremes_table(study: Study, label: str) -> Table:

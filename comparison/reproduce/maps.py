@@ -45,7 +45,7 @@ def early_stop_table(study: Study, label: str) -> Table:
     rows = []
     reference = Reference(study.mosa) if len(study.mosa) else None
     for part, limits in _STOPPED_EARLY.items():
-        snapshots = study.runs[part].history.groupby(["snapshot", "seconds", "evaluations"])
+        snapshots = study.table(part, "history").groupby(["snapshot", "seconds", "evaluations"])
         end = study.record(part)
         for (_, seconds, evaluations), points in (
             *snapshots,
@@ -75,7 +75,7 @@ def early_stop_table(study: Study, label: str) -> Table:
 
 def early_stop_chart(study: Study, label: str) -> Block:
     """The early point is the worst of the last snapshot that has one short of pressure."""
-    history = study.runs["mosa-lagrangian"].history.dropna(subset="azp_m")
+    history = study.table("mosa-lagrangian", "history").dropna(subset="azp_m")
     if history.empty or study.mosa.empty:
         return Text(f"{label} is left out: a run found no solution.", "warning")
     if (within := history["azp_m"] >= study.edges[0]).any():

@@ -42,11 +42,12 @@ class Plan:
     levels: int
     level_time_limit_s: dict[str, float]  # by network
     seed: int = 1
+    seeds: int = 1  # of MOSA-GR, from `seed` on
 
 
 # With its 24 steps, Net25 takes sBB longer to find any solution.
-FULL = Plan(budget_share=1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 9.0})
-QUICK = Plan(budget_share=0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 6.0})
+FULL = Plan(1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 9.0}, seeds=5)
+QUICK = Plan(0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 6.0}, seeds=5)
 
 
 def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
@@ -72,13 +73,18 @@ def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
     def mosa(evaluations: int, **options: Any) -> Settings:
         chosen = {"mosa": {"snapshots": 0} | options}
         return check_settings(
-            solvers=["mosa"], seed=plan.seed, evaluations=evaluations, options=chosen
+            solvers=["mosa"],
+            seed=plan.seed,
+            seeds=plan.seeds,
+            evaluations=evaluations,
+            options=chosen,
         )
 
     def sbb(law: str, early: bool) -> Settings:
         seconds = plan.level_time_limit_s[network] * (EARLY_SHARE if early else 1)
-        chosen = {"sbb": {"head_loss": law, "level_time_limit_s": seconds}}
-        return check_settings(solvers=["sbb"], levels=plan.levels, options=chosen)
+        # The lowest AZP is much the hardest level: under an equal limit, it alone stays open.
+        chosen = {"head_loss": law, "level_time_limit_s": seconds, "share_level_time": not early}
+        return check_settings(solvers=["sbb"], levels=plan.levels, options={"sbb": chosen})
 
     main = budgets[MAIN_BUDGET]
     return {
@@ -159,6 +165,7 @@ def _record(folder: Path, plan: Plan) -> None:
         write_atomically(folder / INDEX, json.dumps(content, indent=2) + "\n")
     elif read_plan(folder) != plan:
         raise InputError(
-            f"--resume: {folder} was begun with another --quick, --seed or --level-time-limit; "
-            "repeat the first command unchanged, or start afresh with a new --out."
+            f"--resume: {folder} was begun with another --quick, --seed or --level-time-limit, "
+            "or by another version; repeat the first command unchanged, "
+            "or start afresh with a new --out."
         )

@@ -17,6 +17,8 @@ from scenarios.errors import InputError
 from scenarios.files.locate import builtin_cases
 from scenarios.files.storage import write_atomically, write_csv
 
+_SHARED = " In its full runs, levels that were still open got the time that the others left."
+
 
 def write_report(folder: Path) -> Document:
     """Write report.html, report.pdf, a CSV for each table and an SVG for each figure."""
@@ -42,7 +44,8 @@ def write_report(folder: Path) -> Document:
 
 def _document(plan: Plan, studies: Sequence[Study]) -> Document:
     pescara, net25 = studies
-    verdicts = claims.verdicts(studies)
+    by_seed = claims.verdicts_by_seed(studies)
+    verdicts = claims.verdicts(by_seed)
     return Document(
         title="Annealing against branch-and-bound",
         subtitle="A reproduction of Cunha, Marques & Creaco (2025), with EPANET as the judge",
@@ -52,11 +55,11 @@ def _document(plan: Plan, studies: Sequence[Study]) -> Document:
             *(sentence for study in studies for sentence in causes.cause_sentences(study)),
         ],
         sections=[
-            _claims_section(verdicts),
+            _claims_section(verdicts, studies),
             Section("The quadratic fit, or stopping early?", causes.cause_blocks(studies)),
             *_pescara_sections(pescara),
             *_net25_sections(net25),
-            _method_section(plan, studies),
+            _method_section(plan, studies, by_seed),
         ],
         footer=CITATION,
     )
@@ -84,18 +87,20 @@ def _warnings(plan: Plan, studies: Sequence[Study]) -> list[str]:
     return warnings
 
 
-def _claims_section(verdicts: pd.DataFrame) -> Section:
-    headings = {name: name.capitalize() for name in verdicts}
+def _claims_section(verdicts: pd.DataFrame, studies: Sequence[Study]) -> Section:
+    headings = {name: name.replace("_", " ").capitalize() for name in verdicts}
     caption = "The paper's claims, on each network for which it makes them."
     return Section(
         "The paper's claims",
         [
             Table(caption, verdicts, headings, label="Table C1"),
             Text(
-                "Each verdict is computed from this run, by the rule below. MOSA-GR ran on one "
-                "seed, as in the paper, so no difference was tested statistically."
+                "Each claim is tested on each of MOSA-GR's seeds, by the rule below. It holds or "
+                "fails if it does so on most of them, and is otherwise undecided. Tables and "
+                "figures that name no seed show the first; the paper has only one."
             ),
             Bullets([f"{claim.text}. {claim.rule}" for claim in claims.CLAIMS]),
+            fronts.seeds_table(studies, "Table C5"),
         ],
     )
 
@@ -168,13 +173,14 @@ def _net25_sections(study: Study) -> list[Section]:
     ]
 
 
-def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
+def _method_section(plan: Plan, studies: Sequence[Study], by_seed: pd.DataFrame) -> Section:
     runs = [run for study in studies for run in study.runs.values()]
     frame = pd.DataFrame(
         [
-            (run.folder.name, each.seconds, len(run.solutions), feasible, each.stop_reason)
+            (run.folder.name, each.seconds, len(feasible), feasible.sum(), each.stop_reason)
             for run in runs
-            for each, feasible in [(run.runs[0], run.solutions["feasible"].sum())]
+            for each in run.runs[:1]
+            for feasible in [run.rows_of(each, run.solutions)["feasible"]]
         ],
         columns=["run", "seconds", "solutions", "feasible", "stop_reason"],
     )
@@ -182,8 +188,13 @@ def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
     limits = [f"{plan.level_time_limit_s[name]:g} s on {PAPER[name].title}" for name in PAPER]
     notes = dict.fromkeys(note for run in runs for note in (*run.problem.notes, *run.runs[0].notes))
     caption = (
-        "The solver runs. Each is a folder under runs/, which can be opened like any other run."
+        "The solver runs, on the first seed. Each is a folder under runs/, which can be opened "
+        "like any other run."
     )
+    seeds = f"seed {plan.seed}"
+    if plan.seeds > 1:
+        seeds = f"seeds {plan.seed} to {plan.seed + plan.seeds - 1}"
+    shared = studies[0].record("sbb").options.get("share_level_time")
     return Section(
         "How this was made",
         [
@@ -191,11 +202,19 @@ def _method_section(plan: Plan, studies: Sequence[Study]) -> Section:
                 "Tables and figures with a plain number answer to the paper's; those with a letter "
                 "cover its text, its supplement or our own questions. Ir is Todini's index. The "
                 "paper copies sBB's results from its reference 23; here both methods are "
-                f"our own programs, and both were run. MOSA-GR had seed {plan.seed}. sBB had "
+                f"our own programs, and both were run. MOSA-GR had {seeds}. sBB had "
                 f"{plan.levels} levels in each sweep, and for a level {' and '.join(limits)}, "
-                "against the paper's 20 levels and 300 s."
+                f"against the paper's 20 levels and 300 s.{_SHARED if shared else ''} Our sBB owes "
+                "its speed and its narrow gaps to a tightener of our own, which the paper's "
+                "description does not have."
             ),
             Table(caption, frame, headings, {"seconds": ".1f"}, label="Table C4"),
             *([Bullets(list(notes))] if notes else []),
+            Table(
+                "Each claim on each seed.",
+                by_seed,
+                {name: name.capitalize() for name in by_seed},
+                label="Table C6",
+            ),
         ],
     )

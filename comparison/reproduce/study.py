@@ -1,6 +1,6 @@
 """One network's runs, and the selections from them that several tables and figures share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -23,6 +23,11 @@ MAIN = BUDGET_PARTS[MAIN_BUDGET]
 class Study:
     paper: Published
     runs: dict[str, Run]  # by part
+    turn: int = 0  # which of MOSA-GR's seeds; a part that has only one always gives that
+
+    @cached_property
+    def by_seed(self) -> list["Study"]:
+        return [replace(self, turn=turn) for turn in range(len(self.runs[MAIN].runs))]
 
     @property
     def problem(self) -> Problem:
@@ -30,10 +35,15 @@ class Study:
 
     def rows(self, part: str) -> pd.DataFrame:
         """The part's solutions that EPANET could solve, by rising AZP."""
-        return self.runs[part].solutions.dropna(subset="azp_m").sort_values("azp_m")
+        return self.table(part, "solutions").dropna(subset="azp_m").sort_values("azp_m")
+
+    def table(self, part: str, name: str) -> pd.DataFrame:
+        """This seed's rows of one of the part's tables."""
+        return Run.rows_of(self.record(part), getattr(self.runs[part], name))
 
     def record(self, part: str) -> SolverRun:
-        return self.runs[part].runs[0]
+        records = self.runs[part].runs
+        return records[self.turn if len(records) > 1 else 0]
 
     @cached_property
     def mosa(self) -> pd.DataFrame:

@@ -32,22 +32,29 @@ def point(azp_m, resilience, *, deficit=0.0, claimed=None, pipe=0, setting=20.0)
 FRONT = [point(20 + step, 0.2 + step / 50) for step in range(21)]
 
 
-def study(sbb_seconds=10.0, **parts):
+def study(sbb_seconds=10.0, other_seeds=(), **parts):
+    """Each of `other_seeds` gives MOSA-GR's parts on one more seed."""
+
     def run(part):
-        rows = pd.DataFrame(parts.get(part.replace("-", "_"), FRONT))
-        seconds = sbb_seconds if part == "sbb" else 1.0
-        record = SolverRun(part, 1, {"level_time_limit_s": 1}, seconds, 1, "done", part)
+        seconds, limit = sbb_seconds if part == "sbb" else 1.0, {"level_time_limit_s": 1}
+        seeds = list(enumerate([parts, *(other_seeds if "mosa" in part else ())], 1))
+        records = tuple(SolverRun(part, seed, limit, seconds, 1, "done", part) for seed, _ in seeds)
+        rows = pd.DataFrame(
+            row | {"solver": part, "seed": seed}
+            for seed, given in seeds
+            for row in given.get(part.replace("-", "_"), FRONT)
+        )
         solutions, bounds = (
             rows.assign(id=rows.index.astype(str)),
             pd.DataFrame(columns=[*BOUND_COLUMNS]),
         )
-        return Run(Path(part), PROBLEM, {}, (record,), solutions, bounds, rows.iloc[:0])
+        return Run(Path(part), PROBLEM, {}, records, solutions, bounds, rows.iloc[:0])
 
     return Study(PAPER["pescara"], {part: run(part) for part in PARTS})
 
 
 def verdicts(made_up):
-    return claims.verdicts([made_up])["verdict"].tolist()
+    return claims.verdicts(claims.verdicts_by_seed([made_up]))["verdict"].tolist()
 
 
 def test_every_claim_holds_on_a_run_like_the_papers():
@@ -85,3 +92,15 @@ def test_causes_are_split_as_by_hand():
     shares = causes.split(causes.four_runs(made_up))[["total", "fit", "stopping", "remainder"]]
     assert shares.loc["mean_deficit_m"].tolist() == pytest.approx([0.5, 0.4, 0.1, 0.0])
     assert shares.loc["claimed_advantage_m"].tolist() == pytest.approx([0.8, 1.0, -0.3, 0.1])
+
+
+def test_most_seeds_decide_but_one_infeasible_solution_is_enough():
+    lower = {"mosa_3": [point(19.0, 0.19), *FRONT]}
+    broken = {"mosa_4": [point(20, 0.2, deficit=1.0), *FRONT]}
+    made_up = study(sbb=[point(19.5, 0.19)], other_seeds=[lower, lower, broken, lower])
+    table = claims.verdicts(claims.verdicts_by_seed([made_up]))
+    sentences = claims.verdict_sentences(table)
+    assert sentences[2].endswith("keep every limit: fails on Pescara (1 of 5 seeds).")
+    assert sentences[5].endswith("than MOSA-GR reaches: fails on Pescara (3 of 5 seeds).")
+    assert table["evidence"][5].startswith("Seed 2: MOSA-GR 19.000 m")
+    assert causes.four_runs(made_up)["claimed_advantage_m"]["sbb"] == -0.5

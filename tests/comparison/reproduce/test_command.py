@@ -18,7 +18,7 @@ def impossible_case(workspace):
 
 def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare, monkeypatch):
     tiny = plan.Plan(
-        budget_share=0.0004, levels=2, level_time_limit_s={"pescara": 120, "net25": 120}
+        budget_share=0.0004, levels=2, level_time_limit_s={"pescara": 120, "net25": 120}, seeds=2
     )
     monkeypatch.setattr(plan, "QUICK", tiny)
     choices = TRIANGLE_CHOICES.replace('"N1"', '"=<script>$x$"')
@@ -41,6 +41,7 @@ def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare,
     verdicts = pd.read_csv("paper/tables/table-c1.csv").groupby("network")["verdict"].agg(set)
     assert verdicts["Net25"] == {"undecided"}
     assert "holds" in verdicts["Pescara"]
+    assert set(pd.read_csv("paper/tables/table-c6.csv")["seed"]) == {1, 2}
 
     assert compare(COMMAND).code == 2
     assert "another --quick, --seed" in compare(f"{COMMAND} --resume --seed 2").err
@@ -48,7 +49,7 @@ def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare,
     assert "pescara-mosa-1" in compare("report paper").err
     monkeypatch.setattr(report, "write_report", lambda folder: Document("", "", [], []))
     resumed = compare(f"{COMMAND} --resume")
-    assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 1)
+    assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 2)
 
 
 @pytest.mark.parametrize("more", ["--level-time-limit 0", "--seed -1", "--net25 missing.toml"])
