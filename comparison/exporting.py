@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.period import Period
+from comparison.analysis.valve_duty import valve_duties
 from comparison.run_folder import Run
+from reports.sections.valves import valve_sheets
 from scenarios.errors import InputError
 from scenarios.exporting.export import export_inp, export_notes
 from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.scoring import judge
+from scenarios.quantities import units_of
 
 _SAME_SCORE = 0.001
 
@@ -53,7 +56,7 @@ def by_resilience_floor(run: Run, floor: float) -> pd.DataFrame:
 def export_solution(
     run: Run, row: pd.DataFrame, out: Path, *, overwrite: bool = False
 ) -> tuple[list[str], list[str]]:
-    """Write the file. Returns what was written, a line each, and the warnings about it.
+    """Write the file. Returns lines on what was written and on each PRV, and the warnings.
 
     The design is judged again, so nothing that is said of it rests on the stored verdict.
     """
@@ -61,14 +64,16 @@ def export_solution(
     _write(out, export_inp(problem, design), problem.network_bytes, overwrite)
     verdict, period = judge(problem, design), Period.of(problem)
     azp_m, resilience = verdict.azp_m[0], verdict.resilience[0]
-    scores = (
-        f"AZP {azp_m:.3f} m and resilience {resilience:.4f}" if np.isfinite(azp_m) else "no scores"
-    )
+    pressure, scores = units_of(problem.network).pressure, "no scores"
+    if np.isfinite(azp_m):
+        scores = f"AZP {pressure(azp_m, 3)} and resilience {resilience:.4f}"
     description = [
         f"Wrote {out}: solution {solution['id']}, with {scores}.",
         *([period.comparison(row)] if period else []),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]
+    for sheet in valve_sheets(problem, design, valve_duties(problem, design)):
+        description += ["", sheet.title, *(f"  {label}: {text}" for label, text in sheet.items)]
     warnings = period.warnings(row) if period else []
     if not verdict.feasible[0]:
         warnings.insert(0, f"this solution is not feasible: {why_infeasible(problem, design)}")
@@ -76,8 +81,9 @@ def export_solution(
     agrees = np.allclose([azp_m, resilience], stored, rtol=0, atol=_SAME_SCORE, equal_nan=True)
     if not agrees or verdict.feasible[0] != solution["feasible"]:
         warnings.append(
-            f"{run.folder / 'solutions.csv'} has another verdict on it (AZP {stored[0]:.3f} m, "
-            f"resilience {stored[1]:.4f}, {'' if solution['feasible'] else 'not '}feasible). The "
+            f"{run.folder / 'solutions.csv'} has another verdict on it (AZP "
+            f"{pressure(stored[0], 3)}, resilience {stored[1]:.4f}, "
+            f"{'' if solution['feasible'] else 'not '}feasible). The "
             "folder was changed, or comes from an earlier version; run the case again."
         )
     return description, warnings

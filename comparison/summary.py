@@ -22,9 +22,11 @@ def print_summary(folder: str | Path) -> None:
     if not console.is_terminal:
         console.width = PIPED_WIDTH
     analysis = read_analysis(folder)
-    summary = analysis.summary
+    summary, units = analysis.summary, analysis.summary.units
+    decision = [f"{label}: {text}" for label, text in summary.decision]
+    _print_list(console, "The decision", [] if summary.compares_solvers else decision)
     _print_table(console, _runs(analysis))
-    for (law, _), gaps in gap_tables(analysis.tables["gaps"], summary.true_law).items():
+    for (law, _), gaps in gap_tables(analysis.tables["gaps"], summary.true_law, units).items():
         if law == summary.true_law:
             _print_table(console, gaps)
     _print_list(console, "Notes", summary.notes)
@@ -46,7 +48,8 @@ def _runs(analysis: Analysis) -> Table:
         stop_reason=runs["stop_reason"].where(runs["status"] == "finished", runs["status"]),
     )
     columns = ["run", "stop_reason", "seconds", "evaluations", "solutions", "feasible_solutions"]
-    return table("Solver runs (share: of the best front's hypervolume)", runs, [*columns, "share"])
+    caption = "Solver runs (share: of the best front's hypervolume)"
+    return table(caption, runs, analysis.summary.units, [*columns, "share"])
 
 
 def _print_table(console: Console, shown: Table) -> None:

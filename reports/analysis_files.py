@@ -15,12 +15,14 @@ from reports.document import KeyFigure
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 from scenarios.files.storage import read_csv, write_atomically, write_csv
+from scenarios.quantities import UnitSystem
 
 PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution
 # Names stay text even where they look like numbers.
 _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
     *("solver", "first", "second", "better", "run", "network", "stop_reason", "undercut_by"),
+    *("junction", "stopped_by"),
 )
 
 
@@ -37,6 +39,11 @@ class Today:
 class Summary:
     """What the analysis found, where it is not a table."""
 
+    units: UnitSystem  # of its sentences; the tables are in SI
+    compares_solvers: bool  # if not, the reports open with the decision
+    decision: list[tuple[str, str]]  # labelled facts about the suggested solution
+    saving: str  # the one of them on water and money
+    fire_flow: str  # what was checked, or that nothing was
     findings: list[str]
     warnings: list[str]
     notes: list[str]
@@ -45,6 +52,7 @@ class Summary:
     true_law: str  # the head-loss law that EPANET solves on this network
     certificate: list[str]  # what the bounds prove
     provisos: list[str]  # what goes with the gaps, wherever they are shown
+    table_provisos: list[str]  # the same, where approximate bounds are shown too
     unproved: list[str]  # why there are no bounds, if there are none
     tests: list[str]  # what the rank tests show, or why there were none
     reference_point: tuple[float, float] | None  # of the hypervolume: AZP in m, and resilience

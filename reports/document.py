@@ -28,6 +28,15 @@ class Bullets:
     kind: ClassVar[str] = "bullets"
 
 
+@dataclass(frozen=True)
+class Facts:
+    """Labelled lines, as on a data sheet."""
+
+    items: Sequence[tuple[str, str]]
+    title: str = ""
+    kind: ClassVar[str] = "facts"
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A frame, shown without its index. `headings` and `formats` are keyed by column name."""
@@ -68,7 +77,7 @@ class Chart:
     kind: ClassVar[str] = "chart"
 
 
-Block = Text | Bullets | Table | Chart
+Block = Text | Bullets | Facts | Table | Chart
 
 
 @dataclass(frozen=True)
@@ -93,9 +102,11 @@ class Document:
     key_figures: Sequence[KeyFigure] = ()
     lead: Chart | None = None  # the figure that follows the findings
     footer: str = ""
+    opening: Section | None = None  # a page before the findings, with room to sign it
 
     def charts(self) -> Iterator[Chart]:
-        blocks = (block for section in self.sections for block in section.blocks)
+        sections = filter(None, (self.opening, *self.sections))
+        blocks = (block for section in sections for block in section.blocks)
         yield from (block for block in (self.lead, *blocks) if isinstance(block, Chart))
 
 
@@ -126,19 +137,25 @@ def numbered(document: Document) -> Document:
         counts[word] += 1
         return replace(block, label=f"{word} {counts[word]}")
 
+    def with_labels(section: Section) -> Section:
+        return Section(section.title, [labelled(block) for block in section.blocks])
+
+    opening = with_labels(document.opening) if document.opening else None
     lead = labelled(document.lead)
-    sections = [
-        Section(section.title, [labelled(block) for block in section.blocks])
-        for section in document.sections
-        if section.blocks
-    ]
-    return replace(document, lead=lead, sections=sections)
+    sections = [with_labels(section) for section in document.sections if section.blocks]
+    return replace(document, opening=opening, lead=lead, sections=sections)
 
 
 def percent_up(gap: float) -> str:
     """Rounded up, so that a sentence never claims more than was proved."""
     digits = 2 if gap < 0.01 else 1
     return f"{np.ceil(round(max(gap, 0.0) * 100 * 10**digits, 9)) / 10**digits:.{digits}f}%"
+
+
+def rounded(estimate: float) -> str:
+    """To three digits."""
+    value = float(f"{estimate:.3g}")
+    return f"{value / 1e6:,g} million" if abs(value) >= 1e6 else f"{value:z,g}"
 
 
 def counted(count: int, noun: str) -> str:

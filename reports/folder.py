@@ -18,6 +18,7 @@ from scenarios.files.text import decode
 from scenarios.files.typed_table import read_typed
 from scenarios.loading import problem_from_bytes
 from scenarios.problem import Problem
+from scenarios.quantities import UnitSystem, units_of
 
 # The built-in solvers keep their colours from one report to the next.
 _USUAL_ORDER = ("hybrid", "mosa", "sbb", "nsga2")
@@ -32,6 +33,15 @@ class Folder:
     summary: Summary
     tables: dict[str, pd.DataFrame]
     maps: Maps
+
+    @property
+    def units(self) -> UnitSystem:
+        return units_of(self.problem.network)
+
+    @property
+    def suggested(self) -> pd.DataFrame:
+        """Its row of solutions.csv, or no row."""
+        return self.solutions[self.solutions["id"] == self.summary.suggested]
 
     @cached_property
     def network_map(self) -> NetworkMap:

@@ -11,18 +11,23 @@ from reports.renderers.pdf import render_pdf
 from reports.sections import bounds, decision, period, solvers
 from scenarios.files.storage import write_atomically
 
-_SECTIONS = (
+_FOR_A_DECISION = (
     ("Suggested solution", decision.suggested_solution),
+    ("Savings and payback", decision.savings),
+    ("Fire flow", decision.fire_flow),
+    ("Valve sheets", decision.sheets),
     ("Through the period", period.through_the_period),
     ("Choosing by resilience", decision.floors),
-    ("Distance from optimal", bounds.distance_from_optimal),
+)
+_PROOF = ("Distance from optimal", bounds.distance_from_optimal)
+_CASE = ("The case", decision.the_case)
+_FOR_A_COMPARISON = (
     ("Solver results", solvers.solvers_compared),
+    _PROOF,
     ("Claims and violations", solvers.claims_and_violations),
     ("Designs along the front", solvers.designs_compared),
-    ("The case", decision.the_case),
-    ("Notes", solvers.notes),
-    ("Bounds, level by level", bounds.level_by_level),
 )
+_AT_THE_BACK = (("Notes", solvers.notes), ("Bounds, level by level", bounds.level_by_level))
 
 
 def write_run_report(path: Path) -> None:
@@ -41,6 +46,12 @@ def run_document(folder: Folder) -> Document:
     summary, name = folder.summary, folder.problem.case.name
     reported = [solver for solver in summary.solvers if solver in set(folder.solutions["solver"])]
     source = f" from {listed(reported)}, judged by EPANET" if reported else ""
+    order, opening = [*_FOR_A_COMPARISON, *_FOR_A_DECISION, _CASE], None
+    if not summary.compares_solvers:
+        order = [*_FOR_A_DECISION, _PROOF, _CASE, *_FOR_A_COMPARISON]
+        if summary.decision:
+            opening = Section("The decision", list(decision.the_decision(folder)))
+    sections = dict((*order, *_AT_THE_BACK))  # a section listed twice keeps its first place
     return Document(
         title=f"Pressure and resilience: {name}",
         subtitle=counted(len(folder.solutions), "solution") + source,
@@ -48,6 +59,7 @@ def run_document(folder: Folder) -> Document:
         warnings=summary.warnings,
         key_figures=summary.key_figures,
         lead=front_chart(folder) if folder.solutions["azp_m"].notna().any() else None,
-        sections=[Section(title, list(blocks(folder))) for title, blocks in _SECTIONS],
+        sections=[Section(title, list(blocks(folder))) for title, blocks in sections.items()],
+        opening=opening,
         footer=f"wdn-compare report on {name}. The data is in the run folder's tables.",
     )

@@ -22,6 +22,15 @@ class Unit:
     def __call__(self, value: float, decimals: int | None = None) -> str:
         return f"{self.number(value, decimals)} {self.name}"
 
+    def brief(self, value: float, digits: int = 4) -> str:
+        """With no trailing zeros, as for a limit or a size that a person chose."""
+        shown = float(f"{value / self.size:.{digits}g}")
+        return f"{round(shown, 2) if shown > 1 else shown:,g} {self.name}"
+
+    def between(self, least: float, most: float) -> str:
+        low, high = self.number(least), self.number(most)
+        return f"{low} to {high} {self.name}" if low != high else self(most)
+
 
 @dataclass(frozen=True)
 class UnitSystem:

@@ -5,13 +5,17 @@ from pathlib import Path
 import pandas as pd
 
 from comparison.analysis import decision, findings, proof_findings, solver_tables
+from comparison.analysis.brief import Brief, fire_flow
 from comparison.analysis.certificate import Certificate
 from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
 from comparison.analysis.period import Period
+from comparison.analysis.readers import compares_solvers
+from comparison.analysis.savings import payback_years, savings_table
 from comparison.analysis.statistics import rank_tests
 from comparison.analysis.suggestion import suggest
 from comparison.analysis.survey import survey_maps, survey_violations
+from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
@@ -70,11 +74,15 @@ def _decision_tables(
         "suggested": decision.consequences(problem, suggested, maps, today),
         "suggested_design": decision.design_table(problem, run.designs_of(suggested)),
         "suggested_schedule": decision.schedule_table(problem, suggested, maps),
+        "valve_sheets": valve_duties(problem, run.designs_of(suggested)),
     }
+    if len(suggested):
+        tables["savings"] = savings_table(problem, run.designs_of(suggested))
     if period and not problem.is_scheduled:
         for name, rows in (("floors", floors), ("suggested", suggested)):
             if len(rows) <= max(period.affordable(_FLOORS_S), 1):
                 tables[name] = pd.concat([tables[name], period.beside_scores(rows)], axis=1)
+    tables["floors"]["payback_years"] = payback_years(problem, tables["floors"])
     if period and len(suggested):
         tables["suggested_period"] = period.course(suggested)
     return tables, maps
@@ -131,31 +139,47 @@ def _summary(
             f"Violations are located for an even sample of the infeasible solutions, which leaves "
             f"out {left_out:,}. Counts of infeasible solutions and largest sizes cover them all."
         )
-    proved, provisos = proof_findings.proved(certificate), proof_findings.provisos(run, certificate)
+    proved, provisos = (
+        proof_findings.proved(certificate),
+        proof_findings.provisos(run, certificate.sound_rows),
+    )
     tests = findings.rank_test_findings(tables["rank_tests"], tables["indicator_medians"])
     ranking = findings.ranking_finding(tables["indicator_medians"]) + tests
+    compared = [" ".join(ranking)] * bool(ranking)
+    compared += findings.violation_findings(tables["claims"], units)
+    found = [
+        *findings.front_finding(front, run.solutions, units),
+        *proved,
+        *[" ".join(provisos)] * bool(provisos),
+        *findings.today_finding(run.problem, today, tables["floors"]),
+        *findings.suggestion_finding(run.problem, suggested, whole_period, extended),
+    ]
+    is_comparison, brief = compares_solvers(run), None
+    if len(suggested):
+        design = run.designs_of(run.solutions.loc[suggested.index])
+        brief = Brief(run.problem, design, tables, today, period, extended)
     return Summary(
-        findings=[
-            *findings.front_finding(front, run.solutions),
-            *proved,
-            *([" ".join(provisos)] if provisos else []),
-            *findings.today_finding(run.problem, today, tables["floors"]),
-            *findings.suggestion_finding(run.problem, suggested, whole_period, extended),
-            *([" ".join(ranking)] if ranking else []),
-            *findings.violation_findings(tables["claims"]),
-            *findings.idle_findings(run),
-        ],
+        units=units,
+        compares_solvers=is_comparison,
+        decision=brief.facts() if brief else [],
+        saving=brief.saving() if brief else "",
+        fire_flow=fire_flow(run.problem),
+        findings=(compared + found if is_comparison else found + compared)
+        + findings.idle_findings(run),
         warnings=[
             *proof_findings.false_bound_warnings(certificate, units),
             *findings.run_warnings(run, front),
             *findings.todays_warnings(period),
         ],
         notes=notes,
-        key_figures=findings.key_figures(front, suggested, certificate.proofs),
+        key_figures=brief.key_figures()
+        if brief and not is_comparison
+        else findings.key_figures(tables),
         solvers=solver_tables.solver_names(run),
         true_law=certificate.law,
         certificate=proved,
         provisos=provisos,
+        table_provisos=proof_findings.provisos(run, run.bounds),
         unproved=proof_findings.why_unproved(run, certificate),
         tests=tests,
         reference_point=reference.point if reference else None,

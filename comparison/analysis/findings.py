@@ -12,20 +12,21 @@ from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
 from scenarios.problem import Problem
+from scenarios.quantities import UnitSystem, units_of
 
 
-def front_finding(front: pd.DataFrame, solutions: pd.DataFrame) -> list[str]:
+def front_finding(front: pd.DataFrame, solutions: pd.DataFrame, units: UnitSystem) -> list[str]:
     if front.empty:
         return [
             f"The solvers reported {counted(len(solutions), 'solution')}, and there is no front."
         ]
     low, high = front.iloc[0], front.iloc[-1]
     if len(front) == 1:
-        return [f"One feasible solution beats all others: {_scores(low)}."]
+        return [f"One feasible solution beats all others: {_scores(low, units)}."]
     return [
         f"The best front has {len(front):,} solutions, all feasible in EPANET. Average zone "
-        f"pressure (AZP) runs from {low['azp_m']:.2f} m at resilience {low['resilience']:.3f} "
-        f"to {high['azp_m']:.2f} m at {high['resilience']:.3f}."
+        f"pressure (AZP) runs from {units.pressure(low['azp_m'])} at resilience "
+        f"{low['resilience']:.3f} to {units.pressure(high['azp_m'])} at {high['resilience']:.3f}."
     ]
 
 
@@ -33,7 +34,8 @@ def today_finding(problem: Problem, today: Today | None, floors: pd.DataFrame) -
     if today is None:
         why = why_today_has_no_scores(problem) or "Todini's index has no denominator"
         return [f"Today's network has no scores: {why}."]
-    text = f"Today's network has AZP {today.azp_m:.2f} m and resilience {today.resilience:.3f}"
+    pressure = units_of(problem.network).pressure
+    text = f"Today's network has AZP {pressure(today.azp_m)} and resilience {today.resilience:.3f}"
     text += "." if today.feasible else ", and breaks the case's limits."
     if floors.empty:
         return [text]
@@ -41,7 +43,7 @@ def today_finding(problem: Problem, today: Today | None, floors: pd.DataFrame) -
     if gains.empty:
         return [f"{text} No solution found lowers its AZP without losing resilience."]
     name, change_m = gains.iloc[0][["id", "azp_change_m"]]
-    return [f"{text} With no loss of resilience, {name} lowers AZP by {-change_m:.2f} m."]
+    return [f"{text} With no loss of resilience, {name} lowers AZP by {pressure(-change_m)}."]
 
 
 def todays_warnings(period: Period | None) -> list[str]:
@@ -61,7 +63,8 @@ def suggestion_finding(
     row = suggested.iloc[0]
     exponent, is_held = problem.case.leakage.exponent, "period_azp_m" in row
     where = " at the case's hours" * is_held + " over the whole period" * problem.is_scheduled
-    text = f"The suggested compromise is {row['id']}, with {_scores(row)}{where}."
+    scores = _scores(row, units_of(problem.network))
+    text = f"The suggested compromise is {row['id']}, with {scores}{where}."
     if abs(change := row["leakage_change"]) >= 0.0005:
         text += (
             f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
@@ -70,7 +73,8 @@ def suggestion_finding(
     if is_held:
         text += f" {whole_period}"
     if np.isfinite(cost := row.get("capital_cost", np.nan)):
-        text += f" Its capital cost is {cost:,.0f}."
+        text += f" Its capital cost is {cost:,.0f} {problem.case.leakage.currency or ''}".rstrip()
+        text += "."
     if warnings:
         text += f" Its full extended-period run gives {counted(len(warnings), 'warning')}."
     return [text]
@@ -107,16 +111,17 @@ def rank_test_findings(tests: pd.DataFrame, medians: pd.DataFrame) -> list[str]:
     return [f"Significant {level}: {'; '.join(wins)}.{rest}"]
 
 
-def violation_findings(claims: pd.DataFrame) -> list[str]:
+def violation_findings(claims: pd.DataFrame, units: UnitSystem) -> list[str]:
     findings = []
     for row in claims.itertuples():
         if row.infeasible:
             sizes = [
-                f"{words} by up to {size:.3f} {unit}"
+                f"{words} by up to {unit(size, 3)}"
                 for words, size, unit in (
-                    ("pressure is short", row.pressure_deficit_m, "m"),
-                    ("velocity is over its limit", row.velocity_excess_m_s, "m/s"),
-                    ("a tank is too low", getattr(row, "tank_deficit_m", 0.0), "m"),
+                    ("pressure is short", row.pressure_deficit_m, units.pressure),
+                    ("velocity is over its limit", row.velocity_excess_m_s, units.velocity),
+                    ("a tank is too low", getattr(row, "tank_deficit_m", 0.0), units.length),
+                    ("a fire is short", getattr(row, "fire_deficit_m", 0.0), units.pressure),
                 )
                 if size > 0.001
             ]
@@ -164,33 +169,29 @@ def run_notes(run: Run) -> list[str]:
     return list(dict.fromkeys([*run.metadata.get("notes", run.problem.notes), *notes]))
 
 
-def key_figures(
-    front: pd.DataFrame, suggested: pd.DataFrame, proofs: pd.DataFrame
-) -> list[KeyFigure]:
+def key_figures(tables: dict[str, pd.DataFrame]) -> list[KeyFigure]:
+    """Those of a comparison."""
+    front, medians, claims = tables["front"], tables["indicator_medians"], tables["claims"]
     if front.empty:
         return []
-    figures = [KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET")]
-    for _, row in suggested.iterrows():
-        change_m, leakage = row["azp_change_m"], row["leakage_change"]
-        against = f", against {row['azp_m'] - change_m:.1f} m today" * bool(np.isfinite(change_m))
-        meaning = "estimated change in leakage with it"
-        if np.isfinite(row.get("period_leakage_change", np.nan)):
-            against += f"; {row['period_azp_m']:.1f} m over the whole period"
-            meaning += f" over the whole period; {leakage:+.1%} at the case's hours"
-            leakage = row["period_leakage_change"]
-        figures.append(
-            KeyFigure(f"{row['azp_m']:.1f} m", f"AZP of the suggested solution{against}")
-        )
-        if np.isfinite(leakage):
-            figures.append(KeyFigure(f"{leakage:+.1%}", meaning))
-    for proof in proofs.head(1).itertuples():
+    figures = [
+        KeyFigure(row.solver, f"has the most hypervolume: {row.hypervolume_share:.2%} of the best")
+        for row in medians.sort_values("hypervolume_share", ascending=False).head(1).itertuples()
+        if len(medians) > 1
+    ]
+    rejected = f"of the {counted(claims['solutions'].sum(), 'solution')} rejected by EPANET"
+    figures += [
+        KeyFigure(f"{len(front):,}", "solutions on the best front, each checked in EPANET"),
+        KeyFigure(f"{claims['infeasible'].sum():,}", rejected),
+    ]
+    for proof in tables["proofs"].head(1).itertuples():
         meaning = f"largest gap anywhere on the front, as far as {proof.solver}'s proof reaches"
         figures.append(KeyFigure(percent_up(proof.worst_gap), meaning))
     return figures
 
 
-def _scores(row: pd.Series) -> str:
-    return f"AZP {row['azp_m']:.2f} m and resilience {row['resilience']:.3f}"
+def _scores(row: pd.Series, units: UnitSystem) -> str:
+    return f"AZP {units.pressure(row['azp_m'])} and resilience {row['resilience']:.3f}"
 
 
 def _reason(run: SolverRun) -> str:

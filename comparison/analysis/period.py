@@ -13,6 +13,7 @@ from scenarios.judging.period import (
     todays_outcome,
 )
 from scenarios.problem import Problem
+from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, period_s
 
 _KEPT = 32  # outcomes; one can take megabytes
@@ -61,9 +62,10 @@ class Period:
         if not np.isfinite(change):
             return f"Its AZP over the whole period of {hours:.4g} h cannot be set against today's."
         left_out = not (outcome.is_sound and self.today.is_sound)
+        pressure = units_of(self.problem.network).pressure
         return (
-            f"Over the whole period of {hours:.4g} h its AZP is {outcome.azp_m:.2f} m, against "
-            f"{self.today.azp_m:.2f} m today, and its leakage an estimated {abs(change):.1%} "
+            f"Over the whole period of {hours:.4g} h its AZP is {pressure(outcome.azp_m)}, against "
+            f"{pressure(self.today.azp_m)} today, and its leakage an estimated {abs(change):.1%} "
             f"{'lower' if change < 0 else 'higher'}"
             + (", leaving out the times at which EPANET fails." if left_out else ".")
         )

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 
 from comparison.analysis.certificate import Certificate
 from comparison.run_folder import Run
@@ -33,9 +34,9 @@ def proved(certificate: Certificate) -> list[str]:
     return sentences
 
 
-def provisos(run: Run, certificate: Certificate) -> list[str]:
-    """What must be said wherever the gaps are shown."""
-    sentences, is_proved = [], len(certificate.sound_rows) > 0
+def provisos(run: Run, bounds: pd.DataFrame) -> list[str]:
+    """What must be said wherever the gaps of these bounds are shown."""
+    sentences, is_proved = [], len(bounds) > 0
     if is_proved and run.problem.is_scheduled:
         sentences.append(
             "The bounds ignore the schedule: no schedule, however fine, could do better."
@@ -46,7 +47,7 @@ def provisos(run: Run, certificate: Certificate) -> list[str]:
             "out, but the gaps may be the wider for it."
         )
     tightened = any(r.solver == "sbb" and r.options.get("tighten", True) for r in run.runs)
-    if tightened and (run.bounds["solver"] == "sbb").any():
+    if tightened and (bounds["solver"] == "sbb").any():
         sentences.append(
             "sbb owes its gaps to our tightener, which the published method does not have; "
             "--set sbb.tighten=false turns it off."

@@ -7,8 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from reports.figures.axes_units import show_in
 from reports.figures.charts import INK, MUTED, shortened
-from reports.figures.front_plots import AZP_LABEL, RESILIENCE_LABEL, SPARSE, draw_points
+from reports.figures.front_plots import AZP_NAME, RESILIENCE_LABEL, SPARSE, draw_points
+from scenarios.quantities import Unit
 
 Colours = Mapping[str, str]
 
@@ -31,7 +33,7 @@ def draw_gaps(axes: Axes, gaps: pd.DataFrame, colours: Colours) -> None:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=0.6)
 
 
-def draw_attainment(axes: Axes, surfaces: pd.DataFrame, colours: Colours) -> None:
+def draw_attainment(axes: Axes, surfaces: pd.DataFrame, colours: Colours, unit: Unit) -> None:
     """Each solver's median front, in the range from its best seed to its worst."""
     reached = surfaces[["best_azp_m", "median_azp_m", "worst_azp_m"]].to_numpy()
     furthest = reached[np.isfinite(reached)].max(initial=0.0)
@@ -40,7 +42,8 @@ def draw_attainment(axes: Axes, surfaces: pd.DataFrame, colours: Colours) -> Non
         worst = rows["worst_azp_m"].clip(upper=furthest)
         axes.fill_betweenx(levels, rows["best_azp_m"], worst, color=colour, alpha=0.25, lw=0)
         axes.plot(rows["median_azp_m"], levels, color=colour, linewidth=1.1, label=solver)
-    axes.set(xlabel=AZP_LABEL, ylabel=RESILIENCE_LABEL)
+    axes.set_ylabel(RESILIENCE_LABEL)
+    show_in(axes.xaxis, unit, AZP_NAME)
     axes.legend(loc="lower right")
 
 
@@ -90,7 +93,7 @@ def draw_convergence(axes: Axes, curves: pd.DataFrame, colours: Colours, effort:
         axes.legend(loc="best")
 
 
-def draw_claims(axes: Axes, solutions: pd.DataFrame, colours: Colours) -> None:
+def draw_claims(axes: Axes, solutions: pd.DataFrame, colours: Colours, unit: Unit) -> None:
     """Each solution's claimed AZP, less EPANET's."""
     errors = solutions.assign(error=solutions["azp_claimed_m"] - solutions["azp_m"])
     axes.axhline(0, color=MUTED, linewidth=0.6)
@@ -99,7 +102,9 @@ def draw_claims(axes: Axes, solutions: pd.DataFrame, colours: Colours) -> None:
         rows = rows.round({"error": 4 if len(rows) > SPARSE else 9})
         draw_points(axes, rows, solver, colours[solver], columns=("azp_m", "error"))
     low, high = axes.get_ylim()
-    axes.set(ylim=(min(low, -0.01), max(high, 0.01)), ylabel="Claimed less simulated AZP (m)")
+    axes.set_ylim(min(low, -0.01), max(high, 0.01))
+    show_in(axes.xaxis, unit, AZP_NAME)
+    show_in(axes.yaxis, unit, "Claimed less simulated AZP")
 
 
 def draw_violations_by_hour(axes: Axes, hours: pd.DataFrame, colours: Colours, start: str) -> None:
@@ -122,7 +127,13 @@ def most_used(use: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def draw_design_use(
-    axes: Axes, use: pd.DataFrame, choices: list[tuple[str, str]], title: str, *, named: bool = True
+    axes: Axes,
+    use: pd.DataFrame,
+    choices: list[tuple[str, str]],
+    title: str,
+    unit: Unit,
+    *,
+    named: bool = True,
 ) -> None:
     """One solver's `design_use` table as a heat map: a row for each choice, in percent."""
     shares = use.pivot_table("share", ["candidate", "choice"], "segment", dropna=False)
@@ -133,7 +144,10 @@ def draw_design_use(
         text = axes.text(column + 0.5, row + 0.55, f"{value:.0f}", ha="center", va="center")
         text.set(color="white" if value > 62 else INK, fontsize=7, in_layout=False)
     segments = use.drop_duplicates("segment").itertuples()
-    ranges = [f"{s.azp_from_m:.1f} to\n{s.azp_to_m:.1f} m\n({s.solutions:,})" for s in segments]
+    ranges = [
+        f"{unit.number(s.azp_from_m, 1)} to\n{unit(s.azp_to_m, 1)}\n({s.solutions:,})"
+        for s in segments
+    ]
     names = [f"{shortened(name)}  {choice}" if named else "" for name, choice in choices]
     axes.set_xticks(np.arange(len(ranges)) + 0.5, ranges, fontsize=6.5)
     axes.set_yticks(np.arange(len(names)) + 0.5, names, fontsize=7, color=INK)

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from reports.document import Chart, counted
 from reports.figures import front_plots
+from reports.figures.axes_units import show_in
 from reports.figures.charts import Painter, chart
 from reports.figures.comparison_plots import MARKERS, draw_gaps
 from reports.folder import Folder
@@ -97,8 +97,8 @@ def _draw_front(axes: Axes, folder: Folder) -> None:
     if len(steps := folder.steps(true_law=False)):
         front_plots.draw_approximate_bounds(axes, steps, window)
     axes.set(xlim=window[0], ylim=window[1])
-    axes.set(xlabel=front_plots.AZP_LABEL, ylabel=front_plots.RESILIENCE_LABEL)
-    axes.xaxis.set_major_locator(MaxNLocator(11, steps=[1, 2, 5, 10]))
+    axes.set_ylabel(front_plots.RESILIENCE_LABEL)
+    show_in(axes.xaxis, folder.units.pressure, front_plots.AZP_NAME, 11)
     if today := summary.today:
         name = "Today" if today.feasible else "Today (breaks limits)"
         front_plots.draw_landmark(axes, today.azp_m, today.resilience, name, ring=False)

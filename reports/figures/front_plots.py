@@ -10,7 +10,7 @@ from reports.figures.charts import INK, MUTED, RULE
 from scenarios.arrays import Floats
 from scenarios.fronts import lowest_azp_at
 
-AZP_LABEL, RESILIENCE_LABEL = "Average zone pressure, AZP (m)", "Resilience (Todini's index)"
+AZP_NAME, RESILIENCE_LABEL = "Average zone pressure, AZP", "Resilience (Todini's index)"
 BAND_FILL, BAND_EDGE = "#cfd8e3", "#3d4f63"
 SPARSE = 150  # up to this many points are drawn as markers that can be told apart
 GRID = 500  # of points that share a cell of this grid, one is drawn
@@ -31,7 +31,7 @@ def draw_points(
     columns: tuple[str, str] = ("azp_m", "resilience"),
 ) -> None:
     """One series. A dense front is drawn small; `weight` widens it, to show from under another."""
-    axes.set(xlabel=AZP_LABEL, ylabel=RESILIENCE_LABEL)
+    axes.set(xlabel=f"{AZP_NAME} (m)", ylabel=RESILIENCE_LABEL)
     points = rows[list(columns)].to_numpy(float)
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points):

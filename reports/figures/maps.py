@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 
+from reports.figures.axes_units import show_in
 from reports.figures.charts import ALERT, INK, PALETTE, shortened
 from reports.figures.layout import node_positions
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.quantities import units_of
 
 PIPE_GREY = "#aab4be"
 MAX_LABELS = 24
@@ -62,7 +64,7 @@ class NetworkMap:
     ) -> None:
         """`pressure_m` is indexed by node."""
         shown = np.where(self.problem.counted, pressure_m, np.nan)
-        self._draw_values(axes, shown, design, title, "viridis", "Pressure (m)")
+        self._draw_values(axes, shown, design, title, "viridis", "Pressure")
 
     def draw_deficits(
         self, axes: Axes, deficit_m: Floats, design: Designs | None = None, title: str = ""
@@ -71,7 +73,7 @@ class NetworkMap:
         kept = self.positions[self.problem.counted & ~(deficit_m > 0)]
         _dots(axes, kept, self.node_size / 3, color=PIPE_GREY, linewidths=0, zorder=3)
         shown = np.where(deficit_m > 0, deficit_m, np.nan)
-        self._draw_values(axes, shown, design, title, "YlOrRd", "Pressure deficit (m)", lowest=0)
+        self._draw_values(axes, shown, design, title, "YlOrRd", "Pressure deficit", lowest=0)
 
     def _draw_values(
         self,
@@ -91,7 +93,8 @@ class NetworkMap:
             dots = _dots(axes, self.positions[shown], self.node_size, c=values[shown], zorder=4)
             dots.set(cmap=colours, edgecolor=INK, linewidth=0.3 * (self.node_size > 15))
             dots.set_clim(lowest, None)
-            bar = axes.figure.colorbar(dots, ax=axes, label=label, shrink=0.7, aspect=28)
+            bar = axes.figure.colorbar(dots, ax=axes, shrink=0.7, aspect=28)
+            show_in(bar.ax.yaxis, units_of(self.problem.network).pressure, label)
             bar.outline.set_linewidth(0)
             if bar.solids:
                 bar.solids.set(rasterized=False, edgecolor="face")

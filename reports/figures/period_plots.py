@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
+from reports.figures.axes_units import show_in
 from reports.figures.charts import ALERT, MUTED, PALETTE, shortened
+from scenarios.quantities import Unit
 
 _TICK_STEPS_H = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 720, 2160)
 
@@ -15,6 +16,7 @@ def draw_course(
     course: pd.DataFrame,
     column: str,
     title: str,
+    unit: Unit,
     start_clock_h: float,
     *,
     ticks: int = 8,
@@ -30,13 +32,14 @@ def draw_course(
         line.set(color=colour, linewidth=width, label=name.capitalize())
     for level in guides:
         axes.axhline(level, color=ALERT, linewidth=0.7, linestyle=":")
-    axes.set_title(title)
+    axes.set_title(f"{title} ({unit.name})")
+    show_in(axes.yaxis, unit)
     _clock_axis(axes, start_clock_h, start_clock_h + course["hour"].max(), ticks)
     if legend:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
 
 
-def draw_schedule(axes: Axes, rows: pd.DataFrame, start_clock_h: float | None) -> None:
+def draw_schedule(axes: Axes, rows: pd.DataFrame, start_clock_h: float | None, unit: Unit) -> None:
     """One PRV's settings, marked by its state. With no start, its hours are those of every day."""
     rows, colour = rows.sort_values("hour"), PALETTE[0]
     hour, setting = rows["hour"].to_numpy() + (start_clock_h or 0), rows["setting_m"].to_numpy()
@@ -54,9 +57,9 @@ def draw_schedule(axes: Axes, rows: pd.DataFrame, start_clock_h: float | None) -
         marks.set(markeredgewidth=0.7, clip_on=False, in_layout=False)
     low, high = axes.get_ylim()
     margin = max(0.0, 1 - (high - low) / 2)
-    axes.set(ylabel="Setting (m)", ylim=(low - margin, high + margin))
+    axes.set_ylim(low - margin, high + margin)
     axes.set_title(shortened(rows["candidate"].iloc[0]))
-    axes.yaxis.set_major_locator(MaxNLocator(5))
+    show_in(axes.yaxis, unit, "Setting", 5)
     _clock_axis(axes, edges[0], edges[-1], 4)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ _SCORES = {
     "pressure_deficit_m": 1e-3,
     "velocity_excess_m_s": 1e-3,
     "tank_deficit_m": 1e-3,
+    "fire_deficit_m": 1e-3,
     "leakage_change": 1e-4,
     "capital_cost": 1.0,
     "gap": 1e-4,
@@ -75,6 +77,7 @@ def _solutions(folder: Folder) -> pd.DataFrame:
     return rows.join(effects).assign(
         gap=np.ceil((effects["gap"].astype(float) * 1e4).round(7)) / 1e4,  # never less than proved
         tank_deficit_m=rows.get("tank_deficit_m", 0.0),
+        fire_deficit_m=rows.get("fire_deficit_m", 0.0),
         violation_count=rows["id"].map(counts).astype(float),
         on_front=rows["id"].isin(tables["front"]["id"]),
         always=sparse | rows["id"].isin([folder.summary.suggested, *tables["floors"]["id"]]),
@@ -129,7 +132,7 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
                 row.limit,
                 row.place,
                 clock_time(folder.problem.network, row.hour * HOUR_S),
-                round(row.amount, 3),
+                round(row.amount, 5),
             )
         )
     return {
@@ -139,6 +142,8 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
             | {"dense": len(each.rows) > front_plots.SPARSE}
             for each in front_series(folder)
         ],
+        "units": asdict(folder.units),
+        "currency": folder.problem.case.leakage.currency or "",
         "window": folder.window,
         "legend_corner": legend_corner(folder),
         "today": vars(summary.today) if summary.today else None,

@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib
 import typst
 
-from reports.document import Block, Document, Table, numbered
+from reports.document import Block, Document, Section, Table, numbered
 from reports.figures.charts import FONTS
 
 MAX_COLUMNS = 11  # a wider table continues below, with its first column repeated
@@ -30,10 +30,8 @@ def render_pdf(document: Document) -> bytes:
         "warnings": list(document.warnings),
         "key_figures": [asdict(figure) for figure in document.key_figures],
         "lead": _block_data(document.lead) if document.lead else None,
-        "sections": [
-            {"title": section.title, "blocks": [_block_data(block) for block in section.blocks]}
-            for section in document.sections
-        ],
+        "opening": _section_data(document.opening) if document.opening else None,
+        "sections": [_section_data(section) for section in document.sections],
         "fonts": FONTS,
     }
     return typst.compile(
@@ -41,6 +39,10 @@ def render_pdf(document: Document) -> bytes:
         sys_inputs={"document": json.dumps(data)},
         font_paths=typst.Fonts(font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"]),
     )
+
+
+def _section_data(section: Section) -> dict[str, Any]:
+    return {"title": section.title, "blocks": [_block_data(block) for block in section.blocks]}
 
 
 def _block_data(block: Block) -> dict[str, Any]:

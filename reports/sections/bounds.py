@@ -21,14 +21,17 @@ def distance_from_optimal(folder: Folder) -> Iterator[Block]:
             "between the solutions too; the median is over 1,000 even levels. A solution's own gap "
             f"is taken at its own resilience. {' '.join(summary.provisos)}".strip()
         )
-        yield table("What each solver proves.", proofs.drop(columns="largest_even_gap"))
+        yield table(
+            "What each solver proves.", proofs.drop(columns="largest_even_gap"), folder.units
+        )
 
 
 def level_by_level(folder: Folder) -> Iterator[Block]:
     summary = folder.summary
-    if tables := gap_tables(folder.tables["gaps"], summary.true_law):
+    if tables := gap_tables(folder.tables["gaps"], summary.true_law, folder.units):
         yield Text(
             "Each bound holds from its own level upwards. One with a slope also rises by that "
-            f"much per unit of resilience, as far as it says. {' '.join(summary.provisos)}".strip()
+            "much per unit of resilience, as far as it says."
         )
+        yield from map(Text, summary.table_provisos)
         yield from tables.values()

@@ -1,33 +1,40 @@
 """How the columns of the analysis's tables are headed and rounded, on paper and in a terminal."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from reports.document import Table
+from scenarios.quantities import UnitSystem
 
 LEVELS_SHOWN = 25
 INDICATOR_NAMES = {"hypervolume_share": "hypervolume", "igd_plus": "IGD+", "epsilon": "epsilon"}
+# A heading names the kind of unit that its column is in, and the column is converted to suit.
 _COLUMNS = {
     "id": ("Solution", ""),
-    "azp_m": ("AZP (m)", ".2f"),
+    "azp_m": ("AZP ({pressure})", ".2f"),
     "resilience": ("Resilience", ".4f"),
     "resilience_floor": ("Resilience floor", ".3f"),
-    "azp_change_m": ("AZP against today (m)", "+.2f"),
+    "azp_change_m": ("AZP against today ({pressure})", "+.2f"),
     "leakage_change": ("Leakage against today", "+.1%"),
-    "period_azp_m": ("Whole period: AZP (m)", ".2f"),
+    "period_azp_m": ("Whole period: AZP ({pressure})", ".2f"),
     "period_leakage_change": ("Whole period: leakage", "+.1%"),
     "period_holds": ("Whole period: holds", ""),
     "capital_cost": ("Capital cost", ",.0f"),
+    "exponent": ("Leakage exponent", "g"),
+    "water_m3_year": ("Water saved a year ({volume})", "z,.0f"),
+    "money_year": ("Money saved a year", "z,.0f"),
+    "payback_years": ("Payback (years)", ",.1f"),
     "pipes_built": ("New pipes", ""),
     "valves_open": ("Open boundary valves", ""),
     "prvs_installed": ("PRVs", ""),
     "resilience_at_least": ("Resilience at least", ".4f"),
-    "azp_at_least_m": ("Bound on AZP (m)", ".3f"),
-    "azp_found_m": ("Best AZP found (m)", ".3f"),
+    "azp_at_least_m": ("Bound on AZP ({pressure})", ".3f"),
+    "azp_found_m": ("Best AZP found ({pressure})", ".3f"),
     "gap": ("Proved gap", "z.2%"),
-    "slope_m": ("Slope (m)", ".1f"),
+    "slope_m": ("Slope ({pressure})", ".1f"),
     "resilience_up_to": ("Slope holds up to", ".4f"),
     "worst_gap": ("Gap anywhere: worst", "z.2%"),
     "median_gap": ("Gap anywhere: median", "z.2%"),
@@ -38,7 +45,7 @@ _COLUMNS = {
     "seconds": ("Time (s)", ",.1f"),
     "feasible_solutions": ("Feasible", ""),
     "front_points": ("On own front", ""),
-    "hypervolume_m": ("Hypervolume (m)", ".4f"),
+    "hypervolume_m": ("Hypervolume ({pressure})", ".4f"),
     "hypervolume_share": ("Share of best", ".2%"),
     "worst_share": ("Worst seed", ".2%"),
     "best_share": ("Best seed", ".2%"),
@@ -47,22 +54,22 @@ _COLUMNS = {
     "p": ("p", ".3g"),
     "p_holm": ("p after Holm", ".3g"),
     "a12": ("Effect size A12", ".2f"),
-    "mean_azp_error_m": ("AZP error, mean (m)", "+z.4f"),
-    "largest_azp_error_m": ("AZP error, largest (m)", "+z.4f"),
+    "mean_azp_error_m": ("AZP error, mean ({pressure})", "+z.4f"),
+    "largest_azp_error_m": ("AZP error, largest ({pressure})", "+z.4f"),
     "mean_resilience_error": ("Resilience error, mean", "+z.5f"),
     "largest_resilience_error": ("Resilience error, largest", "+z.5f"),
     "unsolved": ("Of those, unsolved", ""),
     "count": ("Violations", ""),
     "largest": ("Largest", ".3f"),
     "median": ("Median", ".3f"),
-    "first_azp_m": ("First: AZP (m)", ".2f"),
-    "second_azp_m": ("Second: AZP (m)", ".2f"),
+    "first_azp_m": ("First: AZP ({pressure})", ".2f"),
+    "second_azp_m": ("Second: AZP ({pressure})", ".2f"),
     "first_resilience": ("First: resilience", ".4f"),
     "second_resilience": ("Second: resilience", ".4f"),
     "differences": ("Choices that differ (first / second)", ""),
     "same_choices": ("With the same choices", ""),
     "mean_choices_differing": ("Choices that differ, mean", ".1f"),
-    "median_azp_difference_m": ("AZP apart, median (m)", ".3f"),
+    "median_azp_difference_m": ("AZP apart, median ({pressure})", ".3f"),
     "median_resilience_difference": ("First's lead in resilience, median", "+z.4f"),
 }
 _VERDICTS = {
@@ -73,21 +80,35 @@ _VERDICTS = {
 }
 
 
-def table(caption: str, frame: pd.DataFrame, columns: Iterable[str] | None = None) -> Table:
+def table(
+    caption: str, frame: pd.DataFrame, units: UnitSystem, columns: Iterable[str] | None = None
+) -> Table:
     """Those of `columns` that the frame has; all of its columns by default."""
-    names = [name for name in columns or frame.columns if name in frame]
-    styles = {name: _COLUMNS.get(name, (name.replace("_", " ").capitalize(), "")) for name in names}
-    # A gap is rounded up, so that a table never claims more than was proved.
-    gaps = frame[names].filter(regex="(^|_)gap$").astype(float)
-    return Table(
-        caption,
-        frame[names].assign(**np.ceil((gaps * 1e4).round(7)) / 1e4),
-        headings={name: heading for name, (heading, _) in styles.items()},
-        formats={name: spec for name, (_, spec) in styles.items()},
+    shown = frame[[name for name in columns or frame.columns if name in frame]].copy()
+    headings, formats = {}, {}
+    for name in shown.columns:
+        heading, formats[name] = _COLUMNS.get(name, (name.replace("_", " ").capitalize(), ""))
+        if kind := re.search(r"{(\w+)}", heading):
+            unit = getattr(units, kind[1])
+            heading, shown[name] = heading.replace(kind[0], unit.name), shown[name] / unit.size
+        elif name.split("_")[-1] == "gap":  # rounded up, never to claim more than was proved
+            shown[name] = np.ceil((shown[name].astype(float) * 1e4).round(7)) / 1e4
+        elif name in ("choice", "differences"):
+            shown[name] = shown[name].map(lambda text: with_diameters_in(units, text))
+        headings[name] = heading
+    return Table(caption, shown, headings, formats)
+
+
+def with_diameters_in(units: UnitSystem, choices: str) -> str:
+    """The analysis's tables write a pipe's choice as "150 mm"."""
+    return re.sub(
+        r"(?<!\S)([\d.]+) mm\b", lambda size: units.diameter.brief(float(size[1])), choices
     )
 
 
-def gap_tables(gaps: pd.DataFrame, true_law: str) -> dict[tuple[str, str], Table]:
+def gap_tables(
+    gaps: pd.DataFrame, true_law: str, units: UnitSystem
+) -> dict[tuple[str, str], Table]:
     """A table for each head-loss law and solver. A long one is cut to an even sample."""
     tables = {}
     for (law, solver), rows in gaps.groupby(["head_loss", "solver"]):
@@ -107,5 +128,5 @@ def gap_tables(gaps: pd.DataFrame, true_law: str) -> dict[tuple[str, str], Table
         columns = ["resilience_at_least", "azp_at_least_m", "azp_found_m", "gap"]
         columns += ["slope_m", "resilience_up_to"] * int(rows["slope_m"].notna().any())
         shown = rows[columns].assign(remark=remarks) if remarks.any() else rows[columns]
-        tables[str(law), str(solver)] = table(caption, shown)
+        tables[str(law), str(solver)] = table(caption, shown, units)
     return tables

@@ -7,21 +7,28 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis_files import PRESSURE_STEP_M
-from reports.document import Block, Bullets, Text, counted, listed
+from reports.document import Block, Bullets, Facts, Text, counted, listed
 from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
 from reports.sections.columns import table
 from reports.sections.period import valve_settings
-from scenarios.judging.period import needs_a_week
-from scenarios.problem import Problem
+from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
+from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.times import HOUR_S, clock_time, period_s, step_label
 
 _UNUSED = ("not built", "not installed")
 
 
+def the_decision(folder: Folder) -> Iterator[Block]:
+    """The first page for this reader."""
+    if folder.summary.decision:
+        yield Facts(folder.summary.decision)
+        yield from _pressure_map(folder)
+
+
 def suggested_solution(folder: Folder) -> Iterator[Block]:
-    summary, tables = folder.summary, folder.tables
+    summary, units = folder.summary, folder.units
     if summary.suggested is None:
         return
     yield Text(
@@ -33,18 +40,70 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
     )
     for warning in summary.extended_period:
         yield Text(warning, "warning")
-    if summary.whole_period and not summary.extended_period:
-        yield Text(_assurance(folder.problem), "note")
-    design = tables["suggested_design"]
+    if summary.compares_solvers:
+        yield from the_decision(folder)
+    design = folder.tables["suggested_design"]
+    pipes = {
+        pipe.id: f"{pipe.start} to {pipe.end}, {units.length(pipe.length_m, 0)}"
+        for pipe in folder.problem.case.new_pipes
+    }
+    places = design["place"].mask(design["kind"] == "New pipe", design["candidate"].map(pipes))
+    design = design.assign(place=places)
     used = design[~design["choice"].isin(_UNUSED)]
     if len(used):
         unused = len(design) - len(used)
         rest = f" It leaves {counted(unused, 'candidate')} unused." if unused else ""
-        yield table(f"What the suggested solution does.{rest}", used)
+        yield table(f"What the suggested solution does.{rest}", used, units)
     else:
         yield Text("It builds nothing and installs no valve.")
-    yield from _pressure_map(folder)
     yield from valve_settings(folder)
+
+
+def savings(folder: Folder) -> Iterator[Block]:
+    saved, leakage = folder.tables.get("savings"), folder.problem.case.leakage
+    if saved is None or saved["leakage_change"].isna().all():
+        return
+    yield Text(folder.summary.saving)
+    money = f" Money is in {leakage.currency}." * bool(leakage.currency)
+    caption = f"The saving at each exponent. The case's own is {leakage.exponent:g}.{money}"
+    yield table(caption, saved.dropna(axis=1, how="all"), folder.units)
+    volume, hours = folder.units.volume, period_s(folder.problem) / HOUR_S
+    assumed = [
+        "Leaks are spread evenly along the pipes, and vary as pressure to the power of the "
+        "exponent: about 0.5 for holes in rigid pipes, and 1.5 for splits in plastic ones.",
+        (f"The run of {hours:.4g} h" if hours else "The one steady state")
+        + " stands for all 365 days. The model's demands are not lowered as leakage falls.",
+    ]
+    if leakage.today_m3_day:
+        assumed.append(f"Today's leakage is {volume(leakage.today_m3_day)} a day.")
+    if leakage.today_m3_day and leakage.cost_per_m3 is not None:
+        batch = 1 if volume.size == 1 else 1000
+        price = f"{leakage.cost_per_m3 * volume.size * batch:.4g} {leakage.currency or ''}".strip()
+        assumed.append(
+            f"Water is worth {price} for {batch:,} {volume.name}. Payback is the cost of the new "
+            "PRVs and pipes over a year's saving. It leaves out interest, upkeep, the work of "
+            "resetting valves, and any gain from fewer bursts."
+        )
+    yield Text("These figures assume that:")
+    yield Bullets(assumed)
+
+
+def sheets(folder: Folder) -> Iterator[Block]:
+    duties = folder.tables["valve_sheets"]
+    if duties.empty:
+        return
+    yield Text(
+        "From EPANET's run of the exported solution. A setting is the pressure just downstream. "
+        f"Kv is the flow in m³/h over the root of the drop in bar, and Cv is {CV_PER_KV} Kv; "
+        "neither includes a margin. Cavitation is flagged where the drop is over "
+        f"{CAVITATION_RATIO:.0%} of the absolute inlet pressure less vapour pressure, for cold "
+        "water at sea level. That is a screen: the maker's chart decides."
+    )
+    yield from valve_sheets(folder.problem, folder.designs_of(folder.suggested), duties)
+
+
+def fire_flow(folder: Folder) -> Iterator[Block]:
+    yield Text(folder.summary.fire_flow, "note" if folder.problem.has_fires else "warning")
 
 
 def floors(folder: Folder) -> Iterator[Block]:
@@ -61,12 +120,13 @@ def floors(folder: Folder) -> Iterator[Block]:
         f"{row.resilience_floor:.3f}{' (today)' * row.is_today}" for row in choices.itertuples()
     ]
     shown = choices.assign(resilience_floor=labels).drop(columns=["is_today", "azp_at_least_m"])
-    yield table("The solution of least AZP for each floor.", shown.dropna(axis=1, how="all"))
+    shown = shown.dropna(axis=1, how="all")
+    yield table("The solution of least AZP for each floor.", shown, folder.units)
 
 
 def the_case(folder: Folder) -> Iterator[Block]:
     problem, case = folder.problem, folder.problem.case
-    network, limits = problem.original, case.limits
+    network, limits, units = problem.original, case.limits, folder.units
     if case.description.strip():
         yield Text(" ".join(case.description.split()))
     own = len(limits.junction_min_pressure_m), len(limits.pipe_max_velocity_m_s)
@@ -89,14 +149,16 @@ def the_case(folder: Folder) -> Iterator[Block]:
         f"{counted(len(network.links), 'link')}, {counted(int(network.is_source.sum()), 'source')}",
         **_times(problem),
         "Candidates": (candidates or "none") + f"; {listed(caps)}" * bool(caps),
-        "Minimum pressure": f"{limits.min_pressure_m:g} m, or {limits.min_pressure_no_demand_m:g} m"
-        " without demand" + f"; own limits at {counted(own[0], 'junction')}" * bool(own[0]),
-        "Maximum velocity": f"{limits.max_velocity_m_s:g} m/s"
+        "Minimum pressure": f"{units.pressure.brief(limits.min_pressure_m)}, or "
+        f"{units.pressure.brief(limits.min_pressure_no_demand_m)} without demand"
+        + f"; own limits at {counted(own[0], 'junction')}"
+        * bool(own[0]),
+        "Maximum velocity": units.velocity.brief(limits.max_velocity_m_s)
         + f"; own limits in {counted(own[1], 'pipe')}" * bool(own[1]),
     }
     if limits.excluded_junctions:
         facts["Not counted"] = counted(len(limits.excluded_junctions), "junction")
-    yield table("The case.", pd.DataFrame(facts.items(), columns=["item", "value"]))
+    yield table("The case.", pd.DataFrame(facts.items(), columns=["item", "value"]), units)
     caption = f"The network and its candidates.{_layout_remark(folder)}"
     yield chart("network", caption, folder.network_map.draw_candidates, height_in=3.8)
     how = "at every solved time of its run" if problem.is_scheduled else "each hour a steady state"
@@ -107,23 +169,10 @@ def the_case(folder: Folder) -> Iterator[Block]:
             "Resilience is Todini's index: the share of the available power that reaches users "
             "beyond their minimum pressure. It is what is in hand for a failure or a fire.",
             f"Every solution was simulated in EPANET, {how}. It is feasible if no pressure is more "
-            "than 0.001 m short, no pipe is more than 0.001 m/s too fast, every junction is "
+            f"than {units.pressure.brief(PRESSURE_TOLERANCE_M, 2)} short, no pipe is more than "
+            f"{units.velocity.brief(VELOCITY_TOLERANCE_M_S, 2)} too fast, every junction is "
             "connected, and no valve or tank is in an impossible state.",
         ]
-    )
-
-
-def _assurance(problem: Problem) -> str:
-    if not problem.is_scheduled:
-        return (
-            "In the file's full extended-period run with this design in place, no tank drains and "
-            "no limit is broken, beyond what happens today."
-        )
-    tanks = ", and the rules for tanks" * (len(problem.network.tanks) > 0)
-    week = " Run for a week, it empties no tank that today's network does not."
-    return (
-        f"In EPANET's run of its exported file, it keeps every limit at every solved time{tanks}."
-        + week * needs_a_week(problem)
     )
 
 
@@ -145,7 +194,7 @@ def _times(problem: Problem) -> dict[str, str]:
 
 
 def _pressure_map(folder: Folder) -> Iterator[Block]:
-    solution = folder.solutions[folder.solutions["id"] == folder.summary.suggested]
+    solution = folder.suggested
     for pressure in folder.maps.lowest_pressure[np.isin(folder.maps.rows, solution.index)]:
         paint = partial(
             folder.network_map.draw_pressure,
@@ -155,7 +204,7 @@ def _pressure_map(folder: Folder) -> Iterator[Block]:
         varies = folder.problem.is_scheduled or folder.problem.step_count > 1
         which = "lowest pressure over the hours" if varies else "pressure"
         caption = f"The suggested solution, and each junction's {which}.{_layout_remark(folder)}"
-        yield chart("suggested-pressure", caption, paint, height_in=3.8)
+        yield chart("suggested-pressure", caption, paint, height_in=3.2)
 
 
 def _layout_remark(folder: Folder) -> str:

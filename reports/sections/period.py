@@ -19,7 +19,7 @@ def valve_settings(folder: Folder) -> Iterator[Block]:
     if schedule.empty:
         return
     valves = [rows for _, rows in schedule.groupby("candidate", sort=False)]
-    steps = problem.step_count
+    steps, pressure = problem.step_count, folder.units.pressure
     if (
         steps > (1 if problem.is_scheduled else MAX_HOURS_ACROSS)
         and len(valves) <= MAX_SCHEDULE_PANELS
@@ -28,19 +28,22 @@ def valve_settings(folder: Folder) -> Iterator[Block]:
         caption = (
             "PRV settings by clock time. Dots: regulating. Rings: fully open. Crosses: closed."
         )
-        painters = [partial(draw_schedule, rows=rows, start_clock_h=start_h) for rows in valves]
+        painters = [
+            partial(draw_schedule, rows=rows, start_clock_h=start_h, unit=pressure)
+            for rows in valves
+        ]
         yield chart("suggested-schedule", caption, *painters, height_in=1.7, columns=3)
     remarks = schedule["state"].map({"open": " (open)", "closed": " (closed)"}).fillna("")
     labels = {hour: step_label(problem, n).capitalize() for n, hour in enumerate(problem.hours)}
     cells = schedule.assign(
-        cell=schedule["setting_m"].map("{:.2f}".format) + remarks, hour=schedule["hour"].map(labels)
+        cell=schedule["setting_m"].map(pressure.number) + remarks, hour=schedule["hour"].map(labels)
     )
     grid = cells.pivot_table("cell", "candidate", "hour", aggfunc="first", sort=False)
     grid = grid.T if steps > MAX_HOURS_ACROSS else grid
     # The first column has no name, which no PRV's ID can equal.
     yield Table(
-        "PRV settings of the suggested solution, as the pressure just downstream (m), rounded. "
-        "A valve regulates unless it is marked as fully open or closed.",
+        f"PRV settings of the suggested solution, as the pressure just downstream "
+        f"({pressure.name}), rounded. A valve regulates unless marked as fully open or closed.",
         grid.rename_axis(index="").reset_index(),
     )
 
@@ -54,18 +57,19 @@ def through_the_period(folder: Folder) -> Iterator[Block]:
         f"controls and rules acting, at full demand. {folder.summary.whole_period}"
     )
     paint = partial(draw_course, course=course, start_clock_h=network.start_clock_s / HOUR_S)
-    limit_m = folder.problem.case.limits.min_pressure_m
+    limit_m, pressure = folder.problem.case.limits.min_pressure_m, folder.units.pressure
     own = " Some junctions have limits of their own." * bool(
         folder.problem.case.limits.junction_min_pressure_m
     )
     yield chart(
         "period-pressure",
-        f"Pressure by clock time. The dotted line is the minimum of {limit_m:g} m.{own}",
-        partial(paint, column="azp_m", title="AZP (m)", legend=True),
+        f"Pressure by clock time. Dotted: the minimum of {pressure.brief(limit_m)}.{own}",
+        partial(paint, column="azp_m", title="AZP", unit=pressure, legend=True),
         partial(
             paint,
             column="lowest_pressure_m",
-            title="Lowest pressure at a junction with demand (m)",
+            title="Lowest pressure at a junction with demand",
+            unit=pressure,
             guides=(limit_m,),
         ),
         height_in=1.9,
@@ -77,7 +81,8 @@ def through_the_period(folder: Folder) -> Iterator[Block]:
             partial(
                 paint,
                 column=f"tank:{tank.id}",
-                title=f"Tank {shortened(tank.id)} (m)",
+                title=f"Tank {shortened(tank.id)}",
+                unit=folder.units.length,
                 guides=tank.level_range_m,
                 ticks=8 if len(tanks) == 1 else 4,
                 legend=not place,

@@ -1,6 +1,7 @@
 """The sections for the reader who compares solvers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,16 +13,15 @@ from reports.figures import comparison_plots as plots
 from reports.figures.charts import Painter, chart
 from reports.figures.front_plots import front_legend
 from reports.folder import Folder
-from reports.sections.columns import INDICATOR_NAMES, table
+from reports.sections.columns import INDICATOR_NAMES, table, with_diameters_in
 from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
 PAIRS_SHOWN = 8
-_UNITS = {"pressure": "pressure (m)", "velocity": "velocity (m/s)", "tank": "tank level (m)"}
 
 
 def solvers_compared(folder: Folder) -> Iterator[Block]:
-    tables, summary = folder.tables, folder.summary
+    tables, summary, units = folder.tables, folder.summary, folder.units
     runs = tables["runs"]
     if runs.empty:
         return
@@ -30,42 +30,46 @@ def solvers_compared(folder: Folder) -> Iterator[Block]:
     ran = runs["status"].isin(["finished", "interrupted"])
     runs = runs.assign(stop_reason=runs["stop_reason"].where(ran, runs["status"]))
     caption = "What each run spent and found. Solvers differ in what they count as an evaluation."
-    yield table(caption, runs.drop(columns=["solver", "seed", "status"]))
+    yield table(caption, runs.drop(columns=["solver", "seed", "status"]), units)
     if summary.reference_point is None or tables["indicators"].empty:
         return
+    azp_m, resilience = summary.reference_point
     yield Text(
         "Quality is measured on EPANET-feasible solutions only, against the best front of all runs "
         "together. Hypervolume (higher is better) is the area that a front dominates, up to the "
-        "reference point of AZP {:.3f} m and resilience {:.4f}. IGD+ and epsilon (lower is better) "
-        "are its mean and its largest shortfall from the best front, with both objectives scaled "
-        "to that front's range.".format(*summary.reference_point)
+        f"reference point of AZP {units.pressure(azp_m, 3)} and resilience {resilience:.4f}. IGD+ "
+        "and epsilon (lower is better) are its mean and its largest shortfall from the best front, "
+        "with both objectives scaled to that front's range."
     )
     medians = tables["indicator_medians"]
     if (medians["runs"] > 1).any():
-        yield table("Quality indicators: medians over the seeds.", medians)
+        yield table("Quality indicators: medians over the seeds.", medians, units)
     else:
         yield table(
-            "Quality indicators.", medians.drop(columns=["runs", "worst_share", "best_share"])
+            "Quality indicators.",
+            medians.drop(columns=["runs", "worst_share", "best_share"]),
+            units,
         )
     yield Text(" ".join(summary.tests), "note")
     yield from _experiments(folder)
     if len(extremes := tables["extremes"]):
-        yield table("The ends of each solver's front.", extremes)
+        yield table("The ends of each solver's front.", extremes, units)
 
 
 def claims_and_violations(folder: Folder) -> Iterator[Block]:
-    tables = folder.tables
+    tables, units = folder.tables, folder.units
     claims = tables["claims"]
     if claims.empty:
         return
     yield table(
         "Each solver's claimed objectives, less EPANET's. A claim of GRF is not compared.",
         claims.drop(columns=claims.filter(regex="_deficit_m$|_excess_m_s$").columns),
+        units,
     )
     if (claims["largest_azp_error_m"].abs() > 0.002).any():
 
         def paint(axes: Axes) -> None:
-            plots.draw_claims(axes, folder.solutions, folder.colours)
+            plots.draw_claims(axes, folder.solutions, folder.colours, units.pressure)
             front_legend(axes, "best")
 
         yield chart("claims", "The error in each solution's claimed AZP.", paint, height_in=2.4)
@@ -73,23 +77,15 @@ def claims_and_violations(folder: Folder) -> Iterator[Block]:
         yield Text("Every reported solution keeps every limit in EPANET.", "note")
     if tables["violation_sizes"].empty:
         return
-    sizes, places = (
-        tables[name].assign(limit=tables[name]["limit"].map(_UNITS))
-        for name in ("violation_sizes", "violations_by_place")
-    )
-    each = "solution and place" if folder.problem.is_scheduled else "solution, place and hour"
-    caption = f"Broken limits by size. One is counted for each {each}."
-    yield table(caption, sizes)
-    yield table(
-        "The junctions and pipes with the largest violations.",
-        places.head(PLACES_SHOWN),
-        ["place", "limit", "solver", "solutions", "count", "largest", "median"],
-    )
+    yield from _violation_tables(folder)
     yield from _violation_chart(folder)
 
 
 def designs_compared(folder: Folder) -> Iterator[Block]:
     use, pairs = folder.tables["design_use"], folder.tables["pairs"]
+    units = folder.units
+    if len(use):
+        use = use.assign(choice=use["choice"].map(partial(with_diameters_in, units)))
     if len(use) and (choices := plots.most_used(use)):
         columns = 2 if use["solver"].nunique() == 4 else 3
         painters = [
@@ -98,6 +94,7 @@ def designs_compared(folder: Folder) -> Iterator[Block]:
                 use=rows,
                 choices=choices,
                 title=solver,
+                unit=units.pressure,
                 named=n % columns == 0,
             )
             for n, (solver, rows) in enumerate(use.groupby("solver", sort=False))
@@ -116,12 +113,14 @@ def designs_compared(folder: Folder) -> Iterator[Block]:
         "Solutions of the first solver, each paired with the second's nearest in AZP. A choice is "
         "a diameter, the state of a boundary valve, or whether a PRV is installed.",
         folder.tables["pair_summary"],
+        units,
     )
     (first, second), rows = next(iter(pairs.groupby(["first", "second"], sort=False)))
     shown = np.unique(np.linspace(0, len(rows) - 1, PAIRS_SHOWN).round().astype(int))
     yield table(
         f"Some pairs of {first} (first) and {second} (second). tables/pairs.csv has every pair.",
         rows.iloc[shown].replace({"differences": {"": "none"}}),
+        units,
         ["first_azp_m", "first_resilience", "second_azp_m", "second_resilience", "differences"],
     )
 
@@ -140,7 +139,9 @@ def notes(folder: Folder) -> Iterator[Block]:
         if entries:
             facts.append((name, ", ".join(f"{key} {value}" for key, value in entries.items())))
     if facts:
-        yield table("How the run was made.", pd.DataFrame(facts, columns=["item", "value"]))
+        yield table(
+            "How the run was made.", pd.DataFrame(facts, columns=["item", "value"]), folder.units
+        )
 
 
 def _experiments(folder: Folder) -> Iterator[Block]:
@@ -151,6 +152,7 @@ def _experiments(folder: Folder) -> Iterator[Block]:
             "the chance that a run of the first solver beats one of the second. A solver that "
             "takes no seed runs once, and the other's seeds are tested against its value.",
             tests.assign(indicator=tests["indicator"].map(INDICATOR_NAMES)),
+            folder.units,
             ["indicator", "first", "second", "test", "p", "p_holm", "a12", "better"],
         )
     if len(tables["indicators"]) > 1:
@@ -166,7 +168,12 @@ def _experiments(folder: Folder) -> Iterator[Block]:
             "attainment",
             "Left: each solver's median attainment, shaded from what any seed attains to what "
             "all do. Right: the hypervolume of each run.",
-            partial(plots.draw_attainment, surfaces=tables["attainment"], colours=colours),
+            partial(
+                plots.draw_attainment,
+                surfaces=tables["attainment"],
+                colours=colours,
+                unit=folder.units.pressure,
+            ),
             partial(plots.draw_seeds, indicators=tables["indicators"], colours=colours),
             widths=(2, 1),
         )
@@ -182,6 +189,27 @@ def _experiments(folder: Folder) -> Iterator[Block]:
             ),
             height_in=2.6,
         )
+
+
+def _violation_tables(folder: Folder) -> Iterator[Block]:
+    """For each kind of limit, as each has its own unit."""
+    units, places = folder.units, folder.tables["violations_by_place"]
+    each = "solution and place" if folder.problem.is_scheduled else "solution, place and hour"
+    for limit, sizes in folder.tables["violation_sizes"].groupby("limit"):
+        unit = {"velocity": units.velocity, "tank": units.length}.get(str(limit), units.pressure)
+        worst = places[places["limit"] == limit].head(PLACES_SHOWN)
+        sizes, worst = (
+            rows.assign(**rows[["largest", "median"]] / unit.size).drop(columns="limit")
+            for rows in (sizes, worst)
+        )
+        caption = f"Broken {limit} limits by size ({unit.name}). One is counted for each {each}."
+        shown, classes = table(caption, sizes, units), {}
+        for name in sizes.filter(regex="^(up_to|over)_"):
+            words, _, edge = name.replace("_", " ").capitalize().rpartition(" ")
+            classes[name] = f"{words} {float(edge) / unit.size:.3g}"
+        yield replace(shown, headings={**shown.headings, **classes})
+        columns = ["place", "solver", "solutions", "count", "largest", "median"]
+        yield table(f"Where {limit} limits are broken most ({unit.name}).", worst, units, columns)
 
 
 def _violation_chart(folder: Folder) -> Iterator[Block]:

@@ -15,6 +15,7 @@ from scenarios.exporting.inp_editor import MARK, InpEditor
 from scenarios.exporting.timetable import timetable
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.quantities import units_of
 
 Found = TypeVar("Found")
 
@@ -79,7 +80,8 @@ class _Export:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
             if size > 0:
                 self._add_pipe(pipe.link, size / 1000)
-                self.notes.append(f"Pipe {self.network.links[pipe.link].id} is new: {size:g} mm.")
+                diameter = units_of(self.network).diameter.brief(size)
+                self.notes.append(f"Pipe {self.network.links[pipe.link].id} is new: {diameter}.")
         for valve, is_open in zip(
             self.problem.boundary_valves, self.design.is_open[0], strict=True
         ):

@@ -2,7 +2,9 @@
 // text nodes.
 
 const VALVE_STATES = ["closed", "open", ""]; // in the order of ValveState
-const LIMITS = { pressure: ["Junction", "m short"], velocity: ["Pipe", "m/s over"], tank: ["Tank", "m too low"] };
+const LIMITS = { // the place, the kind of unit, and how it misses
+  pressure: ["Junction", "pressure", "short"], velocity: ["Pipe", "velocity", "over"], tank: ["Tank", "length", "too low"],
+};
 const PLOTTED_STEPS = 5; // a schedule this long is also drawn
 
 const byId = (id) => document.getElementById(id);
@@ -46,14 +48,14 @@ function showScores(run, { row, id, feasible }) {
   byId("verdict").className = feasible ? "good" : "bad";
   const against = (name) => run[name][row] - (run.today?.[name] ?? NaN);
   const scores = [
-    ["AZP", run.azp_m[row], (value) => `${value.toFixed(3)} m`],
+    ["AZP", run.azp_m[row], (value) => worded(run, "pressure", value, 3)],
     ["Resilience", run.resilience[row], (value) => value.toFixed(4)],
     ["Proved gap in AZP", run.gap[row], (value) => `at most ${(100 * value).toFixed(2)}%`],
-    ["AZP against today", against("azp_m"), (value) => `${signed(value, 2)} m`],
+    ["AZP against today", against("azp_m"), (value) => (value > 0 ? "+" : "") + worded(run, "pressure", value, 2)],
     ["Resilience against today", against("resilience"), (value) => signed(value, 4)],
     [`Leakage estimate (exponent ${run.leakage_exponent})`, run.leakage_change[row], (value) => `${signed(100 * value, 1)}%`],
-    ["Capital cost", run.capital_cost[row], (value) => value.toLocaleString("en")],
-    ["Solver's claim", run.azp_claimed_m[row], (value) => `${value.toFixed(3)} m, ${run.resilience_claimed[row].toFixed(4)}`],
+    ["Capital cost", run.capital_cost[row], (value) => `${value.toLocaleString("en")} ${run.currency}`],
+    ["Solver's claim", run.azp_claimed_m[row], (value) => `${worded(run, "pressure", value, 3)}, ${run.resilience_claimed[row].toFixed(4)}`],
   ].filter(([, value]) => !Number.isNaN(value));
   byId("scores").replaceChildren(
     ...scores.map(([name, value, format]) => element("div", "", element("dt", "", name), element("dd", "", format(value)))),
@@ -68,15 +70,20 @@ function showViolations(run, { row, id, feasible, violations }) {
     parts.push(element("p", "", run.is_scheduled ? "None at any solved time." : "None at the hours of the case."));
   } else if (violations.length) {
     const rows = violations.map(([limit, place, time, amount]) =>
-      [`${LIMITS[limit][0]} ${place}`, time, `${amount.toFixed(3)} ${LIMITS[limit][1]}`]);
+      [`${LIMITS[limit][0]} ${place}`, time, `${worded(run, LIMITS[limit][1], amount, 3)} ${LIMITS[limit][2]}`]);
     parts.push(element("div", "scroll", table(["Where", "When", "By"], rows, 1)));
     const count = run.violation_count[row];
     if (count > rows.length) parts.push(element("p", "", `The largest ${rows.length} of ${count}.`));
   } else if (deficit > 0 || excess > 0 || drained > 0) {
-    const sizes = `${deficit.toFixed(3)} m of pressure and ${excess.toFixed(3)} m/s of velocity` + (drained > 0 ? `, and a tank is ${drained.toFixed(3)} m too low` : "");
+    const sizes = `${worded(run, "pressure", deficit, 3)} of pressure and ${worded(run, "velocity", excess, 3)} of velocity`
+      + (drained > 0 ? `, and a tank is ${worded(run, "length", drained, 3)} too low` : "");
     parts.push(element("p", "", `The largest are ${sizes}. Their places were not stored.`));
-  } else {
+  } else if (run.fire_deficit_m[row] === 0) {
     parts.push(element("p", "", "It keeps the limits, but breaks one of the case's choices or caps."));
+  }
+  if (!feasible && run.fire_deficit_m[row] !== 0) {
+    const short = run.fire_deficit_m[row];
+    parts.push(element("p", "", short > 0 ? `In a fire, pressure is ${worded(run, "pressure", short, 3)} short.` : "Its fires have no verdict."));
   }
   if (id === run.suggested) parts.push(...run.extended_period.map((text) => element("p", "warning", text)));
   byId("violations").replaceChildren(...parts);
@@ -87,7 +94,7 @@ function showDesign(run, { diameters, isOpen, installed }) {
     ...run.prvs.map(({ id, is_new }, index) =>
       is_new ? [id, "New PRV", installed[index] ? "installed" : "not installed"] : [id, "Existing PRV", "adjusted"]),
     ...run.boundary_valves.map(({ id }, index) => [id, "Boundary valve", isOpen[index] ? "open" : "closed"]),
-    ...run.new_pipes.map(({ id }, index) => [id, "New pipe", diameters[index] ? `${+diameters[index].toFixed(2)} mm` : "not built"]),
+    ...run.new_pipes.map(({ id }, index) => [id, "New pipe", diameters[index] ? `${+scaled(run, "diameter", diameters[index]).toFixed(2)} ${run.units.diameter.name}` : "not built"]),
   ];
   const shown = table(["Candidate", "Kind", "Choice"], rows, 2);
   rows.forEach((row, index) => shown.tBodies[0].rows[index].classList.toggle("unused", row[2].startsWith("not ")));
@@ -99,9 +106,9 @@ function showSchedule(run, { valves }) {
   byId("schedule-plot").hidden = run.hours.length < PLOTTED_STEPS;
   const rows = valves.map(({ id, settings, states }) => [
     id,
-    ...settings.map((setting, step) => element("span", "", setting.toFixed(2), element("small", "", VALVE_STATES[states[step]] ?? ""))),
+    ...settings.map((setting, step) => element("span", "", scaled(run, "pressure", setting).toFixed(2), element("small", "", VALVE_STATES[states[step]] ?? ""))),
   ]);
-  byId("schedule-table").replaceChildren(table(["Setting (m)", ...run.step_labels], rows, 1));
+  byId("schedule-table").replaceChildren(table([`Setting (${run.units.pressure.name})`, ...run.step_labels], rows, 1));
   if (valves.length && run.hours.length >= PLOTTED_STEPS) drawSchedule(byId("schedule-plot"), run, valves);
 }
 
@@ -129,7 +136,7 @@ async function start() {
   function select(row) {
     const solution = solutionAt(run, (current = row));
     for (const show of [showScores, showViolations, showDesign, showSchedule, showMap]) show(run, solution);
-    markSelection(byId("front-plot"), run.azp_m[row], run.resilience[row]);
+    markSelection(byId("front-plot"), scaled(run, "pressure", run.azp_m[row]), run.resilience[row]);
     byId("previous").disabled = run.series_of[row - 1] !== run.series_of[row];
     byId("next").disabled = run.series_of[row + 1] !== run.series_of[row];
     say("");

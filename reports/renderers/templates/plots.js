@@ -13,6 +13,11 @@ const CELLS = 400; // of the points that share a cell of this grid over the view
 // Plotly reads a little HTML in its labels.
 const asText = (name) => name.replace(/[&<>]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 
+// The run's data is in SI. These give a value in the reader's unit of that kind.
+const scaled = (run, kind, value) => value / run.units[kind].size;
+const worded = (run, kind, value, digits) => `${scaled(run, kind, value).toFixed(digits)} ${run.units[kind].name}`;
+const pressures = (run, values) => values.map((value) => scaled(run, "pressure", value));
+
 const axis = (title, more) => ({
   title: { text: title }, gridcolor: "#e9edf1", zeroline: false, showline: true,
   linecolor: "#5b6875", ticks: "outside", ...more,
@@ -27,7 +32,7 @@ const layout = (more) => ({
 function visibleRows(run, series, [left, right], [bottom, top]) {
   const cells = new Map();
   run.series_of.forEach((index, row) => {
-    const x = (run.azp_m[row] - left) / (right - left);
+    const x = (scaled(run, "pressure", run.azp_m[row]) - left) / (right - left);
     const y = (run.resilience[row] - bottom) / (top - bottom);
     if (index !== series || !(x >= 0 && x <= 1 && y >= 0 && y <= 1)) return;
     const cell = Math.round(x * CELLS) * (CELLS + 1) + Math.round(y * CELLS);
@@ -39,13 +44,13 @@ function visibleRows(run, series, [left, right], [bottom, top]) {
 function seriesPoints(run, series, view) {
   const rows = visibleRows(run, series, ...view);
   return {
-    x: rows.map((row) => run.azp_m[row]), y: rows.map((row) => run.resilience[row]),
+    x: pressures(run, rows.map((row) => run.azp_m[row])), y: rows.map((row) => run.resilience[row]),
     customdata: rows, text: rows.map((row) => asText(run.ids[row])),
   };
 }
 
 function boundTraces(run) {
-  const line = ([x, y], name, more) => ({ x, y, name, mode: "lines", hoverinfo: "skip", legendrank: 2000, ...more });
+  const line = ([x, y], name, more) => ({ x: pressures(run, x), y, name, mode: "lines", hoverinfo: "skip", legendrank: 2000, ...more });
   return [
     run.band && line(run.band, "Band that holds the true front", { fill: "toself", fillcolor: "#cfd8e3", line: { width: 0 } }),
     run.bound && line(run.bound, "Proved bound", { line: { color: "#3d4f63", width: 1 } }),
@@ -55,7 +60,7 @@ function boundTraces(run) {
 
 function landmarks(run) {
   const mark = (x, y, name, marker) => ({
-    x: [x], y: [y], marker: { color: INK, ...marker }, showlegend: false, hoverinfo: "skip",
+    x: pressures(run, [x]), y: [y], marker: { color: INK, ...marker }, showlegend: false, hoverinfo: "skip",
     mode: "markers+text", text: [`<b>${name}</b>`], cliponaxis: false,
     textposition: x > 0.1 * run.window[0][0] + 0.9 * run.window[0][1] ? "middle left" : "bottom right",
   });
@@ -72,10 +77,11 @@ function landmarks(run) {
 }
 
 async function drawFront(element, run, onPick) {
-  const bounds = boundTraces(run);
+  const bounds = boundTraces(run), unit = run.units.pressure.name;
+  const whole = [pressures(run, run.window[0]), [...run.window[1]]];
   const points = run.series.map((series, index) => ({
-    ...seriesPoints(run, index, run.window), name: asText(series.label), mode: "markers",
-    hovertemplate: "<b>%{text}</b><br>AZP %{x:.3f} m<br>Resilience %{y:.4f}<extra></extra>",
+    ...seriesPoints(run, index, whole), name: asText(series.label), mode: "markers",
+    hovertemplate: `<b>%{text}</b><br>AZP %{x:.3f} ${unit}<br>Resilience %{y:.4f}<extra></extra>`,
     marker: {
       color: series.colour, size: series.dense ? 3.5 * series.weight : 8,
       symbol: SYMBOLS[series.marker] + (series.feasible ? "" : "-open"),
@@ -83,8 +89,8 @@ async function drawFront(element, run, onPick) {
     },
   }));
   await Plotly.newPlot(element, [...bounds, ...points, ...landmarks(run)], layout({
-    xaxis: axis("Average zone pressure, AZP (m)", { range: [...run.window[0]] }),
-    yaxis: axis("Resilience (Todini's index)", { range: [...run.window[1]] }),
+    xaxis: axis(`Average zone pressure, AZP (${unit})`, { range: whole[0] }),
+    yaxis: axis("Resilience (Todini's index)", { range: whole[1] }),
     showlegend: true, hoverdistance: 30,
     legend: { ...CORNERS[run.legend_corner], itemsizing: "constant", font: { size: 12 }, bgcolor: "rgba(255,255,255,0.8)" },
   }), { ...CONFIG, doubleClick: "reset" });
@@ -122,10 +128,10 @@ function drawMap(element, run, solution) {
   const size = Math.max(4, Math.min(12, 160 / Math.sqrt(run.junctions.length)));
   const junctions = { ...marks(nodes(run.junctions), "", { size, color: GREY, line: { width: 0 } }), showlegend: false };
   if (solution.pressure) {
-    junctions.text = junctions.text.map((name, index) => `${name}: ${solution.pressure[index].toFixed(1)} m`);
+    junctions.text = junctions.text.map((name, index) => `${name}: ${worded(run, "pressure", solution.pressure[index], 1)}`);
     Object.assign(junctions.marker, {
-      color: solution.pressure, colorscale: "Viridis",
-      colorbar: { title: { text: "Pressure (m)", side: "right" }, thickness: 12, len: 0.7, outlinewidth: 0 },
+      color: pressures(run, solution.pressure), colorscale: "Viridis",
+      colorbar: { title: { text: `Pressure (${run.units.pressure.name})`, side: "right" }, thickness: 12, len: 0.7, outlinewidth: 0 },
     });
   }
   const short = solution.violations.filter(([limit]) => limit === "pressure");
@@ -148,11 +154,11 @@ function drawMap(element, run, solution) {
 function drawSchedule(element, run, valves) {
   const order = run.hours.map((_, step) => step).sort((a, b) => run.hours[a] - run.hours[b]);
   const traces = valves.map(({ id, index, settings }) => ({
-    x: order.map((step) => run.hours[step]), y: order.map((step) => settings[step]),
-    name: asText(id), mode: "lines+markers", hovertemplate: "Hour %{x}: %{y:.2f} m<extra></extra>",
+    x: order.map((step) => run.hours[step]), y: pressures(run, order.map((step) => settings[step])),
+    name: asText(id), mode: "lines+markers", hovertemplate: `Hour %{x}: %{y:.2f} ${run.units.pressure.name}<extra></extra>`,
     line: { shape: "hv", color: LINE_COLOURS[index % LINE_COLOURS.length] },
     marker: { symbol: Object.values(SYMBOLS)[index % 6] },
   }));
-  const axes = { xaxis: axis(run.is_scheduled ? "Hour of the clock" : `Hours from ${run.start_clock}`), yaxis: axis("Setting (m)") };
+  const axes = { xaxis: axis(run.is_scheduled ? "Hour of the clock" : `Hours from ${run.start_clock}`), yaxis: axis(`Setting (${run.units.pressure.name})`) };
   return Plotly.react(element, traces, layout({ ...axes, showlegend: true }), CONFIG);
 }

@@ -70,9 +70,20 @@
   ))
 }
 
+#let facts(item) = block(breakable: item.title == "", above: 1em, below: 1.4em, {
+  set text(if item.title == "" { 9.2pt } else { 8.6pt })
+  set par(leading: 0.5em)
+  let title = table.cell(colspan: 2, fill: tint, text(9.5pt, navy, weight: "bold", item.title))
+  table(columns: (if item.title == "" { 78pt } else { 122pt }, 1fr), inset: (x: 5pt, y: 4.2pt),
+    stroke: (x, y) => (bottom: 0.4pt + rule),
+    ..if item.title != "" { (title,) },
+    ..item.items.map(((label, body)) => (text(navy, weight: "bold", label), body)).flatten())
+})
+
 #let show-block(item) = {
   if item.kind == "text" { paragraph(item.text, item.tone) }
   else if item.kind == "bullets" { list(..item.items) }
+  else if item.kind == "facts" { facts(item) }
   else if item.kind == "chart" {
     block(breakable: false, above: 1.4em, below: 1.6em, {
       image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)
@@ -98,6 +109,17 @@
       text(14pt, navy, weight: "bold", item.value)
       block(above: 0.7em, text(7.8pt, muted, item.meaning))
     }))
+}
+#if doc.opening != none {
+  heading(numbering: none, doc.opening.title)
+  for item in doc.opening.blocks {
+    show-block(item)
+    if item.kind == "facts" {
+      block(above: 2.6em, grid(columns: (2fr, 2fr, 1fr), column-gutter: 14pt, inset: (top: 4pt),
+        stroke: (top: 0.5pt + muted),
+        ..("Prepared by", "Checked by", "Date").map(label => text(7.8pt, muted, label))))
+    }
+  }
 }
 #heading(numbering: none)[Findings]
 #list(..doc.findings)

@@ -104,7 +104,7 @@ def test_the_report_says_what_the_bounds_ignore_and_owe_or_why_there_are_none():
     def said(say, rows, scheduled=False, fire=None, **run):
         problem = SimpleNamespace(is_scheduled=scheduled, case=SimpleNamespace(fire=fire))
         opened = SimpleNamespace(problem=problem, bounds=rows, runs=[solver_run("sbb", **run)])
-        return " ".join(say(opened, certify(rows)))
+        return " ".join(say(opened, rows if say is provisos else certify(rows)))
 
     rows = bound_rows("sbb", [0.2], [19.0])
     assert "sbb owes its gaps to our tightener" in said(provisos, rows)

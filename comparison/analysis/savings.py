@@ -1,0 +1,81 @@
+"""The water and money that one design saves in a year, and when it has paid for itself."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from scenarios.arrays import Floats
+from scenarios.case import Leakage
+from scenarios.designs import Designs
+from scenarios.judging.consequences import capital_cost, leakage_today
+from scenarios.judging.measures import leakage_index
+from scenarios.judging.period import todays_record
+from scenarios.judging.recording import record_run
+from scenarios.judging.simulation import Simulator
+from scenarios.problem import Problem
+from scenarios.times import period_s
+
+EXPONENTS = (0.5, 1.5)  # the usual range, from rigid pipes to plastic ones
+DAYS_A_YEAR = 365
+_NO_CHANGE = 1e-5  # a smaller share is EPANET's rounding
+
+
+def savings_table(problem: Problem, design: Designs) -> pd.DataFrame:
+    """A row for the case's exponent and for each end of the range. What is not known is NaN."""
+    leakage = problem.case.leakage
+    exponents = sorted({*EXPONENTS, leakage.exponent})
+    change = np.array([_leakage_change(problem, design, exponent) for exponent in exponents])
+    costs = capital_cost(problem, design)
+    cost = np.nan if uncosted(problem, design) else 0.0 if costs is None else costs[0]
+    water_m3, money, years = _worth(leakage, change, np.full(len(change), cost))
+    return pd.DataFrame(
+        {
+            "exponent": exponents,
+            "leakage_change": change,
+            "water_m3_year": water_m3,
+            "money_year": money,
+            "capital_cost": cost,
+            "payback_years": years,
+        }
+    )
+
+
+def payback_years(problem: Problem, rows: pd.DataFrame) -> Floats:
+    """For a table of consequences. Only the whole period's leakage stands for a year."""
+    is_held = period_s(problem) and not problem.is_scheduled
+    names = ["period_leakage_change" if is_held else "leakage_change", "capital_cost"]
+    return _worth(problem.case.leakage, *rows.reindex(columns=names).to_numpy(float).T)[2]
+
+
+def _worth(leakage: Leakage, change: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
+    """The water and the money saved in a year, and the payback: infinite if nothing is saved."""
+    saved = np.where(np.abs(change) < _NO_CHANGE, 0.0, -change)
+    water_m3 = saved * DAYS_A_YEAR * (leakage.today_m3_day or np.nan)
+    money = water_m3 * (np.nan if leakage.cost_per_m3 is None else leakage.cost_per_m3)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return water_m3, money, np.where((money <= 0) & np.isfinite(cost), np.inf, cost / money)
+
+
+def uncosted(problem: Problem, design: Designs) -> list[str]:
+    """The keys that the case lacks for what the design builds."""
+    prvs = zip(problem.case.prvs, design.installed[0], strict=True)
+    pipes = zip(problem.case.new_pipes, design.diameter_mm[0], strict=True)
+    return [
+        *(f"cost for {p.id}" for p, used in prvs if used and p.valve is None and p.cost is None),
+        *(f"cost_per_m for {p.id}" for p, size in pipes if size and p.cost_per_m is None),
+    ]
+
+
+def _leakage_change(problem: Problem, design: Designs, exponent: float) -> float:
+    """Over the whole period, wherever the case has one."""
+    leakage = problem.case.leakage.model_copy(update={"exponent": exponent})
+    problem = replace(problem, case=problem.case.model_copy(update={"leakage": leakage}))
+    if period_s(problem):
+        runs = record_run(problem, design).series, todays_record(problem).series
+        after, before = (series.mean(series.leakage) for series in runs)
+    else:
+        with Simulator(problem) as simulator:
+            after = float(leakage_index(problem, simulator.simulate(design, 0).head_m)[0])
+        before = leakage_today(problem)
+    return after / (before or np.nan) - 1

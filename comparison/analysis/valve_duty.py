@@ -1,0 +1,134 @@
+"""What each PRV of a design has to do, in EPANET's run of the exported file."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.sections.valves import LEAST_DROP_M
+from scenarios.arrays import Floats, Ints
+from scenarios.designs import Designs
+from scenarios.epanet.toolkit import LinkState, Project
+from scenarios.exporting.export import least_failing
+from scenarios.judging.period import Outcome, judge_period
+from scenarios.judging.recording import _chunks
+from scenarios.network import FLOW_TOLERANCE_M3_S
+from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+
+BAR_PER_M = 0.0980665  # of water
+ATMOSPHERE_M, VAPOUR_M = 10.33, 0.24  # of water, at sea level and 20 degrees Celsius
+_TRIED_LOWER_M = (0.5, 2.0, 8.0, 32.0, 128.0)
+_MOVED = 0.01  # a margin that shrinks by less than this does not answer to the valve
+_COLUMNS = [
+    *("candidate", "share_regulating", "share_open", "share_shut"),
+    *("least_flow_l_s", "most_flow_l_s", "least_inlet_m", "most_inlet_m"),
+    *("least_drop_m", "most_drop_m", "least_kv", "most_kv", "open_flow_l_s", "open_kv"),
+    *("cavitation_ratio", "cavitation_time_s"),
+    *("junction", "junction_pressure_m", "junction_minimum_m", "junction_time_s", "stopped_by"),
+]
+
+
+def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
+    """A row for each installed PRV of one design or none, over the times that EPANET solves."""
+    installed = np.flatnonzero(design.installed.any(axis=0))
+    if not len(installed):
+        return pd.DataFrame(columns=_COLUMNS)
+    links = np.array([problem.prvs[index].link for index in installed])
+    outcome = judge_period(problem, design)
+    series, rows = outcome.record.series, []
+    readings = least_failing(problem, design, partial(_read, problem, links))[1][:, series.sound]
+    hold_s = series.hold_s[series.sound]
+    for place, index in enumerate(installed):
+        rows.append({"candidate": problem.prvs[index].id, "junction": "", "stopped_by": ""})
+        if series.sound.any():
+            times = series.time_s[series.sound], hold_s if hold_s.any() else hold_s + 1
+            rows[-1] |= _duty(problem, *times, readings[:, :, place])
+            rows[-1] |= _what_stops_it(problem, design, int(index), outcome)
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _read(problem: Problem, links: Ints, project: Project) -> tuple[int, Floats]:
+    """The failures to converge, and [(flow, inlet pressure, drop, state), time, valve]."""
+    network, failures, parts = problem.network, 0, []
+    for solved, head, flow, state, _ in _chunks(problem, project, links):
+        failures += int((solved[:, 1] == 0).sum())
+        inlet, outlet = (
+            head[:, ends[links]] * network.units.length_m for ends in (network.start, network.end)
+        )
+        pressure_m = inlet - network.elevation_m[network.start[links]]
+        parts.append([flow[:, links] * network.units.flow_m3_s, pressure_m, inlet - outlet, state])
+    return failures, np.concatenate(parts, axis=1)
+
+
+def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dict[str, Any]:
+    """Kv = Q / sqrt(drop), in m3/h and bar.
+
+    The cavitation ratio is the drop over the absolute inlet pressure less the vapour pressure.
+    """
+    flow, inlet_m, drop_m, state = readings
+    passes = (state > LinkState.CLOSED) & (flow > FLOW_TOLERANCE_M3_S)
+    throttles = passes & (drop_m >= LEAST_DROP_M)
+    flow, is_open = np.where(passes, flow, 0.0), passes & ~throttles
+    open_flow = flow[is_open].max() if is_open.any() else np.nan
+    duty = {
+        "share_regulating": np.average(throttles, weights=hold_s),
+        "share_open": np.average(is_open, weights=hold_s),
+        "share_shut": np.average(~passes, weights=hold_s),
+        **_range("flow_l_s", 1000 * flow),
+        **_range("inlet_m", inlet_m),
+        **_range("drop_m", drop_m[throttles]),
+        **_range("kv", 3600 * flow[throttles] / np.sqrt(BAR_PER_M * drop_m[throttles])),
+        "open_flow_l_s": 1000 * open_flow,
+        "open_kv": 3600 * open_flow / np.sqrt(BAR_PER_M),  # that loses 1 m at that flow
+    }
+    if throttles.any():
+        spare_m = inlet_m + (ATMOSPHERE_M - VAPOUR_M) / problem.network.units.specific_gravity
+        ratio = np.where(throttles, drop_m / np.maximum(spare_m, LEAST_DROP_M), 0.0)
+        worst = np.argmax(ratio >= ratio.max() - 1e-6)  # the first, where days repeat
+        duty |= {"cavitation_ratio": ratio.max(), "cavitation_time_s": time_s[worst]}
+    return duty
+
+
+def _range(name: str, values: Floats) -> dict[str, float]:
+    return {f"least_{name}": values.min(), f"most_{name}": values.max()} if len(values) else {}
+
+
+def _what_stops_it(problem: Problem, design: Designs, prv: int, now: Outcome) -> dict[str, Any]:
+    """Turn one valve down in ever larger steps, and see which limit gives way first.
+
+    `stopped_by` names a pipe's or a tank's limit, if one does so before any junction's.
+    """
+    network = problem.network
+    found: dict[str, Any] = {}
+    others = [f"the velocity in pipe {link.id}" for link in network.links]
+    others += [f"the level of tank {network.nodes[tank].id}" for tank in network.tanks]
+    before, nodes = _margins(problem, now), len(network.nodes)
+    for lower_m in _TRIED_LOWER_M:
+        setting_m = design.setting_m.copy()
+        setting_m[0, prv] = np.maximum(setting_m[0, prv] - lower_m, 0.0)
+        after = _margins(problem, judge_period(problem, replace(design, setting_m=setting_m)))
+        broken = np.flatnonzero((after < -PRESSURE_TOLERANCE_M) & (after < before - _MOVED))
+        reached = np.maximum(before[broken], 0.0) / (before[broken] - after[broken])
+        broken = broken[np.lexsort((after[broken], reached))]
+        if len(broken) and broken[0] >= nodes and not found:
+            found["stopped_by"] = others[broken[0] - nodes]
+        for node in broken[broken < nodes]:
+            return found | {
+                "junction": network.nodes[node].id,
+                "junction_pressure_m": now.record.lowest_pressure_m[node],
+                "junction_minimum_m": problem.min_pressure_m[node],
+                "junction_time_s": now.record.suction_m.time_s[node],
+            }
+        if not setting_m[0, prv].any():
+            break
+    return found
+
+
+def _margins(problem: Problem, outcome: Outcome) -> Floats:
+    """How far each node, then each link, then each tank stays within its limit."""
+    record = outcome.record
+    pressure_m = record.lowest_pressure_m - problem.min_pressure_m
+    speed_m_s = problem.max_velocity_m_s - record.speed_m_s.value
+    return np.concatenate([pressure_m, speed_m_s, outcome.tank_slack_m])

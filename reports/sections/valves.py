@@ -1,0 +1,139 @@
+"""A sheet for each PRV: what to order and how to set it. `compare export` prints the same."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reports.document import Facts, listed
+from scenarios.arrays import Floats
+from scenarios.designs import Designs
+from scenarios.problem import Problem
+from scenarios.quantities import units_of
+from scenarios.times import HOUR_S, clock_time
+
+LEAST_DROP_M = 0.1  # with less, a valve counts as wide open, and no Kv is worked out
+CV_PER_KV = 1.156
+CAVITATION_RATIO = 0.5
+SPEEDS_M_S = (6.0, 2.0)  # through a valve, at its largest flow
+
+
+def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Iterator[Facts]:
+    """`duties` is the analysis's table for that design."""
+    indices = {prv.id: index for index, prv in enumerate(problem.prvs)}
+    for duty in duties.itertuples():
+        index = indices[duty.candidate]
+        settings = design.setting_m[0, index]
+        facts = {"Place": _place(problem, index), "Setting": settings_by_clock(problem, settings)}
+        if np.isnan(duty.most_flow_l_s):
+            facts["Duty"] = "Unknown, as EPANET gives no sound state with this design."
+        else:
+            facts |= _duty(problem, duty) | _sizing(problem, duty)
+            facts["Cavitation"] = _cavitation(problem, duty)
+            facts["What stops it going lower"] = _stopper(problem, duty, index, settings)
+        kind = "new" if problem.prvs[index].is_new else "existing"
+        yield Facts(list(facts.items()), f"PRV {duty.candidate} ({kind})")
+
+
+def settings_by_clock(problem: Problem, setting_m: Floats) -> str:
+    network, pressure = problem.original, units_of(problem.original).pressure
+    steps = sorted(zip(problem.hours, map(pressure, setting_m), strict=True))
+    changes = [next(same) for _, same in groupby(steps, key=lambda step: step[1])]
+    if len(changes) == 1:
+        return f"{changes[0][1]} at all times"
+    if problem.is_scheduled:
+        return listed([f"{value} from {hour:02d}:00" for hour, value in changes])
+    return listed([f"{value} from {clock_time(network, hour * HOUR_S)}" for hour, value in changes])
+
+
+def _place(problem: Problem, index: int) -> str:
+    network, prv, units = problem.network, problem.case.prvs[index], units_of(problem.network)
+    valve = network.links[problem.prvs[index].link]
+    size, outlet = units.diameter.brief(1000 * valve.diameter_m), network.nodes[valve.end]
+    level = f"at an elevation of {units.length(outlet.elevation_m, 1)}"
+    if prv.valve is None:
+        return f"On pipe {prv.pipe} ({size}), where it enters {prv.into}, {level}."
+    inlet = network.nodes[valve.start]
+    return f"Valve {prv.valve} ({size}), from {inlet.id} to {outlet.id}, {level}."
+
+
+def _duty(problem: Problem, duty: Any) -> dict[str, str]:
+    units = units_of(problem.network)
+    shares = {
+        "regulates": duty.share_regulating,
+        "is wide open or has almost no drop": duty.share_open,
+        "is shut or passes no water": duty.share_shut,
+    }
+    doings = [f"{words} {_share(share)} the time" for words, share in shares.items() if share]
+    facts = {
+        "Duty": f"It {listed(doings)}.",
+        "Flow": units.flow.between(duty.least_flow_l_s, duty.most_flow_l_s),
+        "Inlet pressure": units.pressure.between(duty.least_inlet_m, duty.most_inlet_m),
+    }
+    if np.isfinite(duty.most_drop_m):
+        facts["Drop while regulating"] = units.pressure.between(duty.least_drop_m, duty.most_drop_m)
+    return facts
+
+
+def _share(share: float) -> str:
+    percent = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+    return "all" if share == 1 else f"{percent} of"
+
+
+def _sizing(problem: Problem, duty: Any) -> dict[str, str]:
+    units, needs = units_of(problem.network), []
+    if not duty.most_flow_l_s:
+        return {"Kv or Cv needed": "None, as it never passes water. A closed valve would do."}
+    if np.isfinite(duty.most_kv):
+        most, least = _coefficient(duty.most_kv), _coefficient(duty.least_kv)
+        needs.append(
+            f"At least {most}" + f", and it must control down to {least}" * (least != most)
+        )
+    if np.isfinite(duty.open_kv):
+        needs.append(
+            f"With almost no drop it passes up to {units.flow(duty.open_flow_l_s)}, which no Kv "
+            f"matches: a real valve of {_coefficient(duty.open_kv)} would lose "
+            f"{units.pressure.brief(1.0, 2)} then, and the model does not allow for that"
+        )
+    bores_mm = [1000 * np.sqrt(4 * duty.most_flow_l_s / 1000 / np.pi / v) for v in SPEEDS_M_S]
+    fastest, slowest = (units.velocity.brief(speed, 2) for speed in SPEEDS_M_S)
+    return {
+        "Kv or Cv needed": ". ".join(needs) + ".",
+        "Bore": f"{units.diameter.between(*bores_mm)} passes its largest flow at {fastest} to "
+        f"{slowest}. No figure here includes fire flow.",
+    }
+
+
+def _coefficient(kv: float) -> str:
+    kv_text, cv_text = (f"{v:,.1f}" if v >= 1 else f"{v:.2g}" for v in (kv, CV_PER_KV * kv))
+    return f"Kv {kv_text} (Cv {cv_text})"
+
+
+def _cavitation(problem: Problem, duty: Any) -> str:
+    if np.isnan(duty.cavitation_ratio):
+        return "No risk, as it never throttles."
+    share = f"{duty.cavitation_ratio:.0%} of the absolute inlet pressure less vapour pressure"
+    if duty.cavitation_ratio <= CAVITATION_RATIO:
+        return f"Unlikely: the drop is at most {share}."
+    return (
+        f"WARNING: at {clock_time(problem.network, duty.cavitation_time_s)} the drop is {share}. "
+        "Ask the maker about anti-cavitation trim, or two valves in series."
+    )
+
+
+def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
+    pressure = units_of(problem.network).pressure
+    text = "No junction falls under its minimum, however far it is turned down."
+    if duty.junction:
+        text = (
+            f"Junction {duty.junction}, which has {pressure(duty.junction_pressure_m)} at "
+            f"{clock_time(problem.network, duty.junction_time_s)}, against a minimum of "
+            f"{pressure(duty.junction_minimum_m)}."
+        )
+    if duty.stopped_by:
+        text += f" The limit on {duty.stopped_by} comes first."
+    if setting_m.min() <= problem.prvs[index].setting_m[0] + 0.005:
+        text += " It is at the lowest setting that the case allows."
+    return text + " Fire flow may stop it sooner." * problem.has_fires
