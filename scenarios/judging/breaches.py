@@ -17,7 +17,7 @@ _WARNED_STATES = {
     LinkState.SHORT_OF_FLOW: "is a flow-control valve that cannot pass its setting",
 }
 _MOST_WARNINGS = 5  # of each kind
-_MOST_HYDRANTS = 12
+_MOST_HYDRANTS = 40
 
 
 def low_pressure(problem: Problem, node: int, pressure_m: float, when: str) -> str:

@@ -12,7 +12,7 @@ from scenarios.judging import breaches
 from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.judging.fires import UNDELIVERED_M, Fires, fire_times, solve_fires
 from scenarios.judging.period import once_for_today, todays_record
-from scenarios.judging.physics import describe_breach
+from scenarios.judging.physics import describe_breach, regulators
 from scenarios.judging.record import Record
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
@@ -42,9 +42,7 @@ class FireVerdict:
     def margin_m(self) -> Floats:
         """[state, hydrant]: over its limit. NaN if the state is not sound; inf with no limit."""
         fires, limit = self.fires, self.limit
-        # An impossible state counts only against the design that brings it about.
-        excused = limit.known & (limit.today.suspect >= 0)
-        sound = fires.converged & ((fires.suspect < 0) | excused)
+        sound = fires.converged & ~self._newly_broken.any(axis=2)
         margin = np.where(sound, fires.lowest_m, np.nan) - limit.least_m
         return np.where(np.isinf(limit.least_m), np.inf, margin)
 
@@ -69,6 +67,13 @@ class FireVerdict:
         fire = Fire(int(self.problem.hydrants[hydrant]), float(self.limit.least_m[state, hydrant]))
         return replace(self.fires.moments[state], share=0.0, fire=fire)
 
+    @cached_property
+    def _newly_broken(self) -> Bools:
+        """[state, hydrant, suspect]: in an impossible state, which it is not in today."""
+        broken, today = self.fires.broken, self.limit.today.broken & self.limit.known[:, :, None]
+        new_prvs = [len(regulators(self.problem.original))] * (broken.shape[2] - today.shape[2])
+        return broken & ~np.insert(today, new_prvs, False, axis=2)
+
     def _describe(self, state: int, hydrant: int) -> str:
         problem, fires, place = self.problem, self.fires, (state, hydrant)
         name = problem.network.nodes[problem.hydrants[hydrant]].id
@@ -76,7 +81,7 @@ class FireVerdict:
         if not fires.converged[place]:
             return breaches.unconverged(when)
         if np.isnan(self.margin_m[place]):
-            return describe_breach(problem.network, int(fires.suspect[place]), when)
+            return describe_breach(problem.network, int(self._newly_broken[place].argmax()), when)
         node, pressure_m = int(fires.junction[place]), float(fires.lowest_m[place])
         if pressure_m < UNDELIVERED_M:
             return f"too little water can reach junction {problem.network.nodes[node].id} at {when}"

@@ -11,7 +11,7 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.judging.measures import CHUNK_VALUES
-from scenarios.judging.physics import physics_breaches
+from scenarios.judging.physics import physics_breaches, regulators
 from scenarios.judging.record import Record
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
@@ -34,7 +34,7 @@ class Fires:
     junction: Ints  # which has that pressure
     at_hydrant_m: Floats
     converged: Bools
-    suspect: Ints  # of `physics.broken_physics`; -1 if there is none
+    broken: Bools  # [state, hydrant, suspect], as `physics.broken_physics` has them
     pressure_m: Floats  # [node]: its lowest in any fire that `has_figures`
 
     @property
@@ -88,7 +88,7 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
         junction=np.empty(shape, dtype=np.int64),
         at_hydrant_m=np.empty(shape),
         converged=np.zeros(shape, dtype=bool),
-        suspect=np.empty(shape, dtype=np.int64),
+        broken=np.empty((*shape, len(regulators(network)) + 2 * len(network.tanks)), dtype=bool),
         pressure_m=np.full(len(network.nodes), np.inf),
     )
     size = 1 + CHUNK_VALUES // len(network.links)
@@ -102,8 +102,7 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
                 limited[rows, nodes] = fires.at_hydrant_m[part] = pressure[rows, nodes]
                 fires.lowest_m[part], fires.junction[part] = limited.min(1), limited.argmin(1)
                 fires.converged[part] = states.converged & np.isfinite(pressure).all(1)
-                broken = physics_breaches(held, design, state, states)
-                fires.suspect[part] = np.c_[~broken.any(axis=1), broken].argmax(axis=1) - 1
+                fires.broken[part] = physics_breaches(held, design, state, states)
                 lowest = pressure[fires.has_figures[part]].min(axis=0, initial=np.inf)
                 np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
     return fires

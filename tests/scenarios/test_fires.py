@@ -151,6 +151,18 @@ def test_a_network_that_is_cut_off_today_excuses_no_fire():
     assert "must keep the full limit" in fire_notes(problem)[0]
 
 
+def test_an_impossible_state_counts_against_the_design_that_brings_it_about():
+    # B rests on the PSV alone, so EPANET forces that open once its inlet is under 30 m.
+    inp = LINE.replace("[RES", "C 10 0\n[RES").replace("AB A B", "AC A C")
+    inp = inp.replace("[OPT", "[VALVES]\nS C B 100 PSV 30 0\n[OPT")
+    problem = make_problem(inp, SUPPLY + fire_table(6, 5))
+    verdicts = judge(problem, Designs.from_rows(problem, [[49], [35]]))
+    assert verdicts.feasible.tolist() == [True, False] and np.isnan(verdicts.fire_deficit_m[1])
+    assert "PSV S" in verdicts.reason[1] and "fire at hydrant B" in verdicts.reason[1]
+    problem = make_problem(inp, SUPPLY + fire_table(10, 5))
+    assert fire_limit(problem).today.broken.any() and judge(problem, one(problem, 49)).feasible[0]
+
+
 def test_a_fire_that_does_not_converge_is_not_feasible(monkeypatch):
     problem = make_problem(LINE, SUPPLY + fire_table(3))
     assert fire_limit(problem).known.all() and judge(problem, one(problem, 40)).feasible[0]
