@@ -19,7 +19,7 @@ from scenarios.case import Prv
 
 USUAL_VALVES = 5
 _WORTHWHILE_SHARE, LEAST_GAIN_M = 0.002, 0.002  # of AZP, for a further valve; for the first
-_WORTH_EXPONENT = 0.6
+_WORTH_EXPONENT, _FEW_SITES = 0.6, 4
 # In the real run, a site that gains this share of the next one's estimate ends the trials, and one
 # that gains under this share of its own is dropped. Then the search gets a few more turns.
 _AS_GOOD, _FAR_SHORT, _SECOND_CHANCES = 0.9, 0.3, 3
@@ -81,6 +81,8 @@ def _add_sites(operation: Operation, most: int, trail: Trail, progress: Progress
             break
         progress((added + 1) / (most + 1), f"seeking a site for PRV {added + 1}")
         sites = shortlist(operation, disproved, most - added)
+        if _confirmable(operation.draft) == 1:  # a slow network, and only the best gets a run
+            sites = sorted(sites, key=lambda site: -site.estimate_m)[:_FEW_SITES]
         sites += [] if added else supply_mains(operation, most)
         enough = max(_WORTHWHILE_SHARE * operation.azp_m if added else 0.0, LEAST_GAIN_M)
         proposals = _proposals(operation, sites)
@@ -95,6 +97,11 @@ def _add_sites(operation: Operation, most: int, trail: Trail, progress: Progress
     return added
 
 
+def _confirmable(draft: Draft) -> int:
+    """How many proposals may have real runs in one turn."""
+    return max(affordable_runs(draft.problem(), 10) // 2, 1) if draft.is_scheduled else 0
+
+
 def _confirmed(
     operation: Operation, proposals: list[_Proposal], disproved: set[int]
 ) -> _Proposal | None:
@@ -102,7 +109,7 @@ def _confirmed(
     draft, best = operation.draft, None
     if not draft.is_scheduled:
         return proposals[0]
-    for proposal in proposals[: max(affordable_runs(operation.draft.problem(), 10) // 2, 1)]:
+    for proposal in proposals[: _confirmable(draft)]:
         if best and best.worth_m > _AS_GOOD * proposal.worth_m:
             break
         problem = draft.problem(prvs=proposal.prvs)

@@ -24,6 +24,7 @@ class Site:
 
     links: tuple[int, ...]
     reach_m: Floats
+    estimate_m: float = math.inf  # of the fall in AZP
 
 
 def _outlets(operation: Operation) -> Ints:
@@ -110,7 +111,8 @@ def _most_promising(
     sites: list[Site] = []
     while len(sites) < count and gain.max(initial=0.0) > 0:
         best = int(gain.argmax())
-        sites.append(Site(tuple(members[best].tolist()), 2 * drop_m[:, best].max(axis=1)))
+        reach_m = 2 * drop_m[:, best].max(axis=1)
+        sites.append(Site(tuple(members[best].tolist()), reach_m, gain[best]))
         gain[footprint[:, best] @ footprint > _SAME_ZONE_COSINE] = gain[best] = 0.0
     return sites
 
