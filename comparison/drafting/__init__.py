@@ -23,6 +23,7 @@ from scenarios.epanet.reader import read_units
 from scenarios.errors import InputError
 from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import write_atomically
+from scenarios.judging.fire_limit import fire_notes
 
 __all__ = ["draft_case"]
 
@@ -84,6 +85,7 @@ def draft_text(
     _add_sites(draft, request.valves, fire, lambda done, text: progress(0.25 + 0.75 * done, text))
     if draft.is_scheduled and request.control != "snapshots":
         set_schedule(draft, request.control or "fixed")
+    draft.notes += fire_notes(draft.problem()) if fire else []
     if not draft.case.prvs and not draft.case.new_pipes:
         asked = request.valves != 0 and pipes
         why = "No valve or pipe would help within the limits" if asked else "Nothing is proposed"

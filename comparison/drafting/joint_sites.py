@@ -5,7 +5,8 @@ designs to start from, and `solvers.search.counts` searches that pool under ever
 """
 
 import math
-from functools import cached_property
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,28 +14,15 @@ from comparison.drafting.draft import Draft, Progress
 from comparison.drafting.prv_sites import LEAST_GAIN_M, USUAL_VALVES, Trail, add_prv_sites
 from comparison.drafting.shortlist import ranked_pipes, valve_on
 from comparison.drafting.turning_down import Operation
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
 from scenarios.case import Fire, Prv
 from scenarios.designs import Designs
 from scenarios.problem import Problem
-from scenarios.stand_in import Moment, StandIn
-from scenarios.times import HOUR_S
+from scenarios.stand_in import StandIn
 from solvers.contract import Context, Front
 from solvers.search.valve_tally import new_valve_counts
 
 _POOL, _WORK_S = 100, 20.0
-
-
-class _HeldHours(StandIn):
-    """Held hours as their own stand-in, which gives their tanks an allowance."""
-
-    @cached_property
-    def held(self) -> Problem:
-        return self.problem
-
-    @cached_property
-    def step_of_state(self) -> Ints:
-        return np.arange(self.problem.step_count)
 
 
 def add_joint_sites(draft: Draft, most: int, fire: Fire | None, progress: Progress) -> None:
@@ -52,10 +40,11 @@ def add_joint_sites(draft: Draft, most: int, fire: Fire | None, progress: Progre
     starts = Designs.join([one_by_one.designs(problem, settings_m=s) for s in trail.settings_m])
     spares_tanks = trail.spares_tanks and not draft.is_scheduled and len(draft.network.tanks) > 0
     front = search_counts(
-        _held_hours(problem, today) if spares_tanks else problem,
+        problem,
         starts[new_valve_counts(problem, starts) <= most],
         Context(progress=lambda done, message: progress((1 + done) / 2, message)),
         _WORK_S,
+        partial(_sparing_tanks, today) if spares_tanks else None,
     ).front
     draft.notes += trail.notes
     _accept(draft, problem, _worthwhile(front), spares_tanks)
@@ -73,21 +62,14 @@ def _pool(today: Operation, one_by_one: Draft, trail: Trail) -> tuple[Prv, ...]:
     return tuple(pool.values())
 
 
-def _held_hours(problem: Problem, today: Operation) -> StandIn:
-    network, nothing = problem.original, np.empty(0, dtype=np.int64)
+def _sparing_tanks(today: Operation, stand_in: StandIn) -> StandIn:
+    """Held hours know no limit on tanks, which would reward a valve for emptying them."""
     moments = tuple(
-        Moment(
-            hour * HOUR_S,
-            network.source_head_m[step, network.sources],
-            today.tank_outflow_m3_s[step],
-            nothing,
-            network.closed[step, nothing],
-            network.setting[step, nothing],
-            1 / problem.step_count,
-        )
-        for step, hour in enumerate(problem.hours)
+        replace(moment, tank_outflow_m3_s=today.tank_outflow_m3_s[step])
+        for moment, step in zip(stand_in.moments, stand_in.step_of_state, strict=True)
     )
-    return _HeldHours(problem, moments, np.maximum(today.tank_room_m3_s[0], 1e-9))
+    allowance = np.maximum(today.tank_room_m3_s[0], 1e-9)
+    return replace(stand_in, moments=moments, tank_allowance_m3_s=allowance)
 
 
 def _worthwhile(front: Front) -> Front:

@@ -6,7 +6,7 @@ from scenarios.judging.scoring import judge
 from solvers.contract import Context
 from solvers.search.counts import search_counts
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem
-from tests.period_builders import scheduled
+from tests.period_builders import WithFires, fire_table, scheduled
 from tests.solvers.small_cases import enumerated
 
 
@@ -48,3 +48,12 @@ def test_over_a_period_each_count_keeps_the_tank_in_plain_epanet(tmp_path):
     assert front.azp_m == pytest.approx([case.checker.azp_m(run) for run in runs], abs=1e-3)
     assert runs[1].pressure["D"].min() == pytest.approx(10.0, abs=0.02)
     assert (np.diff(front.azp_m) < -0.05).all()
+
+
+def test_each_count_lands_on_the_fire_limit_in_plain_epanet(tmp_path):
+    choices = TWO_SOURCES_CHOICES + fire_table(20, 14, "ABCDE")
+    case = WithFires(tmp_path, TWO_SOURCES, choices, hours=(2, 1))
+    designs = search(case.problem, 0.3).designs
+    assert designs.installed.sum(axis=1).tolist() == [0, 1, 2]
+    for row in (1, 2):
+        assert -0.002 < min(case.margins_m(designs[row]).values()) < 0.05
