@@ -6,23 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.judging.connectivity import TRAPPED_PRESSURE_M
 from solvers.hydraulics.compiling import inlined, kernel, spliced
 from solvers.hydraulics.elimination import Pattern, System
 from solvers.hydraulics.jobs import (
-    AVAILABLE,
-    AZP,
     COLD,
     CUT_OFF,
     KEEP,
-    MARGIN,
     OUTCOME,
     RECALL,
     ROW,
     SOLVED,
-    SPEEDING,
     STEP,
-    SURPLUS,
     TERM_COUNT,
     UNCONVERGED,
     Memory,
@@ -30,19 +24,17 @@ from solvers.hydraulics.jobs import (
 from solvers.hydraulics.lanes import (
     LANES,
     lane_rows,
-    larger,
     load,
     prefetch,
-    smaller,
-    spread,
     store,
     where,
 )
 from solvers.hydraulics.loading import keep, recall, restart_flows, set_design, set_step
 from solvers.hydraulics.model import Model
 from solvers.hydraulics.newton import newton_step
+from solvers.hydraulics.scoring import score_core, score_job
 from solvers.hydraulics.valves import update_states
-from solvers.hydraulics.workspace import OPEN, Workspace
+from solvers.hydraulics.workspace import Workspace
 from solvers.hydraulics.zones import Zones, is_connected
 
 # Valves are checked at every Newton step at first. That can cycle, so later they are checked only
@@ -92,7 +84,7 @@ def solve_jobs(
                 row, step = jobs[waiting, ROW], jobs[waiting, STEP]
                 prefetch(memory.flow[jobs[min(waiting + _LOOK_AHEAD, len(jobs) - 1), RECALL]])
                 if progress.step[lane] != step:
-                    set_step(model.nodes, work, lane, step)
+                    set_step(model, work, lane, step)
                     progress.step[lane] = step
                 set_design(model, work, lane, step, designs[row])
                 if is_connected(machine.zones, work, lane, step):
@@ -137,18 +129,14 @@ def _collect(machine: Machine, memory: Memory, jobs: Ints, terms: Floats) -> int
             continue
         result = terms[jobs[job, ROW], jobs[job, STEP]]
         if solved and not scored:
-            _score(model, work, machine.system, progress.terms)
+            score_core(model, work, machine.system, progress.terms)
             scored = True
-        if solved and progress.terms[OUTCOME, lane] == SOLVED:
-            for term in range(OUTCOME):
-                result[term] = progress.terms[term, lane]
-            result[SURPLUS] -= model.nodes.required_power[jobs[job, STEP]]
-            result[AVAILABLE] -= model.nodes.required_power[jobs[job, STEP]]
-            result[OUTCOME] = SOLVED
-            if jobs[job, KEEP] != COLD:
-                keep(model, work, lane, memory, jobs[job, KEEP])
-        else:
+        if solved:
+            score_job(model, work, progress.terms, lane, jobs[job, STEP], result)
+        if not solved or result[OUTCOME] != SOLVED:
             _give_up(result, CUT_OFF if solved else UNCONVERGED)
+        elif jobs[job, KEEP] != COLD:
+            keep(model, work, lane, memory, jobs[job, KEEP])
         progress.job[lane] = _IDLE
         ended += 1
     return ended
@@ -159,37 +147,3 @@ def _give_up(result: Floats, outcome: float) -> None:
     for term in range(OUTCOME):
         result[term] = math.nan
     result[OUTCOME] = outcome
-
-
-@inlined
-def _score(model: Model, work: Workspace, system: System, terms: Floats) -> None:
-    """The sums of scenarios.judging.scoring, before the required power is taken off."""
-    nodes, links = model.nodes, model.links
-    outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
-    azp = delivered = supplied = speeding = highest = spread(0.0)
-    margin = spread(math.inf)
-    for node in range(len(nodes.weight)):
-        head, drawn = load(work.head, node), load(outflow, node)
-        supplied -= where(drawn < 0.0, drawn * head, 0.0)
-        pressure = head - nodes.elevation_m[node]
-        counts = nodes.min_head_m[node] > -math.inf
-        highest = larger(highest, pressure if counts else where(drawn < 0.0, pressure, 0.0))
-        if counts:
-            azp += nodes.weight[node] * pressure
-            delivered += larger(drawn, 0.0) * head
-            margin = smaller(margin, head - nodes.min_head_m[node])
-    for node in nodes.sources:
-        supplied -= load(system.supply, node) * load(work.head, node)
-    for gate in model.gates.pumps:
-        link = model.gates.link[gate]
-        lift = load(work.head, links.end[link]) - load(work.head, links.start[link])
-        supplied += where(load(work.state, link) == OPEN, load(work.flow, link) * lift, 0.0)
-    for link in range(len(links.start)):
-        velocity = abs(load(work.flow, link)) * load(work.per_area, link)
-        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
-    store(terms, AZP, azp)
-    store(terms, SURPLUS, delivered)
-    store(terms, AVAILABLE, supplied)
-    store(terms, MARGIN, margin)
-    store(terms, SPEEDING, speeding)
-    store(terms, OUTCOME, where(highest > TRAPPED_PRESSURE_M, CUT_OFF, SOLVED))

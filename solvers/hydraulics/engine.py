@@ -44,11 +44,11 @@ class Engine:
     def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
         if feature := unsupported_feature(problem):
             raise ValueError(f"the compiled engine cannot model {feature}")
-        network = problem.network
         self.problem, self._pressure_driven = problem, pressure_driven
-        self._model = model = build_model(problem, pressure_driven)
-        pattern = analyse(len(network.nodes), network.start, network.end)
-        zones, work = find_zones(problem, model.gates), new_workspace(network, model)
+        model, self._folding = build_model(problem, pressure_driven)
+        self._model, self._core = model, self._folding.reduction
+        pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end)
+        zones, work = find_zones(problem, self._core.links[model.gates.link]), new_workspace(model)
         self._machine = packed(
             Machine(model, pattern, zones, work, new_system(pattern), new_progress())
         )
@@ -56,12 +56,13 @@ class Engine:
         self.reserve(0)
 
     def reserve(self, slots: int) -> None:
-        memory = self._new_memory(slots, 0)
+        memory = self._new_memory(slots)
         self._kept_flow, self._memory = memory.flow, packed(memory)
 
     def tank_outflow(self, slots: Ints) -> Floats:
         network = self.problem.network
-        return network.tank_outflow(self._kept_flow[slots[:, None], network.tank_links])
+        links = self._core.carrier[network.tank_links]
+        return network.tank_outflow(self._kept_flow[slots[:, None], links])
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M
@@ -84,15 +85,18 @@ class Engine:
 
     def simulate(self, designs: Designs, step: int) -> States:
         problem, gates = self.problem, self._model.gates
-        memory = self._new_memory(len(designs), len(problem.network.nodes))
+        memory = self._new_memory(len(designs), with_heads=True)
         solved = self._solve_step(designs, step, packed(memory), keep=True)[:, OUTCOME] == SOLVED
         flow, state, head, outflow = (array[1:] for array in memory)
         flow[:, gates.link] *= state != CLOSED
+        head, flow = self._folding.heads(head, step), self._folding.flows(flow, step)
         delivered = np.tile(problem.consumption_m3_s[step], (len(designs), 1))
         if self._pressure_driven:
-            delivered = np.maximum(outflow, 0.0) * problem.counted
+            nodes = self._core.nodes
+            delivered[:, nodes] = np.maximum(outflow, 0.0) * problem.counted[nodes]
         flow[~solved] = head[~solved] = delivered[~solved] = np.nan
-        prv_state = state[:, np.searchsorted(gates.link, [prv.link for prv in problem.prvs])]
+        prvs = self._core.carrier[[prv.link for prv in problem.prvs]]
+        prv_state = state[:, np.searchsorted(gates.link, prvs)]
         return States(head, flow, delivered, prv_state.astype(np.int64), solved)
 
     def _solve_step(self, designs: Designs, step: int, memory: Memory, *, keep: bool) -> Floats:
@@ -109,12 +113,13 @@ class Engine:
         self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, _ACCURACY_M)
         return terms[:, step].copy()
 
-    def _new_memory(self, slots: int, node_count: int) -> Memory:
+    def _new_memory(self, slots: int, *, with_heads: bool = False) -> Memory:
         """Every slot starts cold: all links open at a modest flow, and regulating valves active."""
         state = np.where(np.isin(self._model.gates.role, (PRV, PSV, FCV)), ACTIVE, OPEN)
+        nodes, stations = len(self._core.nodes), len(self._model.stations.anchor)
         return Memory(
             flow=np.tile(self._model.links.usual_flow_m3_s, (slots + 1, 1)),
             state=np.tile(state, (slots + 1, 1)),
-            head=np.zeros((slots + 1, node_count)),
-            outflow=np.zeros((slots + 1, node_count)),
+            head=np.zeros((slots + 1, (nodes + stations) * with_heads)),
+            outflow=np.zeros((slots + 1, nodes * with_heads)),
         )

@@ -23,9 +23,10 @@ SOLVED, UNCONVERGED, CUT_OFF = 0.0, 1.0, 2.0
 class Memory(NamedTuple):
     """Solutions, kept as starting points. Every array is [slot, ...]."""
 
-    flow: Floats
+    flow: Floats  # in the links of the core
     state: Floats  # of each gate
-    head: Floats  # these two have no columns, unless the states are wanted
+    # These two have no columns, unless the states are wanted.
+    head: Floats  # of the core's nodes, and then of the stations
     outflow: Floats
 
 

@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.polynomial import Chebyshev, Polynomial
 
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined
@@ -171,6 +172,19 @@ def _binary_exponent(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def _mantissa(typing: Any, value: Any) -> Any:
+    """value / 2 ** floor(log2(value)), for a positive value."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        bits = builder.bitcast(value, _INTEGERS)
+        field = builder.and_(bits, _INTEGERS([2**_MANTISSA_BITS - 1] * LANES))
+        one = _INTEGERS([_EXPONENT_BIAS << _MANTISSA_BITS] * LANES)
+        return builder.bitcast(builder.or_(field, one), _FLOATS)
+
+    return _lanes(value), _lowering(emit)
+
+
+@intrinsic
 def _power_of_two(typing: Any, whole: Any) -> Any:
     """2 ** whole, for a whole number within the range of a float's exponent."""
 
@@ -234,11 +248,50 @@ def logarithm(value: Lanes) -> Lanes:
 @inlined
 def power(base: Lanes, exponent: float) -> Lanes:
     """For a positive base."""
-    return exponential(logarithm(base) * exponent)
+    return _exponential(logarithm(base) * exponent)
+
+
+def fixed_power(exponent: float) -> Callable[[Lanes], Lanes]:
+    """A quicker `power`, for one exponent e between 0 and 1; right to 4e-9.
+
+    (m 2^k)^e = m^e 2^f 2^n, where n is the whole number nearest to k e. Both m^e and 2^f are
+    polynomials, so there is no division, and neither waits for the other.
+    """
+    of_mantissa = _polynomial(lambda m: m**exponent, 8, (1.0, 2.0))
+    of_fraction = _polynomial(np.exp2, 6, (-0.5, 0.5))
+
+    @inlined
+    def raised(base: Lanes) -> Lanes:
+        scaled = _binary_exponent(base) * exponent
+        whole = (scaled + _ROUNDER) - _ROUNDER
+        return of_mantissa(_mantissa(base)) * (of_fraction(scaled - whole) * _power_of_two(whole))
+
+    return raised
+
+
+def _polynomial(
+    function: Callable[[Floats], Floats], degree: int, domain: tuple[float, float]
+) -> Callable[[Lanes], Lanes]:
+    """The one through the function's values at Chebyshev's points, by Horner's rule."""
+    series = Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial)
+    highest, *rest = series.coef[::-1].tolist()
+
+    @intrinsic
+    def evaluate(typing: Any, value: Any) -> Any:
+        def emit(builder: Any, value: Any) -> Any:
+            total = _FLOATS([highest] * LANES)
+            for coefficient in rest:
+                product = _arithmetic("fmul")(builder, total, value)
+                total = _arithmetic("fadd")(builder, product, _FLOATS([coefficient] * LANES))
+            return total
+
+        return _lanes(value), _lowering(emit)
+
+    return evaluate
 
 
 @inlined
-def exponential(log: Lanes) -> Lanes:
+def _exponential(log: Lanes) -> Lanes:
     """e^log = 2^k e^x, by Taylor's series; right to 1e-8."""
     k = (log * (1 / _LN_2) + _ROUNDER) - _ROUNDER
     x = log - k * _LN_2

@@ -10,9 +10,24 @@ from scenarios.arrays import Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
 from scenarios.epanet.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from scenarios.network import FLOW_TOLERANCE_M3_S, HeadLossLaw, Link, LinkKind
-from solvers.hydraulics.compiling import inlined
-from solvers.hydraulics.lanes import Lanes, exponential, larger, logarithm, power, spread, where
+from solvers.hydraulics.compiling import inlined, kernel, spliced
+from solvers.hydraulics.lanes import (
+    LANES,
+    Lanes,
+    fixed_power,
+    lane_rows,
+    larger,
+    load,
+    logarithm,
+    power,
+    spread,
+    store,
+    where,
+)
+from solvers.hydraulics.packing import packed
 
+# Columns of a table of sizes. MINOR is m in h = m q^2.
+DIAMETER, PER_AREA, RESISTANCE, MINOR = range(4)
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
 LAW_CODES = {"H-W": HAZEN_WILLIAMS, "D-W": DARCY_WEISBACH, "C-M": CHEZY_MANNING}
 
@@ -21,6 +36,19 @@ _LEAST_FLOW_M3_S = 1e-12  # keeps logarithms finite
 _LOG10_SCALE = -2 / math.log(10)
 
 Piece = tuple[float, float, float]
+_hazen_williams_power = fixed_power(HAZEN_WILLIAMS_EXPONENT - 1)
+
+
+class Pipes(NamedTuple):
+    """Valves count as pipes with minor losses alone."""
+
+    sizes: Floats  # [pipe, column]
+    roughness_m: Floats  # read under Darcy-Weisbach only
+    law: int
+    viscosity_m2_s: float
+
+    def only(self, chosen: Ints) -> "Pipes":
+        return self._replace(sizes=self.sizes[chosen], roughness_m=self.roughness_m[chosen])
 
 
 def pipe_resistance(law: HeadLossLaw, link: Link, diameter_m: float) -> float:
@@ -36,20 +64,58 @@ def pipe_resistance(law: HeadLossLaw, link: Link, diameter_m: float) -> float:
     return per_length * link.length_m / CFS_M3_S**2
 
 
-@inlined
-def log_flow(size: Lanes) -> Lanes:
-    return logarithm(size + _LEAST_FLOW_M3_S)
+def head_losses(pipes: Pipes, flow_m3_s: Floats) -> Floats:
+    """[step, pipe], as the flows are."""
+    losses, rows = np.empty(flow_m3_s.shape), lane_rows(len(pipes.sizes))
+    for first in range(0, len(losses), LANES):
+        flows = flow_m3_s[first : first + LANES]
+        rows[:, : len(flows)] = flows.T
+        _replace_by_losses(packed(pipes), rows)
+        losses[first : first + LANES] = rows[:, : len(flows)].T
+    return losses
+
+
+@kernel
+def _replace_by_losses(pipes: Pipes, flows: Floats) -> None:
+    for pipe in range(len(flows)):
+        store(flows, pipe, listed_pipe_loss(pipes, pipe, load(flows, pipe))[0])
+
+
+@spliced
+def listed_pipe_loss(pipes: Pipes, pipe: int, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss, slope), for a pipe that has the size in the table in every lane."""
+    size = pipes.sizes[pipe]
+    diameter, resistance = spread(size[DIAMETER]), spread(size[RESISTANCE])
+    return pipe_loss(pipes, np.int64(pipe), flow, diameter, resistance, spread(size[MINOR]))
 
 
 @inlined
-def hazen_williams(log_size: Lanes, resistance: Lanes) -> tuple[Lanes, Lanes]:
-    """(loss / flow, slope), given the `log_flow` of the size of the flow."""
-    ratio = resistance * exponential((HAZEN_WILLIAMS_EXPONENT - 1) * log_size)
+def pipe_loss(
+    pipes: Pipes, pipe: int, flow: Lanes, diameter_m: Lanes, resistance: Lanes, minor: Lanes
+) -> tuple[Lanes, Lanes]:
+    """(loss, slope)."""
+    size = abs(flow)
+    if pipes.sizes[pipe, RESISTANCE] == 0:
+        ratio = slope = spread(0.0)
+    elif pipes.law == HAZEN_WILLIAMS:
+        ratio, slope = hazen_williams(size, resistance)
+    elif pipes.law == DARCY_WEISBACH:
+        roughness, viscosity = pipes.roughness_m[pipe], pipes.viscosity_m2_s
+        ratio, slope = _darcy_weisbach(size, resistance, diameter_m, roughness, viscosity)
+    else:
+        ratio, slope = resistance * size, 2.0 * resistance * size
+    return (ratio + minor * size) * flow, slope + 2.0 * (minor * size)
+
+
+@inlined
+def hazen_williams(size: Lanes, resistance: Lanes) -> tuple[Lanes, Lanes]:
+    """(loss / flow, slope), given the size of the flow."""
+    ratio = resistance * _hazen_williams_power(size + _LEAST_FLOW_M3_S)
     return ratio, HAZEN_WILLIAMS_EXPONENT * ratio
 
 
 @inlined
-def darcy_weisbach(
+def _darcy_weisbach(
     size: Lanes, resistance: Lanes, diameter_m: Lanes, roughness_m: float, viscosity_m2_s: float
 ) -> tuple[Lanes, Lanes]:
     """(loss / flow, slope): laminar to Re = 2000, Swamee-Jain from 4000, and a cubic between."""

@@ -5,31 +5,25 @@ import math
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.jobs import Memory
-from solvers.hydraulics.model import (
-    BOUNDARY_VALVE,
-    DIAMETER,
-    MINOR,
-    NEW_PIPE,
-    PER_AREA,
-    PRV,
-    PSV,
-    RESISTANCE,
-    THROTTLE,
-    Gates,
-    Model,
-    Nodes,
-)
+from solvers.hydraulics.laws import DIAMETER, MINOR, PER_AREA, RESISTANCE
+from solvers.hydraulics.model import BOUNDARY_VALVE, NEW_PIPE, PRV, PSV, THROTTLE, Gates, Model
+from solvers.hydraulics.scoring import station_head
 from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, Workspace
 
 _USUAL_PRESSURE_M = 30.0  # gives an emitter its first flow
 
 
 @inlined
-def set_step(nodes: Nodes, work: Workspace, lane: int, step: int) -> None:
+def set_step(model: Model, work: Workspace, lane: int, step: int) -> None:
+    nodes, chains, stations = model.nodes, model.chains, model.stations
     for node in range(len(nodes.weight)):
         work.demand[node, lane] = nodes.demand_m3_s[step, node]
     for source, node in enumerate(nodes.sources):
         work.held_head[node, lane] = nodes.source_head_m[step, source]
+    for pipe in range(len(chains.max_velocity_m_s)):
+        work.taken[pipe, lane] = chains.taken_m3_s[step, pipe]
+    for feeder in range(len(stations.feeders)):
+        work.passed_on[feeder, lane] = stations.passed_on_m3_s[step, feeder]
 
 
 @inlined
@@ -106,6 +100,9 @@ def keep(model: Model, work: Workspace, lane: int, memory: Memory, slot: int) ->
         memory.flow[slot, link] = work.flow[link, lane]
     for gate, link in enumerate(model.gates.link):
         memory.state[slot, gate] = work.state[link, lane]
-    for node in range(memory.head.shape[1]):
+    core = memory.outflow.shape[1]
+    for node in range(core):
         memory.head[slot, node] = work.head[node, lane]
         memory.outflow[slot, node] = work.outflow[node, lane]
+    for station in range(memory.head.shape[1] - core):
+        memory.head[slot, core + station] = station_head(model.stations, work, lane, station)

@@ -1,4 +1,4 @@
-"""A problem as the plain arrays that the kernels read."""
+"""A problem as the plain arrays that the kernels read. Nodes and links are those of its core."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,23 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import minor_loss_resistance
 from scenarios.network import Link, LinkKind, Network
 from scenarios.problem import Problem
-from solvers.hydraulics.laws import LAW_CODES, Curves, fit_curves, pipe_resistance
+from solvers.hydraulics.folding import Chains, Folding, Stations, fold
+from solvers.hydraulics.laws import (
+    LAW_CODES,
+    MINOR,
+    PER_AREA,
+    RESISTANCE,
+    Curves,
+    Pipes,
+    fit_curves,
+    pipe_resistance,
+)
+from solvers.hydraulics.reduction import Reduction, reduce_network
 
 # What a gate is, beyond a link that a step may close or make one-way.
 PLAIN, NEW_PIPE, BOUNDARY_VALVE, PRV, PSV, FCV, PBV, GPV, PUMP, THROTTLE = range(10)
-# Columns of a table of sizes. MINOR is m in h = m q^2.
-DIAMETER, PER_AREA, RESISTANCE, MINOR = range(4)
+# Half the second derivative of head loss is at most about this many times the resistance.
+BEND = (3.0, 0.2, 1.0)  # by law
 
 _USUAL_VELOCITY_M_S = 0.3
 _LEAST_FULL_OUTFLOW_PRESSURE_M = 0.1  # as in EPANET
@@ -45,16 +56,16 @@ class Nodes(NamedTuple):
 class Links(NamedTuple):
     start: Ints
     end: Ints
-    roughness_m: Floats  # read under Darcy-Weisbach only
+    pipes: Pipes  # a chain's entry is its first pipe's
     max_velocity_m_s: Floats
     usual_flow_m3_s: Floats  # where Newton's method starts in a link that opens
-    # Most links are plain: open Hazen-Williams pipes with no minor loss, whose ends' heads are
-    # always unknown. They are the same in every lane, and have a shorter path through the solver.
-    plain: Ints
-    special: Ints
-    sizes: Floats  # [link, column]
-    law: int
-    viscosity_m2_s: float
+    # Most links can take a shorter path through some part of the solver.
+    fixed: Ints  # all but the gates
+    curvature: Floats  # [link]: a fixed one's error in head, over its change in flow squared
+    simple: Ints  # fixed Hazen-Williams pipes with no minor loss
+    general: Ints  # the others, but for chains
+    inland: Ints  # those whose ends' heads are always unknown
+    bordering: Ints  # the others
 
 
 class Gates(NamedTuple):
@@ -83,6 +94,8 @@ class Model(NamedTuple):
     links: Links
     gates: Gates
     curves: Curves
+    chains: Chains
+    stations: Stations
 
 
 def unsupported_feature(problem: Problem) -> str | None:
@@ -95,28 +108,61 @@ def unsupported_feature(problem: Problem) -> str | None:
     return None
 
 
-def build_model(problem: Problem, pressure_driven: bool) -> Model:
-    network, gates = problem.network, _gates(problem)
-    sizes = np.array([_link_size(network, link, link.diameter_m) for link in network.links])
-    held = network.is_source.copy()
+def build_model(problem: Problem, pressure_driven: bool) -> tuple[Model, Folding]:
+    network, (gates, pipes) = problem.network, _gates_and_pipes(problem)
+    fixed = np.ones(len(network.links), dtype=bool)
+    fixed[gates.link] = fixed[network.tank_links] = False  # a search reads the tanks' flows
+    plain = ~network.is_source & np.array([not node.emitter for node in network.nodes])
+    if pressure_driven:
+        plain &= (network.demand_m3_s <= 0).all(axis=0)
+    core = reduce_network(network, fixed, plain)
+    folding = fold(problem, core, pipes)
+    curves = fit_curves([network.links[link] for link in gates.link[gates.curve >= 0]])
+    gates = gates._replace(
+        link=core.carrier[gates.link].astype(np.uint32),
+        held_node=np.searchsorted(core.nodes, gates.held_node).astype(np.uint32),
+    )
+    nodes, links = _nodes(problem, core.nodes, pressure_driven), _links(problem, core, pipes, gates)
+    return Model(nodes, links, gates, curves, folding.chains, folding.stations), folding
+
+
+def _links(problem: Problem, core: Reduction, pipes: Pipes, gates: Gates) -> Links:
+    network, sizes = problem.network, pipes.sizes
+    start, end = np.searchsorted(core.nodes, (core.start, core.end)).astype(np.uint32)
+    held = network.is_source[core.nodes]
     held[gates.held_node[gates.pressure_valves]] = True
-    plain = (network.link_kind == LinkKind.PIPE) & (sizes[:, MINOR] == 0)
-    plain &= ~held[network.start] & ~held[network.end] & (network.head_loss == "H-W")
-    plain[gates.link] = False
-    links = Links(
-        start=network.start.astype(np.uint32),
-        end=network.end.astype(np.uint32),
+    inland = ~held[start] & ~held[end]
+    fixed = ~np.isin(np.arange(len(start)), gates.link)
+    single = ~np.isin(core.links, [chain[0].link for chain in core.chains])
+    simple = fixed & single & (sizes[core.links, MINOR] == 0) & (network.head_loss == "H-W")
+    curvature = BEND[pipes.law] * sizes[:, RESISTANCE] + sizes[:, MINOR] + sizes[:, PER_AREA] ** 2
+    usual_flow = core.sign * [_usual_flow(link) for link in network.links]
+
+    def listed(chosen: Bools) -> Ints:
+        return np.flatnonzero(chosen).astype(np.uint32)
+
+    return Links(
+        start=start,
+        end=end,
+        pipes=pipes.only(core.links),
+        max_velocity_m_s=problem.max_velocity_m_s[core.links],
+        usual_flow_m3_s=usual_flow[core.links],
+        fixed=listed(fixed),
+        curvature=np.bincount(core.carrier, curvature * np.abs(core.sign))[: len(start)],
+        simple=listed(simple),
+        general=listed(single & ~simple),
+        inland=listed(inland),
+        bordering=listed(~inland),
+    )
+
+
+def _pipes(network: Network) -> Pipes:
+    return Pipes(
+        sizes=np.array([_link_size(network, link, link.diameter_m) for link in network.links]),
         roughness_m=np.array([link.roughness / 1000 for link in network.links]),
-        max_velocity_m_s=np.array(problem.max_velocity_m_s),
-        usual_flow_m3_s=np.array([_usual_flow(link) for link in network.links]),
-        plain=np.flatnonzero(plain).astype(np.uint32),
-        special=np.flatnonzero(~plain).astype(np.uint32),
-        sizes=sizes,
         law=LAW_CODES[network.head_loss],
         viscosity_m2_s=float(network.viscosity_m2_s),
     )
-    curves = fit_curves([network.links[link] for link in gates.link[gates.curve >= 0]])
-    return Model(_nodes(problem, pressure_driven), links, gates, curves)
 
 
 def _link_size(network: Network, link: Link, diameter_m: float) -> tuple[float, ...]:
@@ -137,17 +183,17 @@ def _usual_flow(link: Link) -> float:
     return float(np.mean([flow for flow, _ in link.curve])) if link.curve else 0.03
 
 
-def _nodes(problem: Problem, pressure_driven: bool) -> Nodes:
+def _nodes(problem: Problem, core: Ints, pressure_driven: bool) -> Nodes:
     network = problem.network
-    emitter = np.array([node.emitter for node in network.nodes], dtype=float)
+    emitter = np.array([node.emitter for node in network.nodes], dtype=float)[core]
     full_outflow = max(problem.case.limits.min_pressure_m, _LEAST_FULL_OUTFLOW_PRESSURE_M)
     return Nodes(
-        demand_m3_s=np.array(network.demand_m3_s, order="C"),
+        demand_m3_s=np.array(network.demand_m3_s[:, core], order="C"),
         source_head_m=np.array(network.source_head_m[:, network.is_source], order="C"),
-        sources=np.flatnonzero(network.is_source),
-        elevation_m=np.array(network.elevation_m, dtype=float),
-        min_head_m=network.elevation_m + problem.min_pressure_m,
-        weight=np.array(problem.weight),
+        sources=np.flatnonzero(network.is_source[core]),
+        elevation_m=np.array(network.elevation_m[core], dtype=float),
+        min_head_m=(network.elevation_m + problem.min_pressure_m)[core],
+        weight=problem.weight[core],
         emitters=np.flatnonzero(emitter),
         emitter_coefficient=emitter[emitter != 0],
         emitter_exponent=float(network.emitter_exponent),
@@ -170,7 +216,8 @@ def _roles_and_columns(problem: Problem) -> tuple[Ints, Ints]:
     return role, column
 
 
-def _gates(problem: Problem) -> Gates:
+def _gates_and_pipes(problem: Problem) -> tuple[Gates, Pipes]:
+    """By the indices of the whole network."""
     network = problem.network
     role, column = _roles_and_columns(problem)
     is_open = ~network.closed | (column >= 0)
@@ -182,6 +229,10 @@ def _gates(problem: Problem) -> Gates:
         valve = network.links[link]
         coefficient = np.where(np.isnan(setting[:, link]), valve.minor_loss, setting[:, link])
         setting[:, link] = coefficient * minor_loss_resistance(1.0, valve.diameter_m)
+    steady = (role == THROTTLE) & (setting == setting[0]).all(axis=0)
+    role[steady] = PLAIN
+    pipes = _pipes(network)
+    pipes.sizes[steady, MINOR] = setting[0, steady]
     setting[(role == PUMP) & ~is_open] = 1.0  # a stopped pump is shut, whatever its speed
     links = np.flatnonzero((role != PLAIN) | ~(forwards & backwards).all(axis=0))
     listed = {pipe.link: pipe.diameters_mm for pipe in problem.new_pipes}
@@ -192,7 +243,7 @@ def _gates(problem: Problem) -> Gates:
     # A PSV at a dead end flips for as long as other states are wrong, so theirs are mended first.
     checks = (forwards != backwards).any(axis=0)[links] & ~holds
     turns = (role == PRV, checks, role == FCV, role == PSV)
-    return Gates(
+    gates = Gates(
         link=links.astype(np.uint32),
         role=role,
         column=column[links],
@@ -210,3 +261,4 @@ def _gates(problem: Problem) -> Gates:
         pumps=np.flatnonzero(role == PUMP),
         switching=np.concatenate([np.flatnonzero(turn) for turn in turns]),
     )
+    return gates, pipes

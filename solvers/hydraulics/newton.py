@@ -5,26 +5,27 @@ instead the flow out of it through the valve. EPANET takes that flow from the st
 for it keeps convergence quadratic.
 """
 
+import numpy as np
+
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.elimination import Pattern, System, solve_system
+from solvers.hydraulics.folding import Chains
 from solvers.hydraulics.lanes import Lanes, Mask, add, larger, load, spread, store, where
 from solvers.hydraulics.laws import (
-    DARCY_WEISBACH,
-    HAZEN_WILLIAMS,
-    darcy_weisbach,
+    RESISTANCE,
     gpv_loss,
     hazen_williams,
-    log_flow,
+    listed_pipe_loss,
     pbv_loss,
+    pipe_loss,
     pump_loss,
 )
-from solvers.hydraulics.model import GPV, PER_AREA, PRV, RESISTANCE, Links, Model
+from solvers.hydraulics.model import BEND, GPV, PRV, Links, Model
 from solvers.hydraulics.outflows import assemble_outflows, update_outflows
 from solvers.hydraulics.workspace import ACTIVE, LEAK, OPEN, WILD_FLOW_M3_S, Workspace
 
 _LEAST_SLOPE = 1e-5  # s/m2; alters the path to the solution, not the solution
-# Half the second derivative of head loss is at most about this many times the resistance.
-_BEND = (3.0, 0.2, 1.0)  # by law
 
 
 @spliced
@@ -37,8 +38,10 @@ def newton_step(
     """
     _hold_heads(model, work)
     assemble_outflows(model.nodes, work, system)
-    _assemble_plain_pipes(model.links, pattern, work, system)
+    for feeder, node in enumerate(model.stations.feeders):
+        add(system.supply, node, -load(work.passed_on, feeder))
     _linearise_pipes(model.links, work)
+    _linearise_chains(model.chains, work)
     _linearise_pumps(model, work)
     _linearise_valves(model, work)
     _assemble_links(model, pattern, work, system)
@@ -61,41 +64,35 @@ def _hold_heads(model: Model, work: Workspace) -> None:
 
 
 @inlined
-def _assemble_plain_pipes(links: Links, pattern: Pattern, work: Workspace, system: System) -> None:
-    # Three short loops run faster than one long one: the processor overlaps more of their turns.
-    for link in links.plain:
-        store(work.conductance, link, log_flow(abs(load(work.flow, link))))
-    for link in links.plain:
-        flow, resistance = load(work.flow, link), spread(links.sizes[link, RESISTANCE])
-        ratio, slope = hazen_williams(load(work.conductance, link), resistance)
-        conductance = 1.0 / larger(slope, _LEAST_SLOPE)
-        store(work.conductance, link, conductance)
-        store(work.base_flow, link, flow - ratio * flow * conductance)
-    for link in links.plain:
-        conductance, base_flow = load(work.conductance, link), load(work.base_flow, link)
-        add(system.supply, links.start[link], -base_flow)
-        add(system.supply, links.end[link], base_flow)
-        add(system.coupling, pattern.forwards[link], conductance)
-        add(system.coupling, pattern.forwards[link] ^ 1, conductance)
+def _linearise_pipes(links: Links, work: Workspace) -> None:
+    # Two short loops run faster than one long one: the processor overlaps more of their turns.
+    for link in links.simple:
+        resistance = spread(links.pipes.sizes[link, RESISTANCE])
+        store(work.conductance, link, hazen_williams(abs(load(work.flow, link)), resistance)[0])
+    for link in links.simple:
+        flow, ratio = load(work.flow, link), load(work.conductance, link)
+        _set_open_tangent(work, link, ratio * flow, HAZEN_WILLIAMS_EXPONENT * ratio)
+    for link in links.general:
+        flow, diameter = load(work.flow, link), load(work.diameter_m, link)
+        resistance, minor = load(work.resistance, link), load(work.minor, link)
+        loss, slope = pipe_loss(links.pipes, np.int64(link), flow, diameter, resistance, minor)
+        _set_tangent(work, link, loss, slope)
 
 
 @inlined
-def _linearise_pipes(links: Links, work: Workspace) -> None:
-    """Valves count as pipes with minor losses alone."""
-    for link in links.special:
-        flow, resistance = load(work.flow, link), load(work.resistance, link)
-        size = abs(flow)
-        if links.law == HAZEN_WILLIAMS:
-            ratio, slope = hazen_williams(log_flow(size), resistance)
-        elif links.law == DARCY_WEISBACH:
-            diameter, roughness = load(work.diameter_m, link), links.roughness_m[link]
-            ratio, slope = darcy_weisbach(
-                size, resistance, diameter, roughness, links.viscosity_m2_s
+def _linearise_chains(chains: Chains, work: Workspace) -> None:
+    """A chain's tangent is the sum of its pipes' tangents."""
+    for chain, link in enumerate(chains.link):
+        flow = load(work.flow, link)
+        loss = slope = spread(0.0)
+        for pipe in range(chains.first_pipe[chain], chains.first_pipe[chain + 1]):
+            own_loss, own_slope = listed_pipe_loss(
+                chains.pipes, pipe, flow - load(work.taken, pipe)
             )
-        else:
-            ratio, slope = resistance * size, 2.0 * resistance * size
-        minor = load(work.minor, link) * size
-        _set_tangent(work, link, (ratio + minor) * flow, slope + 2.0 * minor)
+            loss, slope = loss + own_loss, slope + own_slope
+            store(work.base_loss, pipe, loss - slope * flow)
+            store(work.loss_slope, pipe, slope)
+        _set_open_tangent(work, link, loss, slope)
 
 
 @inlined
@@ -141,6 +138,13 @@ def _valve_loss_error(model: Model, work: Workspace) -> Lanes:
 
 
 @inlined
+def _set_open_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
+    conductance = 1.0 / larger(slope, _LEAST_SLOPE)
+    store(work.conductance, link, conductance)
+    store(work.base_flow, link, load(work.flow, link) - loss * conductance)
+
+
+@inlined
 def _set_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
     is_open, conductance = load(work.state, link) == OPEN, 1.0 / larger(slope, _LEAST_SLOPE)
     store(work.conductance, link, where(is_open, conductance, LEAK))
@@ -150,7 +154,13 @@ def _set_tangent(work: Workspace, link: int, loss: Lanes, slope: Lanes) -> None:
 @inlined
 def _assemble_links(model: Model, pattern: Pattern, work: Workspace, system: System) -> None:
     links = model.links
-    for link in links.special:
+    for link in links.inland:
+        conductance, base_flow = load(work.conductance, link), load(work.base_flow, link)
+        add(system.supply, links.start[link], -base_flow)
+        add(system.supply, links.end[link], base_flow)
+        add(system.coupling, pattern.forwards[link], conductance)
+        add(system.coupling, pattern.forwards[link] ^ 1, conductance)
+    for link in links.bordering:
         start, end, row = links.start[link], links.end[link], pattern.forwards[link]
         conductance = load(work.conductance, link)
         known_drop = load(work.held_head, start) - load(work.held_head, end)
@@ -173,13 +183,12 @@ def _update_flows(model: Model, work: Workspace, system: System, wild: Mask) -> 
     """
     links = model.links
     error = where(wild, 1.0, 0.0) + _limit_pumps(model, work)
-    bend = _BEND[links.law]
-    for link in links.plain:
+    bend = BEND[links.pipes.law]
+    for link in links.fixed:
         change = where(wild, 0.0, _tangent_flow(links, work, link) - load(work.flow, link))
         add(work.flow, link, change)
-        size = links.sizes[link]
-        error += (bend * size[RESISTANCE] + size[PER_AREA] * size[PER_AREA]) * change * change
-    for link in links.special:
+        error += links.curvature[link] * change * change
+    for link in model.gates.link:
         old = load(work.flow, link)
         new = where(wild, old, _tangent_flow(links, work, link))
         store(work.flow, link, new)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from scenarios.arrays import Floats
 from scenarios.epanet.units import CFS_M3_S, FOOT_M
 from scenarios.judging.simulation import ValveState
-from scenarios.network import Network
 from solvers.hydraulics.lanes import lane_rows
 from solvers.hydraulics.model import Model
 
@@ -39,14 +38,22 @@ class Workspace(NamedTuple):
     forwards: Floats  # 1 if water may pass that way, else 0
     backwards: Floats
     setting: Floats  # as in Gates, but a PRV's or PSV's is the head that it holds
+    # For each pipe of a chain. The loss from the chain's start to the pipe's far end is
+    # base_loss + loss_slope x the chain's flow; those two have a last row of zeros.
+    taken: Floats
+    base_loss: Floats
+    loss_slope: Floats
+    # For each feeder.
+    passed_on: Floats
 
 
-def new_workspace(network: Network, model: Model) -> Workspace:
-    counts = [len(network.links)] * 8 + [len(network.nodes)] * 6
+def new_workspace(model: Model) -> Workspace:
+    counts = [len(model.links.start)] * 8 + [len(model.nodes.weight)] * 6
     counts += [len(model.nodes.emitters)] * 2 + [len(model.gates.link)] * 3
+    counts += [len(model.chains.pipes.sizes) + 1] * 3 + [len(model.stations.feeders)]
     work = Workspace(*map(lane_rows, counts))
-    for rows, values in zip(work, model.links.sizes.T, strict=False):
+    for rows, values in zip(work, model.links.pipes.sizes.T, strict=False):
         rows[:] = values[:, None]
-    work.state[:] = OPEN
-    work.free[~network.is_source] = 1.0
+    work.state[:], work.free[:] = OPEN, 1.0
+    work.free[model.nodes.sources] = 0.0
     return work

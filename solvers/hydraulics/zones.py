@@ -16,7 +16,6 @@ from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from solvers.hydraulics.compiling import inlined, spliced
-from solvers.hydraulics.model import Gates
 from solvers.hydraulics.workspace import Workspace
 
 # Which one-way gates may also be followed backwards.
@@ -37,14 +36,15 @@ class Zones(NamedTuple):
     reached: Bools  # [zone]: scratch
 
 
-def find_zones(problem: Problem, gates: Gates) -> Zones:
+def find_zones(problem: Problem, gates: Ints) -> Zones:
+    """`gates` are links of the whole network."""
     network, size = problem.network, len(problem.network.nodes)
-    start, end = np.delete(network.start, gates.link), np.delete(network.end, gates.link)
+    start, end = np.delete(network.start, gates), np.delete(network.end, gates)
     graph = coo_array((np.ones(len(start)), (start, end)), shape=(size, size))
     count, labels = connected_components(graph, directed=False)
     zone = labels.astype(np.int64)
-    borders = np.flatnonzero(zone[network.start[gates.link]] != zone[network.end[gates.link]])
-    links = gates.link[borders]
+    borders = np.flatnonzero(zone[network.start[gates]] != zone[network.end[gates]])
+    links = gates[borders]
 
     def holding(nodes: Bools) -> Bools:
         return np.isin(np.arange(count), zone[nodes])

@@ -1,0 +1,110 @@
+"""The sums of scenarios.judging.scoring, for the states in the lanes."""
+
+import math
+
+from scenarios.arrays import Floats
+from scenarios.judging.connectivity import TRAPPED_PRESSURE_M
+from solvers.hydraulics.compiling import inlined
+from solvers.hydraulics.elimination import System
+from solvers.hydraulics.folding import (
+    CONSUMPTION,
+    GROUND,
+    INFLOW,
+    MIN_HEAD,
+    WEIGHT,
+    Chains,
+    Stations,
+)
+from solvers.hydraulics.jobs import (
+    AVAILABLE,
+    AZP,
+    CUT_OFF,
+    MARGIN,
+    OUTCOME,
+    SOLVED,
+    SPEEDING,
+    SURPLUS,
+)
+from solvers.hydraulics.lanes import larger, load, smaller, spread, store, where
+from solvers.hydraulics.laws import PER_AREA
+from solvers.hydraulics.model import Model
+from solvers.hydraulics.workspace import OPEN, Workspace
+
+
+@inlined
+def score_core(model: Model, work: Workspace, system: System, terms: Floats) -> None:
+    """Fill in terms[term, lane] with the core's share."""
+    nodes, links = model.nodes, model.links
+    outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
+    azp = delivered = supplied = speeding = highest = spread(0.0)
+    margin = spread(math.inf)
+    for node in range(len(nodes.weight)):
+        head, drawn = load(work.head, node), load(outflow, node)
+        supplied -= smaller(drawn, 0.0) * head
+        pressure = head - nodes.elevation_m[node]
+        counts = nodes.min_head_m[node] > -math.inf
+        highest = larger(highest, pressure if counts else where(drawn < 0.0, pressure, 0.0))
+        if counts:
+            azp += nodes.weight[node] * pressure
+            delivered += larger(drawn, 0.0) * head
+            margin = smaller(margin, head - nodes.min_head_m[node])
+    for node in nodes.sources:
+        supplied -= load(system.supply, node) * load(work.head, node)
+    for gate in model.gates.pumps:
+        link = model.gates.link[gate]
+        lift = load(work.head, links.end[link]) - load(work.head, links.start[link])
+        supplied += where(load(work.state, link) == OPEN, load(work.flow, link) * lift, 0.0)
+    for link in range(len(links.start)):
+        velocity = abs(load(work.flow, link)) * load(work.per_area, link)
+        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
+    store(terms, AZP, azp)
+    store(terms, SURPLUS, delivered)
+    store(terms, AVAILABLE, supplied)
+    store(terms, MARGIN, margin)
+    store(terms, SPEEDING, speeding)
+    store(terms, OUTCOME, where(highest > TRAPPED_PRESSURE_M, CUT_OFF, SOLVED))
+
+
+@inlined
+def score_job(
+    model: Model, work: Workspace, core: Floats, lane: int, step: int, result: Floats
+) -> None:
+    """Add the trees' and chains' share to the core's, and take the required power off."""
+    stations, required = model.stations, model.nodes.required_power[step]
+    constants, shortfall = stations.constants[step], stations.shortfall[step]
+    azp = core[AZP, lane] - shortfall[WEIGHT]
+    delivered = core[SURPLUS, lane] - shortfall[CONSUMPTION]
+    supplied = core[AVAILABLE, lane] - shortfall[INFLOW]
+    margin, highest = core[MARGIN, lane], 0.0
+    for station in range(len(constants)):
+        head = station_head(stations, work, lane, station)
+        azp += constants[station, WEIGHT] * head
+        delivered += constants[station, CONSUMPTION] * head
+        supplied += constants[station, INFLOW] * head
+        margin = min(margin, head - constants[station, MIN_HEAD])
+        highest = max(highest, head - constants[station, GROUND])
+    speeding = max(core[SPEEDING, lane], stations.tree_speeding_m_s[step])
+    result[AZP], result[MARGIN] = azp, margin
+    result[SURPLUS], result[AVAILABLE] = delivered - required, supplied - required
+    result[SPEEDING] = max(speeding, _chain_speeding(model.chains, work, lane, step))
+    result[OUTCOME] = CUT_OFF if highest > TRAPPED_PRESSURE_M else core[OUTCOME, lane]
+
+
+@inlined
+def station_head(stations: Stations, work: Workspace, lane: int, station: int) -> float:
+    pipe, flow = stations.pipe[station], work.flow[stations.link[station], lane]
+    loss = work.base_loss[pipe, lane] + work.loss_slope[pipe, lane] * flow
+    return work.head[stations.anchor[station], lane] - loss
+
+
+@inlined
+def _chain_speeding(chains: Chains, work: Workspace, lane: int, step: int) -> float:
+    speeding = 0.0
+    for chain in range(len(chains.link)):
+        flow = work.flow[chains.link[chain], lane]
+        if not chains.least_flow_m3_s[step, chain] <= flow <= chains.most_flow_m3_s[step, chain]:
+            for pipe in range(chains.first_pipe[chain], chains.first_pipe[chain + 1]):
+                size = abs(flow - chains.taken_m3_s[step, pipe])
+                velocity = size * chains.pipes.sizes[pipe, PER_AREA]
+                speeding = max(speeding, velocity - chains.max_velocity_m_s[pipe])
+    return speeding
