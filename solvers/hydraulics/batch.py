@@ -82,7 +82,9 @@ def solve_jobs(
         for lane in range(LANES):
             while progress.job[lane] == _IDLE and waiting < len(jobs):
                 row, step = jobs[waiting, ROW], jobs[waiting, STEP]
-                prefetch(memory.flow[jobs[min(waiting + _LOOK_AHEAD, len(jobs) - 1), RECALL]])
+                _fetch(memory, jobs[min(waiting + _LOOK_AHEAD, len(jobs) - 1), RECALL])
+                _fetch(memory, jobs[waiting, KEEP])
+                prefetch(terms[row, step])
                 if progress.step[lane] != step:
                     set_step(model, work, lane, step)
                     progress.step[lane] = step
@@ -103,6 +105,12 @@ def solve_jobs(
         newton_steps += busy
         _advance(machine, accuracy_m)
         busy -= _collect(machine, memory, jobs, terms)
+
+
+@inlined
+def _fetch(memory: Memory, slot: int) -> None:
+    prefetch(memory.flow[slot])
+    prefetch(memory.state[slot])
 
 
 @spliced

@@ -28,6 +28,7 @@ _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 _CACHE_LINE_BYTES = 64
+_MOST_PREFETCHED = 160  # numbers; the processor fetches the rest of a longer run by itself
 
 
 def lane_rows(count: int) -> Floats:
@@ -142,6 +143,31 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, row, value), emit
 
 
+def _item_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    row = _row_address(context, builder, signature, values)
+    lane = context.cast(builder, values[2], signature.args[2], types.intp)
+    return builder.gep(builder.bitcast(row, ir.DoubleType().as_pointer()), [lane])
+
+
+@intrinsic
+def get(typing: Any, array: Any, row: Any, lane: Any) -> Any:
+    """array[row, lane], quicker for knowing the length of a row."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_item_address(context, builder, signature, values), typ=ir.DoubleType())
+
+    return types.float64(array, row, lane), emit
+
+
+@intrinsic
+def put(typing: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        number = context.cast(builder, values[3], signature.args[3], types.float64)
+        builder.store(number, _item_address(context, builder, signature, values))
+
+    return types.void(array, row, lane, value), emit
+
+
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """The same number in every lane."""
@@ -212,8 +238,10 @@ def _prefetch_item(typing: Any, values: Any, index: Any) -> Any:
 @inlined
 def prefetch(values: Floats) -> None:
     """Ask the processor to bring the start of an array into its cache, without waiting."""
-    for index in range(0, min(len(values), 128), _CACHE_LINE_BYTES // 8):
+    last = min(values.size, _MOST_PREFETCHED) - 1
+    for index in range(0, last, _CACHE_LINE_BYTES // 8):
         _prefetch_item(values, index)
+    _prefetch_item(values, last)
 
 
 @inlined

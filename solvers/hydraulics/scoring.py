@@ -25,7 +25,7 @@ from solvers.hydraulics.jobs import (
     SPEEDING,
     SURPLUS,
 )
-from solvers.hydraulics.lanes import larger, load, smaller, spread, store, where
+from solvers.hydraulics.lanes import get, larger, load, smaller, spread, store, where
 from solvers.hydraulics.laws import PER_AREA
 from solvers.hydraulics.model import Model
 from solvers.hydraulics.workspace import OPEN, Workspace
@@ -72,10 +72,10 @@ def score_job(
     """Add the trees' and chains' share to the core's, and take the required power off."""
     stations, required = model.stations, model.nodes.required_power[step]
     constants, shortfall = stations.constants[step], stations.shortfall[step]
-    azp = core[AZP, lane] - shortfall[WEIGHT]
-    delivered = core[SURPLUS, lane] - shortfall[CONSUMPTION]
-    supplied = core[AVAILABLE, lane] - shortfall[INFLOW]
-    margin, highest = core[MARGIN, lane], 0.0
+    azp = get(core, AZP, lane) - shortfall[WEIGHT]
+    delivered = get(core, SURPLUS, lane) - shortfall[CONSUMPTION]
+    supplied = get(core, AVAILABLE, lane) - shortfall[INFLOW]
+    margin, highest = get(core, MARGIN, lane), 0.0
     for station in range(len(constants)):
         head = station_head(stations, work, lane, station)
         azp += constants[station, WEIGHT] * head
@@ -83,25 +83,25 @@ def score_job(
         supplied += constants[station, INFLOW] * head
         margin = min(margin, head - constants[station, MIN_HEAD])
         highest = max(highest, head - constants[station, GROUND])
-    speeding = max(core[SPEEDING, lane], stations.tree_speeding_m_s[step])
+    speeding = max(get(core, SPEEDING, lane), stations.tree_speeding_m_s[step])
     result[AZP], result[MARGIN] = azp, margin
     result[SURPLUS], result[AVAILABLE] = delivered - required, supplied - required
     result[SPEEDING] = max(speeding, _chain_speeding(model.chains, work, lane, step))
-    result[OUTCOME] = CUT_OFF if highest > TRAPPED_PRESSURE_M else core[OUTCOME, lane]
+    result[OUTCOME] = CUT_OFF if highest > TRAPPED_PRESSURE_M else get(core, OUTCOME, lane)
 
 
 @inlined
 def station_head(stations: Stations, work: Workspace, lane: int, station: int) -> float:
-    pipe, flow = stations.pipe[station], work.flow[stations.link[station], lane]
-    loss = work.base_loss[pipe, lane] + work.loss_slope[pipe, lane] * flow
-    return work.head[stations.anchor[station], lane] - loss
+    pipe, flow = stations.pipe[station], get(work.flow, stations.link[station], lane)
+    loss = get(work.base_loss, pipe, lane) + get(work.loss_slope, pipe, lane) * flow
+    return get(work.head, stations.anchor[station], lane) - loss
 
 
 @inlined
 def _chain_speeding(chains: Chains, work: Workspace, lane: int, step: int) -> float:
     speeding = 0.0
     for chain in range(len(chains.link)):
-        flow = work.flow[chains.link[chain], lane]
+        flow = get(work.flow, chains.link[chain], lane)
         if not chains.least_flow_m3_s[step, chain] <= flow <= chains.most_flow_m3_s[step, chain]:
             for pipe in range(chains.first_pipe[chain], chains.first_pipe[chain + 1]):
                 size = abs(flow - chains.taken_m3_s[step, pipe])

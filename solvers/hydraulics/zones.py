@@ -16,10 +16,12 @@ from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from solvers.hydraulics.compiling import inlined, spliced
+from solvers.hydraulics.lanes import get
 from solvers.hydraulics.workspace import Workspace
 
 # Which one-way gates may also be followed backwards.
 _NONE, _CHECK_VALVES, _ALL = range(3)
+_REMEMBERED = 1021  # a prime
 
 
 class Zones(NamedTuple):
@@ -34,6 +36,9 @@ class Zones(NamedTuple):
     has_water: Bools  # [step, zone]: a source or an inflow
     has_inflows: bool
     reached: Bools  # [zone]: scratch
+    # Steps and directions of the gates that have been found to cut nothing off, each as one number.
+    # It is empty if they do not fit in one.
+    passed: Ints
 
 
 def find_zones(problem: Problem, gates: Ints) -> Zones:
@@ -54,7 +59,7 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
     steps = range(problem.step_count)
     return Zones(
         is_safe=np.array([not cut_off_junctions(problem, most_closed, s).any() for s in steps]),
-        gate=borders,
+        gate=borders.astype(np.uint32),
         start=zone[network.start[links]],
         end=zone[network.end[links]],
         reversible_from=np.where(
@@ -68,12 +73,22 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
         ),
         has_inflows=bool(problem.inflow_m3_s.any()),
         reached=np.zeros(count, dtype=bool),
+        passed=np.full(_REMEMBERED * (len(steps) * 4 ** len(borders) < 2**63), -1),
     )
 
 
 @spliced
 def is_connected(zones: Zones, work: Workspace, lane: int, step: int) -> bool:
     if zones.is_safe[step]:
+        return True
+    key = step
+    for gate in zones.gate:
+        key = (
+            4 * key
+            + 2 * (get(work.forwards, gate, lane) > 0)
+            + (get(work.backwards, gate, lane) > 0)
+        )
+    if len(zones.passed) and zones.passed[key % _REMEMBERED] == key:
         return True
     # Behind a check valve, a junction that draws nothing stands at the head in front of it. An
     # inflow supplies water, but only a source fixes the head.
@@ -82,6 +97,8 @@ def is_connected(zones: Zones, work: Workspace, lane: int, step: int) -> bool:
         wanted = zones.draws[step] if reverse == _NONE else zones.counts
         if not _reaches(zones, work, lane, seeds, wanted, reverse):
             return False
+    if len(zones.passed):
+        zones.passed[key % _REMEMBERED] = key
     return True
 
 
@@ -99,7 +116,10 @@ def _reaches(
         for border, gate in enumerate(zones.gate):
             start, end = zones.start[border], zones.end[border]
             if reached[start] != reached[end]:
-                forwards, backwards = work.forwards[gate, lane] > 0, work.backwards[gate, lane] > 0
+                forwards, backwards = (
+                    get(work.forwards, gate, lane) > 0,
+                    get(work.backwards, gate, lane) > 0,
+                )
                 if reverse >= zones.reversible_from[border]:
                     forwards = backwards = forwards or backwards
                 if forwards if reached[start] else backwards:

@@ -5,6 +5,7 @@ import math
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined, kernel
 from solvers.hydraulics.jobs import CUT_OFF, OUTCOME, SOLVED, TERM_COUNT
+from solvers.hydraulics.lanes import prefetch
 from solvers.hydraulics.totals import (
     TOTAL_COUNT,
     UNSOLVED_VIOLATION,
@@ -50,6 +51,7 @@ def accept(
             if is_worth_keeping(archive, azp, resilience, above):
                 _offer(archive, chains, chain, archive.free[int(tally[FILLED])])
                 tally[FILLED] += 1
+                _fetch_free_slot(archive, int(tally[FILLED]))
             if chains.totals[chain, VIOLATION] == 0 and len(archive.members):
                 new_energy = energy(archive, chains, chain, azp, resilience, above)
                 rise = new_energy - _current_energy(archive, chains, chain)
@@ -117,6 +119,15 @@ def _offer(archive: ArchiveView, chains: Chains, chain: int, slot: int) -> None:
             archive.terms[slot, step, term] = chains.trial_terms[chain, step, term]
     archive.objectives[slot, 0] = chains.trial_totals[0]
     archive.objectives[slot, 1] = chains.trial_totals[1]
+
+
+@inlined
+def _fetch_free_slot(archive: ArchiveView, filled: int) -> None:
+    """The archive is far larger than the processor's cache."""
+    slot = archive.free[min(filled, len(archive.free) - 1)]
+    prefetch(archive.designs[slot])
+    prefetch(archive.terms[slot])
+    prefetch(archive.objectives[slot])
 
 
 @inlined

@@ -74,8 +74,8 @@ class Archive:
 
     def merge(self, filled: int) -> None:
         """Take in the first `filled` free slots."""
-        slots = np.concatenate([self.members, self.free[:filled]])
-        azp, resilience = self.objectives[:, 0].take(slots), self.objectives[:, 1].take(slots)
+        slots = np.concatenate([self.members, self._in_order(self.free[:filled])])
+        azp, resilience = self.objectives.take(slots, axis=0).T.copy()
         front = non_dominated(azp, resilience)
         is_full = len(front) > self.capacity
         front = front[thin(azp[front], resilience[front], self.capacity)]
@@ -100,6 +100,12 @@ class Archive:
             for values in (self.azp_m, self.resilience)
         )
         return azp, resilience
+
+    def _in_order(self, slots: Ints) -> Ints:
+        """By rising AZP, less most that another of them dominates. Two sorted runs sort quickly."""
+        slots = slots[np.argsort(self.objectives[:, 0][slots])]
+        resilience = self.objectives[:, 1][slots]
+        return slots[resilience >= np.fmax.accumulate(resilience)]
 
     def _keep(self, members: Ints, azp_m: Floats, resilience: Floats) -> None:
         self.members, self.azp_m, self.resilience = members, azp_m, resilience
