@@ -1,10 +1,10 @@
 """MOSA-GR's speed and quality, beside bare EPANET and NSGA-II: python -m benchmarks.speed
 
-Everything runs on one core, one thing at a time. With no flags it takes about ten minutes.
+Everything runs on one core, one thing at a time. With no flags it takes about ten minutes, and
+with --part rate about one.
 """
 
 import argparse
-import ctypes
 import multiprocessing
 import os
 import re
@@ -29,10 +29,11 @@ from benchmarks.common import (
     print_table,
 )
 from benchmarks.grid_town import grid_town
+from benchmarks.steady_states import Costs, costs
 from comparison.drafting import draft_case
-from scenarios.epanet.toolkit import Option, Project, TimeValue, wntr_folder
+from scenarios.arrays import Floats
+from scenarios.epanet.toolkit import wntr_folder
 from scenarios.judging.scoring import judge
-from scenarios.judging.snapshot import snapshot_inp
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Result
@@ -40,6 +41,9 @@ from solvers.mosa import Mosa, MosaOptions
 from solvers.nsga2 import Nsga2, Nsga2Options
 
 CASES = ("pescara", "net25")
+_CASE_DIR = Path(__file__).parent / "cases"
+RATE_CASES = (*CASES, str(_CASE_DIR / "exning-hour-8.toml"), str(_CASE_DIR / "stkl-hour-19.toml"))
+_EPANET_SHARE = 0.2  # of a search's time
 Row = tuple[object, ...]
 
 
@@ -79,35 +83,13 @@ def timed(problem: Problem, context: Context, solver: str = "mosa") -> Trial:
     return Trial(result, time.perf_counter() - started)
 
 
-def bare_epanet_rate(problem: Problem, seconds: float) -> float:
-    """Solves of every step a second, in the way kindest to EPANET.
-
-    The network is the file's own, with no candidates. It is solved again and again from its own
-    solution, at the default accuracy, so one Newton step does; nothing is set or read back.
-    """
-    clock, solve_s = ctypes.byref(ctypes.c_long()), 0.0
-    with Project(snapshot_inp(problem.original)) as project:
-        project.set_option(Option.ACCURACY, 0.001)
-        for step in range(problem.step_count):
-            project.set_time(TimeValue.PATTERN_START, step * 3600)
-            project.restart()
-            project.solve()
-            initialise, run = project._library.EN_initH, project._library.EN_runH
-            handle, count, started = project._handle, 0, time.perf_counter()
-            while time.perf_counter() - started < seconds / problem.step_count:
-                for _ in range(50):
-                    initialise(handle, 0)
-                    run(handle, clock)
-                count += 50
-            solve_s += (time.perf_counter() - started) / count
-    return 1 / solve_s
-
-
 @dataclass
 class Bench:
     seconds: float
     seeds: int
     best_known_dir: Path
+    rate_seconds: float
+    repeats: int
     _trials: dict[tuple[str, int], Trial] = field(default_factory=dict)
 
     def annealed(self, name: str, seed: int) -> Trial:
@@ -126,11 +108,20 @@ class Bench:
         return percent(np.median(shares)), percent(shares.max())
 
     def rate_rows(self) -> Iterator[Row]:
-        for name, target in zip(CASES, (10, 100), strict=True):
-            before = bare_epanet_rate(case(name), self.seconds / 30)
-            rate = self.annealed(name, 1).rate
-            bare = (before + bare_epanet_rate(case(name), self.seconds / 30)) / 2
-            yield name, f"{rate:,.0f}", f"{bare:,.0f}", f"{rate / bare:.1f}", target
+        """Medians over the repeats. Each ratio is of times that were taken side by side."""
+        for problem in [case(name) for name in RATE_CASES]:
+            measured = [
+                costs(problem, Context(seed, self.rate_seconds), _EPANET_SHARE * self.rate_seconds)
+                for seed in range(1, self.repeats + 1)
+            ]
+            cost = Costs(*np.array(measured).T)
+            yield (
+                problem.case.name,
+                f"{len(problem.original.links):,}",
+                f"{1e6 * np.median(cost.mosa):.2f}",
+                *_epanet_cells(cost.restarted, cost.mosa),
+                *_epanet_cells(cost.continued, cost.mosa),
+            )
 
     def quality_rows(self) -> Iterator[Row]:
         for name in CASES:
@@ -179,6 +170,12 @@ class Bench:
                 yield label, *in_new_process(_start_up, folder)
 
 
+def _epanet_cells(epanet_s: Floats, mosa_s: Floats) -> tuple[str, str]:
+    ratios = epanet_s / mosa_s
+    spread = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+    return f"{1e6 * np.median(epanet_s):.1f}", spread
+
+
 def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
@@ -211,8 +208,11 @@ _EXCESS = ("seconds", "evaluations", "points", "median excess", "worst excess")
 PARTS: dict[str, tuple[str, tuple[str, ...], Callable[[Bench], Iterator[Row]]]] = {
     "compilation": ("Start-up", ("", "seconds", "message"), Bench.compilation_rows),
     "rate": (
-        "Candidates simulated a second, over a whole search",
-        ("case", "mosa", "bare EPANET", "ratio", "target"),
+        "CPU time of a steady state: over a whole search, and in bare, warm EPANET",
+        (
+            *("case", "links", "mosa (µs)"),
+            *("EPANET, restarted (µs)", "ratio", "EPANET, continued (µs)", "ratio"),
+        ),
         Bench.rate_rows,
     ),
     "quality": (
@@ -239,10 +239,20 @@ def main() -> None:
     parser.add_argument("--part", action="append", choices=PARTS, help="default: all of them")
     parser.add_argument("--seconds", type=float, default=30.0, help="time limit of each search")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--rate-seconds", type=float, default=4.0, help="the limit in `rate`")
+    parser.add_argument("--repeats", type=int, default=3, help="of each search in `rate`")
     parser.add_argument("--best-known", type=Path, default=BEST_KNOWN_DIR, metavar="DIR")
     arguments = parser.parse_args()
-    bench = Bench(arguments.seconds, arguments.seeds, arguments.best_known)
-    print(f"{machine()}; searches of {bench.seconds:g} s")
+    if min(arguments.seconds, arguments.seeds, arguments.rate_seconds, arguments.repeats) <= 0:
+        parser.error("times and counts must be above 0")
+    bench = Bench(
+        arguments.seconds,
+        arguments.seeds,
+        arguments.best_known,
+        arguments.rate_seconds,
+        arguments.repeats,
+    )
+    print(f"{machine()}; searches of {bench.seconds:g} s, or {bench.rate_seconds:g} s for the rate")
     for part in arguments.part or PARTS:
         title, header, rows = PARTS[part]
         print_table(title, header, rows(bench))

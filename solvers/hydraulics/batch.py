@@ -55,11 +55,13 @@ class Progress(NamedTuple):
     error: Floats  # [1, lane]: under 1 once the job is solved
     stuck: Floats  # [1, lane]: 1 if the step was wild and changed no state, so it would recur
     terms: Floats  # [term, lane]
+    solved: Ints  # [1]: jobs, in all lanes so far
 
 
 def new_progress() -> Progress:
     job, step = np.full(LANES, _IDLE), np.full(LANES, _IDLE)
-    return Progress(job, step, lane_rows(1), lane_rows(1), lane_rows(1), lane_rows(TERM_COUNT))
+    age, error, stuck, terms = map(lane_rows, (1, 1, 1, TERM_COUNT))
+    return Progress(job, step, age, error, stuck, terms, np.zeros(1, dtype=np.int64))
 
 
 class Machine(NamedTuple):
@@ -143,8 +145,10 @@ def _collect(machine: Machine, memory: Memory, jobs: Ints, terms: Floats) -> int
             score_job(model, work, progress.terms, lane, jobs[job, STEP], result)
         if not solved or result[OUTCOME] != SOLVED:
             _give_up(result, CUT_OFF if solved else UNCONVERGED)
-        elif jobs[job, KEEP] != COLD:
-            keep(model, work, lane, memory, jobs[job, KEEP])
+        else:
+            progress.solved[0] += 1
+            if jobs[job, KEEP] != COLD:
+                keep(model, work, lane, memory, jobs[job, KEEP])
         progress.job[lane] = _IDLE
         ended += 1
     return ended

@@ -49,11 +49,15 @@ class Engine:
         self._model, self._core = model, self._folding.reduction
         pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end)
         zones, work = find_zones(problem, self._core.links[model.gates.link]), new_workspace(model)
-        self._machine = packed(
-            Machine(model, pattern, zones, work, new_system(pattern), new_progress())
-        )
+        self._progress = progress = new_progress()
+        self._machine = packed(Machine(model, pattern, zones, work, new_system(pattern), progress))
         self.newton_steps = 0
         self.reserve(0)
+
+    @property
+    def steady_states(self) -> int:
+        """Solved so far. One that is unconverged or cuts a junction off does not count."""
+        return int(self._progress.solved[0])
 
     def reserve(self, slots: int) -> None:
         memory = self._new_memory(slots)

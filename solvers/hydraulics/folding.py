@@ -136,6 +136,6 @@ def _constants(
         (MIN_HEAD, np.maximum, ground + problem.min_pressure_m[nodes]),
         (GROUND, np.minimum, np.where(matters, ground, np.inf)),
     ):
-        combine.at(constants, (slice(None), station, column), np.broadcast_to(values, ground.shape))
+        combine.at(constants[:, :, column].T, station, np.broadcast_to(values, ground.shape).T)
     lost = (problem.weight[nodes] * ground, consumption * drop_m, inflow * drop_m)
     return constants, np.column_stack([each.sum(axis=1) for each in lost])

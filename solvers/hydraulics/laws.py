@@ -91,9 +91,9 @@ def listed_pipe_loss(pipes: Pipes, pipe: int, flow: Lanes) -> tuple[Lanes, Lanes
 
 @inlined
 def pipe_loss(
-    pipes: Pipes, pipe: int, flow: Lanes, diameter_m: Lanes, resistance: Lanes, minor: Lanes
+    pipes: Pipes, pipe: np.int64, flow: Lanes, diameter_m: Lanes, resistance: Lanes, minor: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """(loss, slope)."""
+    """(loss, slope). Another type of `pipe` would compile it a second time."""
     size = abs(flow)
     if pipes.sizes[pipe, RESISTANCE] == 0:
         ratio = slope = spread(0.0)

@@ -148,7 +148,7 @@ def _links(problem: Problem, core: Reduction, pipes: Pipes, gates: Gates) -> Lin
         max_velocity_m_s=problem.max_velocity_m_s[core.links],
         usual_flow_m3_s=usual_flow[core.links],
         fixed=listed(fixed),
-        curvature=np.bincount(core.carrier, curvature * np.abs(core.sign))[: len(start)],
+        curvature=np.bincount(core.carrier, curvature * np.abs(core.sign)).astype(float),
         simple=listed(simple),
         general=listed(single & ~simple),
         inland=listed(inland),

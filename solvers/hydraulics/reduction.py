@@ -44,8 +44,8 @@ def reduce_network(network: Network, fixed_links: Bools, plain_nodes: Bools) -> 
     can_go = plain_nodes.copy()
     can_go[network.start[~fixed_links]] = can_go[network.end[~fixed_links]] = False
     around: list[dict[int, int]] = [{} for _ in network.nodes]  # the far end of each link
-    for index, link in enumerate(network.links):
-        around[link.start][index], around[link.end][index] = link.end, link.start
+    for link, each in enumerate(network.links):
+        around[each.start][link], around[each.end][link] = each.end, each.start
     twigs = _prune(around, can_go)
     chains = _follow_chains(around, can_go & np.array([len(links) == 2 for links in around]))
 

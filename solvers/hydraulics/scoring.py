@@ -38,31 +38,39 @@ def score_core(model: Model, work: Workspace, system: System, terms: Floats) -> 
     outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
     azp = delivered = supplied = speeding = highest = spread(0.0)
     margin = spread(math.inf)
+    # Two loops, as one would need more registers than the processor has.
+    for node in range(len(nodes.weight)):
+        head, counts = load(work.head, node), nodes.min_head_m[node] > -math.inf
+        pressure = head - nodes.elevation_m[node]
+        if counts:
+            azp += nodes.weight[node] * pressure
+            margin = smaller(margin, head - nodes.min_head_m[node])
+        else:
+            pressure = where(load(outflow, node) < 0.0, pressure, 0.0)
+        highest = larger(highest, pressure)
+    store(terms, AZP, azp)
+    store(terms, MARGIN, margin)
+    store(terms, OUTCOME, where(highest > TRAPPED_PRESSURE_M, CUT_OFF, SOLVED))
     for node in range(len(nodes.weight)):
         head, drawn = load(work.head, node), load(outflow, node)
         supplied -= smaller(drawn, 0.0) * head
-        pressure = head - nodes.elevation_m[node]
-        counts = nodes.min_head_m[node] > -math.inf
-        highest = larger(highest, pressure if counts else where(drawn < 0.0, pressure, 0.0))
-        if counts:
-            azp += nodes.weight[node] * pressure
+        if nodes.min_head_m[node] > -math.inf:
             delivered += larger(drawn, 0.0) * head
-            margin = smaller(margin, head - nodes.min_head_m[node])
     for node in nodes.sources:
         supplied -= load(system.supply, node) * load(work.head, node)
     for gate in model.gates.pumps:
         link = model.gates.link[gate]
         lift = load(work.head, links.end[link]) - load(work.head, links.start[link])
         supplied += where(load(work.state, link) == OPEN, load(work.flow, link) * lift, 0.0)
-    for link in range(len(links.start)):
-        velocity = abs(load(work.flow, link)) * load(work.per_area, link)
-        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
-    store(terms, AZP, azp)
     store(terms, SURPLUS, delivered)
     store(terms, AVAILABLE, supplied)
-    store(terms, MARGIN, margin)
+    for link in links.fixed:
+        velocity = abs(load(work.flow, link)) * links.pipes.sizes[link, PER_AREA]
+        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
+    for link in model.gates.link:
+        velocity = abs(load(work.flow, link)) * load(work.per_area, link)
+        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
     store(terms, SPEEDING, speeding)
-    store(terms, OUTCOME, where(highest > TRAPPED_PRESSURE_M, CUT_OFF, SOLVED))
 
 
 @inlined

@@ -16,7 +16,10 @@ GPV_CURVES = ([(0, 0), (10, 6)], [(0, 0), (2, 0.5), (6, 4), (15, 20)], [(3, 2), 
 
 
 def random_problem(seed, law="H-W", extras=()):
-    """`extras` may name: check valves, tanks, pumps, valves, emitters, inflows, and `KINDS`."""
+    """`extras` may name: check valves, tanks, pumps, valves, emitters, inflows, and `KINDS`.
+
+    With "branches" it also has trees, chains and rings, some of which hold one of those extras.
+    """
     random = np.random.default_rng(seed)
     count = int(random.integers(4, 13))
     sections = {name: [] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS")}
@@ -47,6 +50,7 @@ def random_problem(seed, law="H-W", extras=()):
         for name in (f"{kind}0", f"{kind}1"):
             setting = _setting(random, sections, name, kind)
             _add_valve(random, sections, count, law, name, f"{kind} {setting}")
+    limits = _add_branches(random, sections, count, law, extras) if "branches" in extras else ""
     text = "".join(
         f"[{name}]\n" + "".join(f"{x}\n" for x in rows) for name, rows in sections.items()
     )
@@ -54,7 +58,41 @@ def random_problem(seed, law="H-W", extras=()):
         f"[PATTERNS]\nday 1.0 0.2\n[TIMES]\nDuration 1:00\n[OPTIONS]\nUnits LPS\nHeadloss {law}\n"
     )
     text += f"Emitter Exponent {random.choice((0.5, 1.0, 1.2))}\n"
-    return make_problem(text, _choices(random, plain, count, law), hours=(0, 1), min_pressure=15.0)
+    choices = _choices(random, plain, count, law)
+    return make_problem(text, choices, hours=(0, 1), min_pressure=15.0, limits=limits)
+
+
+def _add_branches(random, sections, count, law, extras):
+    """Runs of links that end nowhere, elsewhere, or where they began. Returns limits for them."""
+    sources = [row.split()[0] for row in sections["RESERVOIRS"] + sections["TANKS"]]
+    nodes, ends = [f"J{node}" for node in range(count)], []
+    sections["CONTROLS"] = []
+    for run in range(8):
+        near = first = random.choice(nodes + sources[: 9 * (run < 2)])
+        for far in (f"X{run}.{at}" for at in range(random.integers(1, 5))):
+            demand = random.choice((0, 0.02, 0.3, 1, -0.2 * ("inflows" in extras)))
+            sections["JUNCTIONS"].append(f"{far} {random.uniform(0, 25):.2f} {demand} day")
+            if "emitters" in extras and random.random() < 0.1:
+                sections["EMITTERS"].append(f"{far} 0.05")
+            ends.append((near, far))
+            nodes.append(near := far)
+        last = random.choice(("", "", first, f"J{random.integers(count)}"))
+        ends += [(near, last)] * bool(last)
+    speeds = []
+    for index, pair in enumerate(ends):
+        start, end = pair[:: random.choice((1, -1))]
+        if random.random() < 0.2 and not {start, end} & {*sources}:
+            sections["VALVES"].append(f"Y{index} {start} {end} 80 TCV {random.uniform(1, 90):.1f}")
+            if random.random() < 0.3:
+                sections["CONTROLS"].append(f"LINK Y{index} 400 AT TIME 1")
+            continue
+        size = f"{random.uniform(20, 400):.0f} {random.choice((60, 80, 150))}"
+        losses = f"{random.uniform(*ROUGHNESS[law]):.4f} {random.choice((0, 0, 8))}"
+        is_check = "check valves" in extras and (start, end) == pair and random.random() < 0.1
+        sections["PIPES"].append(f"Y{index} {start} {end} {size} {losses} {'CV' * is_check}")
+        speeds += [f"Y{index} = 0.05"] * (random.random() < 0.1)
+    excluded = random.choice(nodes[count:])
+    return f'excluded_junctions = ["{excluded}"]\npipe_max_velocity_m_s = {{{", ".join(speeds)}}}'
 
 
 def _add_sources(random, sections, count, extras):

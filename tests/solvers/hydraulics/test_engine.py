@@ -9,6 +9,7 @@ from scenarios.judging.scoring import score_states
 from scenarios.judging.simulation import Simulator, ValveState
 from scenarios.network import LinkKind
 from solvers.hydraulics import Engine, unsupported_feature
+from solvers.hydraulics.jobs import AZP, COLD, OUTCOME, ROW, SOLVED, STEP, TERM_COUNT
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem, random_designs
 from tests.solvers.hydraulics.random_networks import KINDS, random_problem
 from tests.solvers.hydraulics.valve_rules import keeps_valve_rules
@@ -100,6 +101,49 @@ def test_random_networks_agree_with_epanet(law, extras, pressure_driven):
     assert seen["compared"] >= (0.9 if "inflows" in extras else 0.98) * seen["solvable"], seen
     seen.pop("cut off")
     assert all(seen.values()), seen
+
+
+@pytest.mark.parametrize("pressure_driven", [False, True])
+@pytest.mark.parametrize(
+    ("law", "extras"),
+    [("H-W", ()), ("D-W", ()), ("C-M", ("inflows",)), ("H-W", EVERYTHING)],
+    ids=lambda value: value if isinstance(value, str) else "+".join(value),
+)
+def test_trees_and_chains_agree_with_epanet(law, extras, pressure_driven):
+    checked = []
+    for seed in range(12):
+        problem = random_problem(seed, law, ("branches", *extras))
+        checked += compare(problem, random_designs(problem, 10, seed), (0, 1), pressure_driven)
+    solvable, compared = (sum(step[name] for step in checked) for name in ("solvable", "compared"))
+    assert compared >= (0.9 if "inflows" in extras else 0.98) * solvable > 50
+
+
+def test_an_inflow_at_the_end_of_a_tree_can_be_trapped():
+    spring = (
+        "[JUNCTIONS]\nD 10 0\nE 10 -20\n[PIPES]\nCD C D 9 200 120\nDE D E 900 {} 120\n[OPTIONS]"
+    )
+    for diameter_mm, connected in ((200, True), (40, False)):
+        problem = make_problem(TRIANGLE.replace("[OPTIONS]", spring.format(diameter_mm)))
+        assert Engine(problem).score_step(Designs.blank(problem, 1), 0).connected[0] == connected
+
+
+def test_lanes_that_change_step_give_each_step_its_own_trees_and_chains():
+    problem = random_problem(1, extras=("branches", "tanks"))
+    designs, engine = random_designs(problem, 40), Engine(problem)
+    jobs = np.array([(row, row % 3 % 2, COLD, row + 1) for row in range(40)])
+    terms = np.empty((40, 2, TERM_COUNT))
+    engine.reserve(40)
+    engine.solve(np.ascontiguousarray(designs.to_rows()), jobs, terms)
+    solved = terms[jobs[:, ROW], jobs[:, STEP], OUTCOME] == SOLVED
+    assert engine.steady_states == solved.sum() > 20
+    with Simulator(problem) as simulator:
+        for step in (0, 1):
+            rows = np.flatnonzero(solved & (jobs[:, STEP] == step))
+            states = simulator.simulate(designs[rows], step)
+            azp_m = score_states(problem, designs[rows], step, states).azp_m
+            outflow = problem.network.tank_outflow(states.flow_m3_s[:, problem.network.tank_links])
+            np.testing.assert_allclose(terms[rows, step, AZP], azp_m, atol=1e-3)
+            np.testing.assert_allclose(engine.tank_outflow(rows + 1), outflow, atol=1e-5)
 
 
 @pytest.mark.parametrize(("name", "steps"), [("pescara", [0]), ("net25", [3, 8]), ("modena", [0])])

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from solvers.hydraulics.elimination import analyse, new_system, solve_system
-from solvers.hydraulics.lanes import LANES, lane_rows, load, power, store
+from solvers.hydraulics.lanes import LANES, fixed_power, lane_rows, load, power, store
 from solvers.hydraulics.packing import packed
 
 
@@ -26,6 +26,21 @@ def test_the_power_function_is_right_over_all_flows():
         rows[:] = values
         raise_rows(rows, exponent)
         np.testing.assert_allclose(rows, values**exponent, rtol=2e-8)
+
+
+def test_a_fixed_power_is_right_over_all_flows():
+    raised = fixed_power(0.852)
+    values = np.geomspace(1e-12, 1e9, 500 * LANES).reshape(-1, LANES)
+
+    @numba.njit
+    def raise_all(rows):
+        for row in range(len(rows)):
+            store(rows, row, raised(load(rows, row)))
+
+    rows = lane_rows(len(values))
+    rows[:] = values
+    raise_all(rows)
+    np.testing.assert_allclose(rows, values**0.852, rtol=4e-9)
 
 
 def test_elimination_solves_an_unsymmetric_system():
