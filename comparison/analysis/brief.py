@@ -262,10 +262,11 @@ def fire_flow(problem: Problem) -> str:
             "Fire flow was not checked. Lower pressure leaves less for hydrants, so add [fire] to "
             "the case, or check them in another way, before you build."
         )
+    count = len(problem.hydrants)
     checked = (
         f"Every feasible solution keeps {units.pressure.brief(fire.min_pressure_m)} with a fire of "
-        f"{units.flow.brief(fire.flow_l_s)} at any one of "
-        + counted(len(problem.hydrants), "hydrant")
+        f"{units.flow.brief(fire.flow_l_s)} at "
+        + (f"any one of {count:,} hydrants" if count > 1 else "its one hydrant")
     )
     notes = fire_notes(problem)
     return " ".join([checked + ", but for what follows" * bool(notes) + ".", *notes])

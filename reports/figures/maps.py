@@ -1,6 +1,7 @@
 """Maps of a network: its candidates, a design, and a value at each junction."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -146,24 +147,27 @@ class NetworkMap:
             marks.set(edgecolor="white", linewidth=0.5)
 
     def _label(self, axes: Axes, names: Sequence[tuple[int, str]]) -> None:
-        """Name the links, leaving out a name that would cover an earlier one."""
+        """Name each link at a free corner. A name that finds none is left out."""
         panel_in = np.array(axes.get_position().size) * axes.figure.bbox.size / axes.figure.dpi
         unit_in = (panel_in / np.maximum(self.positions.max(axis=0), 0.01)).min()
         taken: list[tuple[float, float, float]] = []
         for link, name in names[:MAX_LABELS]:
             (x, y), name = self.valve_position(link), shortened(name)
-            side = -1 if x > 0.9 else 1
             reach = 0.032 * len(name) / unit_in  # half the name's width, roughly
-            centre = x + side * reach
-            if all(
-                abs(centre - cx) > reach + r or abs(y - cy) > 0.13 / unit_in for cx, cy, r in taken
-            ):
-                taken.append((centre, y, reach))
-                text = axes.annotate(name, (x, y), (4 * side, 5), textcoords="offset points")
+            for rise, side in product((5, -10), (-1,) if x > 0.9 else (1, -1)):  # rise in points
+                across, up = x + side * reach, y + rise / 72 / unit_in
+                if any(
+                    abs(across - cx) <= reach + r and abs(up - cy) <= 0.13 / unit_in
+                    for cx, cy, r in taken
+                ):
+                    continue
+                taken.append((across, up, reach))
+                text = axes.annotate(name, (x, y), (4 * side, rise), textcoords="offset points")
                 text.set(
                     fontsize=7, zorder=5.5, in_layout=False, ha="left" if side > 0 else "right"
                 )
                 text.set_bbox({"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6})
+                break
 
 
 def _dots(axes: Axes, points: Floats, size: float, **style: Any) -> PathCollection:

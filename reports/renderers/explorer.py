@@ -20,7 +20,7 @@ from scenarios.times import HOUR_S, clock_time, step_label
 
 # With plotly's 5 MB and the figures, this keeps the page under 15 MB.
 MAX_DATA_BYTES = 7_000_000
-SETTING_STEP_M = 0.01
+SETTING_STEP = 0.01  # in the reader's unit, so that a setting is rounded only once
 _SCORES = {
     "azp_m": 1e-5,
     "resilience": 1e-8,
@@ -108,7 +108,7 @@ def _pack_solutions(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
         **{name: pack_array(rows[name].to_numpy(float), step) for name, step in _SCORES.items()},
         "diameter_mm": pack_array(designs.diameter_mm, 0.01),
         "is_open": pack_array(designs.is_open),
-        "setting_m": pack_array(designs.setting_m, SETTING_STEP_M),
+        "setting_m": pack_array(designs.setting_m, SETTING_STEP * folder.units.pressure.size),
     }
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from reports.document import Facts, listed
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
+from scenarios.exporting.timetable import timetable
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, clock_time
@@ -27,6 +28,8 @@ def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Ite
         index = indices[duty.candidate]
         settings = design.setting_m[0, index]
         facts = {"Place": _place(problem, index), "Setting": settings_by_clock(problem, settings)}
+        if not problem.is_scheduled and np.ptp(settings) and (note := timetable(problem).note):
+            facts["Setting"] += f". {note}"
         if np.isnan(duty.most_flow_l_s):
             facts["Duty"] = "Unknown, as EPANET gives no sound state with this design."
         else:
@@ -45,7 +48,8 @@ def settings_by_clock(problem: Problem, setting_m: Floats) -> str:
         return f"{changes[0][1]} at all times"
     if problem.is_scheduled:
         return listed([f"{value} from {hour:02d}:00" for hour, value in changes])
-    return listed([f"{value} from {clock_time(network, hour * HOUR_S)}" for hour, value in changes])
+    # A held hour's setting is not kept until the next, so none is left out and none is "from".
+    return listed([f"{value} at {clock_time(network, hour * HOUR_S)}" for hour, value in steps])
 
 
 def _place(problem: Problem, index: int) -> str:

@@ -128,6 +128,11 @@ def test_a_case_of_one_instant_has_a_sheet_and_savings():
     assert savings_table(*held)["leakage_change"][1] == pytest.approx(change, rel=1e-4)
 
 
+def test_a_held_hours_setting_is_not_said_to_last_until_the_next():
+    setting = sheet(*case(time="hours = [3, 14]"))["Setting"]
+    assert setting.startswith("25.00 m at 03:00 and 30.00 m at 14:00. At an hour that the case")
+
+
 def test_the_same_network_in_either_unit_reads_the_same_once_units_are_chosen():
     metric, us = case(), case(inp=line("GPM"))
     assert sheet(*metric)["Setting"] == "25.00 m from 00:00 and 30.00 m from 12:00"
@@ -185,6 +190,12 @@ def test_the_decision_names_idle_valves_and_a_solution_that_pays_back_sooner(tmp
     assert doubts.startswith("Risk of cavitation at V. Solution a-1-2 is at least as resilient")
     idle = analysed(tmp_path, *case([95.0, 95.0])).summary.decision
     assert dict(idle)["To look into"].startswith("There is never a drop across V")
+
+
+def test_the_decision_says_which_fires_were_checked(tmp_path):
+    choices = f"[fire]\nflow_l_s = 5.0\nmin_pressure_m = 7.0\n{COSTED}"
+    decision = dict(analysed(tmp_path, *case(choices=choices)).summary.decision)
+    assert "keeps 7 m with a fire of 5 L/s at its one hydrant." in decision["Fire flow"]
 
 
 def test_nothing_that_a_us_reader_sees_is_metric_and_the_tables_stay_si(tmp_path, capsys):

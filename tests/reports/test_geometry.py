@@ -6,25 +6,28 @@ import pytest
 from matplotlib.path import Path
 
 from benchmarks.grid_town import grid_town
+from comparison.analysis.certificate import Certificate
 from reports.figures.charts import chart
 from reports.figures.front_plots import band_outline
 from reports.figures.layout import has_coordinates, node_positions
 from reports.figures.maps import NetworkMap
 from tests.builders import TRIANGLE, make_problem
+from tests.run_builders import bound_rows
 
 
-def test_the_band_is_a_staircase_that_holds_every_possible_front():
-    steps = pd.DataFrame(
-        {"resilience_at_least": [0.2, 0.4, 0.7], "azp_at_least_m": [18.0, 24.0, np.inf]}
+def test_the_band_follows_steps_and_slopes_and_holds_every_possible_front():
+    steps = bound_rows(
+        "a", [0.2, 0.4, 0.7], [18, 24, np.inf], slope_m=[10, 0, 0], up_to=[0.4, 1, 1]
     )
     front = pd.DataFrame({"azp_m": [20.0, 25.0, 40.0], "resilience": [0.25, 0.45, 0.6]})
-    band = Path(band_outline(steps, front, ((10, 50), (0.1, 0.8))))
+    curve = Certificate(steps, front.assign(id="", feasible=True), "hazen-williams").curve()
+    band = Path(band_outline(curve, front, ((10, 50), (0.1, 0.8))))
     points = np.random.default_rng(0).uniform((10, 0.2), (50, 0.8), (3000, 2))
 
     def is_possible(azp_m, resilience):
         ruled_out = (steps["resilience_at_least"] <= resilience) & (steps["azp_at_least_m"] > azp_m)
         beaten = (front["azp_m"] <= azp_m) & (front["resilience"] >= resilience)
-        return not ruled_out.any() and not beaten.any()
+        return not (ruled_out.any() or beaten.any() or azp_m < 18 + 10 * (resilience - 0.2))
 
     assert band.contains_points(points).tolist() == [is_possible(*point) for point in points]
 

@@ -14,8 +14,9 @@ from reports.renderers import explorer
 from reports.renderers.packing import pack_array
 from scenarios.designs import Designs
 from scenarios.judging.simulation import Simulator
+from scenarios.quantities import overriding_units
 from tests.builders import TRIANGLE_CHOICES, make_problem
-from tests.run_builders import judged, reported_by, solver_run, write_run
+from tests.run_builders import bound_rows, judged, reported_by, solver_run, write_run
 
 PIXELS = """([azp, resilience]) => {
     const plot = document.getElementById("front-plot"), box = plot.getBoundingClientRect();
@@ -110,6 +111,28 @@ def test_names_stay_text_in_the_page_and_its_plots(open_page, awkward_run):
     page.evaluate("Plotly.Fx.hover('map-plot', [{curveNumber: 3, pointNumber: 2}])")
     assert page.text_content("#map-plot .hovertext").startswith("<b>$x$: ")
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+
+
+def test_the_page_shows_psi_and_each_solutions_own_gap(open_page, tmp_path):
+    problem = make_problem(choices=TRIANGLE_CHOICES)
+    designs = Designs.from_rows(problem, [(150, 1, setting) for setting in (20, 30, 40)])
+    rows = reported_by("a", judged(problem, designs))
+    (low, azp_m, _), (level, middle, top) = rows["azp_m"], rows["resilience"]
+    bounds = [bound_rows("a", [level, top], [low - 1, azp_m], slope_m=20, up_to=[top, 1])]
+    with overriding_units("us"):
+        analyse(write_run(tmp_path, problem, [solver_run("a")], [rows], bounds))
+        write_reports(tmp_path)
+    page, psi = open_page(tmp_path), 0.4333 / 0.3048
+    page.click("#previous")
+    page.locator("#front-plot").scroll_into_view_if_needed()
+    page.mouse.click(*page.evaluate(PIXELS, [azp_m * psi, middle]), delay=50)
+    page.wait_for_selector("#solution-id:text-is('a-1-2')")
+    gap = 1 - (low - 1 + 20 * (middle - level)) / azp_m
+    scores = page.inner_text("#scores")
+    assert f"{azp_m * psi:.3f} psi" in scores and f"at most {gap + 0.00005:.2%}" in scores
+    assert "5.91 in" in page.inner_text("#design")
+    assert f"{30 * psi:.2f}" in page.inner_text("#schedule-table")
+    assert max(page.evaluate(MAP_PRESSURES)) == pytest.approx(30 * psi, abs=0.1)
 
 
 def test_the_page_unpacks_what_python_packs(open_page, awkward_run):
