@@ -14,6 +14,7 @@ from benchmarks.common import data_dir, machine, percent, print_table
 from benchmarks.plain_period import run_plain
 from comparison.analysis.valve_counts import valve_counts
 from comparison.drafting import draft_case
+from scenarios.designs import Designs
 from scenarios.exporting.export import export_inp
 
 MAX_VELOCITY_M_S, MOST_VALVES, ALLOWED_EXCESS, TOLERANCE = 2.0, 5, 0.003, 0.001
@@ -34,7 +35,9 @@ def measure(network: Path, min_pressure_m: float, most: int) -> dict[int, tuple[
         run = comparison.run(
             case, solvers=["mosa"], evaluations=5000, jobs=1, out=Path(scratch) / "r", report=False
         )
-        found, today = {}, run_plain(network)
+        # Plain EPANET rejects some files as they stand, so today's network is exported too.
+        exported.write_bytes(export_inp(run.problem, Designs.blank(run.problem, 1)))
+        found, today = {}, run_plain(exported)
         for row in valve_counts(run).itertuples():
             design = run.designs_of(run.solutions[run.solutions["id"] == row.id])
             exported.write_bytes(export_inp(run.problem, design))

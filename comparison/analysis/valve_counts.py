@@ -42,7 +42,8 @@ def valve_counts(run: Run) -> pd.DataFrame:
         if count in by_count and (not best or by_count[count]["azp_m"] < before_m - _LEAST_GAIN_M):
             best = by_count[count]
         if best:
-            rows.append(best | {"new_prvs": count, "gain_m": before_m - best["azp_m"]})
+            gain_m = round(before_m - best["azp_m"], 5) + 0.0
+            rows.append(best | {"new_prvs": count, "gain_m": gain_m})
             before_m = best["azp_m"]
     return pd.DataFrame(rows, columns=COLUMNS)
 

@@ -19,7 +19,7 @@ from comparison.drafting.whole_period import (
 from comparison.drafting.writer import case_text
 from scenarios.case import Case, Fire, NetworkSource, Time
 from scenarios.epanet.inp import InpFile, parse_inp
-from scenarios.epanet.reader import read_units
+from scenarios.epanet.reader import read_network
 from scenarios.errors import InputError
 from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import write_atomically
@@ -66,8 +66,9 @@ def draft_text(
     """The case for a network's text, which it knows as `file`, and notes. It touches no file."""
     progress(0.0, "running today's network")
     inp = parse_inp(data, Path(file).name)
-    with inp.open() as project:
-        limits, fire = request.limits_and_fire(read_units(inp, project).specific_gravity)
+    needs_fluid = any(amount.is_force for amount in request.amounts().values())
+    gravity = read_network(inp, [0])[0].units.specific_gravity if needs_fluid else 1.0
+    limits, fire = request.limits_and_fire(gravity)
     source, time = NetworkSource(file=file), Time(hours=(0,))
     case = Case(format=1, name=Path(file).stem, network=source, time=time, limits=limits)
     draft = _start(inp, data, case, request.control)

@@ -48,9 +48,13 @@ class Amount:
         """In m of the network's own fluid, m/s or L/s."""
         if not self.unit:
             return self.number
-        is_force = self.kind == "pressure" and self.unit not in _HEADS
-        value = self.number * _UNITS[self.kind][self.unit] / (specific_gravity if is_force else 1)
-        return float(f"{value:.6g}")
+        value = self.number * _UNITS[self.kind][self.unit]
+        return float(f"{value / (specific_gravity if self.is_force else 1):.6g}")
+
+    @property
+    def is_force(self) -> bool:
+        """A true pressure, whose head depends on the fluid."""
+        return self.kind == "pressure" and self.unit not in ("", *_HEADS)
 
     @property
     def is_si(self) -> bool:

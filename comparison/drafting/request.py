@@ -39,17 +39,17 @@ class Request:
         if self.control not in (None, *get_args(Control)):
             raise InputError(f"--control: {self.control!r} is none of {get_args(Control)}.")
         for option, count in (("--valves", self.valves), ("--pipes", self.pipes)):
-            if count is not None and count not in range(MOST_ASKED + 1):
+            if count is not None and not (type(count) is int and 0 <= count <= MOST_ASKED):
                 raise InputError(f"{option}: {count!r} is no count from 0 to {MOST_ASKED}.")
 
     def amounts(self) -> dict[str, Amount]:
         """By key of the case file."""
-        return {
-            key: read_amount(option, value, kind)
-            for option, (kind, key, default) in _AMOUNTS.items()
-            if (value := default if self._given(option) is None else self._given(option))
-            is not None
-        }
+        amounts = {}
+        for option, (kind, key, default) in _AMOUNTS.items():
+            value = default if self._given(option) is None else self._given(option)
+            if value is not None and (self.fire_flow is not None or not key.startswith("fire.")):
+                amounts[key] = read_amount(option, value, kind)
+        return amounts
 
     def bare_numbers(self) -> dict[str, Amount]:
         """By option, the amounts that were given with no unit."""
