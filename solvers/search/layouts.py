@@ -30,7 +30,7 @@ from solvers.search.run import SearchRun
 _EMPTY = -1
 _BISECTIONS, _MOVES = 6, 24  # in a heat: for a new valve's first setting, and then for all
 _TEAM, _HEATS = (4, 40), 40  # a team is as large as allows this many heats
-_PATIENCE, _GAIN_M = 8, 0.001  # heats in a row that gain less, and one more for each site
+_PATIENCE, _GAIN_M = 40, 0.001  # heats in a row that gain less, and one more for each site
 _FIRST_STRIDE_M, _LEAST_STRIDE_M = 1.0, 0.002
 _METRES_PER_M_S, _UNSOLVED_M, _LEAST_PRICE = 5.0, 1e6, 1.2
 _SLACK_M = 2e-5  # of a limit; well within the referee's tolerance
