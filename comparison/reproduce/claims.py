@@ -117,7 +117,8 @@ CLAIMS = (
     ),
     Claim(
         "MOSA-GR's solutions keep every limit",
-        "All solutions of the four budgets are feasible in EPANET, on every seed.",
+        "All solutions of the four budgets are feasible in EPANET, on every seed. The two small "
+        "budgets have only the first seed.",
         _mosa_keeps_limits,
         needs_sbb=False,
         needs_every_seed=True,

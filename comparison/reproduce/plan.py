@@ -46,8 +46,8 @@ class Plan:
 
 
 # With its 24 steps, Net25 takes sBB longer to find any solution.
-FULL = Plan(1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 9.0}, seeds=5)
-QUICK = Plan(0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 6.0}, seeds=5)
+FULL = Plan(1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 7.0}, seeds=5)
+QUICK = Plan(0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 4.5}, seeds=5)
 
 
 def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
@@ -70,12 +70,12 @@ def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
     budgets = [max(round(count * plan.budget_share), 1) for count in PAPER[network].evaluations]
     snapshots = _SNAPSHOTS if network == "pescara" else 0  # where the paper stops a run early
 
-    def mosa(evaluations: int, **options: Any) -> Settings:
+    def mosa(evaluations: int, seeds: int = plan.seeds, **options: Any) -> Settings:
         chosen = {"mosa": {"snapshots": 0} | options}
         return check_settings(
             solvers=["mosa"],
             seed=plan.seed,
-            seeds=plan.seeds,
+            seeds=seeds,
             evaluations=evaluations,
             options=chosen,
         )
@@ -88,8 +88,10 @@ def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
 
     main = budgets[MAIN_BUDGET]
     return {
-        **{part: mosa(budget) for part, budget in zip(BUDGET_PARTS, budgets, strict=True)},
-        BUDGET_PARTS[MAIN_BUDGET]: mosa(main, snapshots=snapshots),
+        "mosa-1": mosa(budgets[0], seeds=1),  # no claim compares these two with anything
+        "mosa-2": mosa(budgets[1], seeds=1),
+        "mosa-3": mosa(main, snapshots=snapshots),
+        "mosa-4": mosa(budgets[3]),
         "mosa-grf": mosa(main, objective="grf"),
         "mosa-lagrangian": mosa(main, constraints="lagrangian", snapshots=snapshots),
         **{part: sbb(*variant) for part, variant in SBB_PARTS.items()},

@@ -49,7 +49,7 @@ def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare,
     assert "pescara-mosa-1" in compare("report paper").err
     monkeypatch.setattr(report, "write_report", lambda folder: Document("", "", [], []))
     resumed = compare(f"{COMMAND} --resume")
-    assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 2)
+    assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 1)
 
 
 @pytest.mark.parametrize("more", ["--level-time-limit 0", "--seed -1", "--net25 missing.toml"])
