@@ -84,6 +84,12 @@ def _warnings(plan: Plan, studies: Sequence[Study]) -> list[str]:
             f"This is a quick run, on {plan.budget_share:.0%} of the paper's evaluations and "
             f"{plan.levels} levels a sweep. Its verdicts may not survive a full run."
         )
+    for study in studies:
+        if study.record("sbb").stop_reason != "converged":
+            warnings.append(
+                f"On {study.paper.title}, sBB ran out of time with levels still open, so it may do "
+                "better with a higher --level-time-limit. Table C2 gives its gap at the lowest AZP."
+            )
     return warnings
 
 
