@@ -26,7 +26,6 @@ _SOLVER_TOLERANCE_M = 1e-3  # taken off SCIP's bound; it works to 1e-6, and roun
 _SCIP_SHARE = 0.97  # of the level's time
 _FINISHED = 2  # of SCIP's best solutions
 _PARAMETERS = {
-    "nodeselection/bfs/stdpriority": 10**6,  # the lowest box first, as the bound is what counts
     "limits/memory": 1500.0,  # MB
     "misc/catchctrlc": False,
 }
