@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from comparison.api import evaluate, load_case, pyomo_model, run
+    from comparison.own_network import draft_case, export_solution
     from comparison.run_folder import Run, SolverRun, open_run
     from scenarios.designs import Designs
     from scenarios.errors import InputError
@@ -27,7 +28,9 @@ __all__ = [
     "Solver",
     "SolverOptions",
     "SolverRun",
+    "draft_case",
     "evaluate",
+    "export_solution",
     "load_case",
     "open_run",
     "pyomo_model",
@@ -35,7 +38,13 @@ __all__ = [
 ]
 
 # Names are imported on first use, so that `compare --help` and each worker start quickly.
-_HOMES = ("scenarios.errors", "solvers.contract", "comparison.run_folder", "comparison.api")
+_HOMES = (
+    "scenarios.errors",
+    "solvers.contract",
+    "comparison.run_folder",
+    "comparison.api",
+    "comparison.own_network",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -15,6 +15,7 @@ from scenarios.exporting.export import export_inp, export_notes
 from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
+from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.scoring import judge
 from scenarios.quantities import units_of
 
@@ -56,20 +57,23 @@ def by_resilience_floor(run: Run, floor: float) -> pd.DataFrame:
 def export_solution(
     run: Run, row: pd.DataFrame, out: Path, *, overwrite: bool = False
 ) -> tuple[list[str], list[str]]:
-    """Write the file. Returns lines on what was written and on each PRV, and the warnings.
+    """Write the file. Returns lines on what was written and on each PRV, and the warnings."""
+    _write(out, export_inp(run.problem, run.designs_of(row)), run.problem.network_bytes, overwrite)
+    return describe_solution(run, row, f"Wrote {out}")
 
-    The design is judged again, so nothing that is said of it rests on the stored verdict.
-    """
+
+def describe_solution(run: Run, row: pd.DataFrame, heading: str) -> tuple[list[str], list[str]]:
+    """The design is judged again, so nothing that is said of it rests on the stored verdict."""
     problem, design, solution = run.problem, run.designs_of(row), row.iloc[0]
-    _write(out, export_inp(problem, design), problem.network_bytes, overwrite)
     verdict, period = judge(problem, design), Period.of(problem)
     azp_m, resilience = verdict.azp_m[0], verdict.resilience[0]
     pressure, scores = units_of(problem.network).pressure, "no scores"
     if np.isfinite(azp_m):
         scores = f"AZP {pressure(azp_m, 3)} and resilience {resilience:.4f}"
     description = [
-        f"Wrote {out}: solution {solution['id']}, with {scores}.",
+        f"{heading}: solution {solution['id']}, with {scores}.",
         *([period.comparison(row)] if period else []),
+        *fire_notes(problem),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]
     for sheet in valve_sheets(problem, design, valve_duties(problem, design)):

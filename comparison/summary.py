@@ -12,6 +12,7 @@ from comparison.terminal import printable
 from reports.analysis_files import Analysis, read_analysis
 from reports.document import Table
 from reports.sections.columns import gap_tables, table
+from reports.sections.valve_counts import counts_table
 
 PIPED_WIDTH = 120
 
@@ -25,6 +26,8 @@ def print_summary(folder: str | Path) -> None:
     summary, units = analysis.summary, analysis.summary.units
     decision = [f"{label}: {text}" for label, text in summary.decision]
     _print_list(console, "The decision", [] if summary.compares_solvers else decision)
+    if len(counts := analysis.tables["valve_counts"]):
+        _print_table(console, counts_table(counts, units))
     _print_table(console, _runs(analysis))
     for (law, _), gaps in gap_tables(analysis.tables["gaps"], summary.true_law, units).items():
         if law == summary.true_law:

@@ -22,7 +22,8 @@ PRESSURE_STEP_M = 0.1  # maps keep pressures to this resolution
 _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
     *("solver", "first", "second", "better", "run", "network", "stop_reason", "undercut_by"),
-    *("junction", "stopped_by"),
+    *("junction", "stopped_by", "hydrant", "fire_flow_hydrant", "lowest_junction", "when"),
+    *("prvs", "sites"),
 )
 
 
@@ -43,7 +44,7 @@ class Summary:
     compares_solvers: bool  # if not, the reports open with the decision
     decision: list[tuple[str, str]]  # labelled facts about the suggested solution
     saving: str  # the one of them on water and money
-    fire_flow: str  # what was checked, or that nothing was
+    fire_flow: list[str]  # what was checked, or that nothing was; then the fires that fail today
     findings: list[str]
     warnings: list[str]
     notes: list[str]

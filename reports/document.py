@@ -165,3 +165,9 @@ def counted(count: int, noun: str) -> str:
 def listed(items: Sequence[str]) -> str:
     """The items as "a, b and c"."""
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def first_few(items: Sequence[str], most: int = 5) -> str:
+    """As "a, b and 7 more"."""
+    more = len(items) - most
+    return listed([*items[:most], f"{more:,} more"] if more > 1 else items)

@@ -8,13 +8,14 @@ from reports.folder import Folder, read_folder
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import bounds, decision, period, solvers
+from reports.sections import bounds, decision, fires, period, solvers, valve_counts
 from scenarios.files.storage import write_atomically
 
 _FOR_A_DECISION = (
     ("Suggested solution", decision.suggested_solution),
+    ("How many valves", valve_counts.how_many_valves),
     ("Savings and payback", decision.savings),
-    ("Fire flow", decision.fire_flow),
+    ("Fire flow", fires.fire_flow),
     ("Valve sheets", decision.sheets),
     ("Through the period", period.through_the_period),
     ("Choosing by resilience", decision.floors),

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from comparison.analysis import decision, findings, proof_findings, solver_tables
-from comparison.analysis.brief import Brief, fire_flow
+from comparison.analysis.brief import Brief
 from comparison.analysis.certificate import Certificate
+from comparison.analysis.fire_flow import fire_flow, fire_tables
 from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
 from comparison.analysis.period import Period
@@ -15,10 +16,12 @@ from comparison.analysis.savings import payback_years, savings_table
 from comparison.analysis.statistics import rank_tests
 from comparison.analysis.suggestion import suggest
 from comparison.analysis.survey import survey_maps, survey_violations
+from comparison.analysis.valve_counts import solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
+from scenarios.judging.fire_limit import fire_notes
 from scenarios.quantities import units_of
 from solvers.contract import TRUE_LAWS
 
@@ -31,13 +34,15 @@ _FLOORS_S = 30.0  # the most work for which every floor is run over the whole pe
 def analyse(folder: str | Path) -> None:
     run = open_run(folder)
     front = feasible_front(run.solutions)
-    reference = Reference(front) if len(front) else None
+    rivals = solvers_alone(run)
+    rivals_front = feasible_front(rivals.solutions)
+    reference = Reference(rivals_front) if len(rivals_front) else None
     today = decision.todays_point(run.problem)
     certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     period = Period.of(run.problem)
     suggested, doubts = suggest(run.solutions, today, period)
     decision_tables, maps = _decision_tables(run, front, suggested, today, period)
-    violations, left_out = survey_violations(run.problem, run.solutions)
+    violations, left_out = survey_violations(run.problem, rivals.solutions)
     tables = {
         **decision_tables,
         "gaps": certificate.gaps,
@@ -45,7 +50,7 @@ def analyse(folder: str | Path) -> None:
         "bound_curve": certificate.curve(),
         "gap_anywhere": certificate.anywhere,
         "proofs": certificate.proofs,
-        **_comparison_tables(run, front, reference),
+        **_comparison_tables(rivals, rivals_front, reference),
         **_violation_tables(violations),
     }
     for name in ("front", "consequences", "floors", "suggested"):
@@ -64,7 +69,9 @@ def _decision_tables(
 ) -> tuple[Tables, Maps]:
     problem = run.problem
     floors = decision.floor_choices(front, today)
-    maps = survey_maps(problem, run.solutions, [*suggested["id"], *floors["id"]], period)
+    counts = valve_counts(run)
+    featured = [*suggested["id"], *floors["id"], *counts["id"]]
+    maps = survey_maps(problem, run.solutions, featured, period)
     by_floor = decision.consequences(problem, floors, maps, today)
     by_floor.insert(0, "resilience_floor", floors["resilience_floor"].to_numpy())
     tables = {
@@ -75,6 +82,8 @@ def _decision_tables(
         "suggested_design": decision.design_table(problem, run.designs_of(suggested)),
         "suggested_schedule": decision.schedule_table(problem, suggested, maps),
         "valve_sheets": valve_duties(problem, run.designs_of(suggested)),
+        "valve_counts": counts,
+        **fire_tables(problem, run.designs_of(suggested)),
     }
     if len(suggested):
         tables["savings"] = savings_table(problem, run.designs_of(suggested))
@@ -154,7 +163,7 @@ def _summary(
         *findings.today_finding(run.problem, today, tables["floors"]),
         *findings.suggestion_finding(run.problem, suggested, whole_period, extended),
     ]
-    is_comparison, brief = compares_solvers(run), None
+    is_comparison, brief = compares_solvers(solvers_alone(run)), None
     if len(suggested):
         design = run.designs_of(run.solutions.loc[suggested.index])
         brief = Brief(run.problem, design, tables, today, period, extended)
@@ -163,9 +172,9 @@ def _summary(
         compares_solvers=is_comparison,
         decision=brief.facts() if brief else [],
         saving=brief.saving() if brief else "",
-        fire_flow=fire_flow(run.problem),
+        fire_flow=[fire_flow(run.problem, tables), *fire_notes(run.problem)],
         findings=(compared + found if is_comparison else found + compared)
-        + findings.idle_findings(run),
+        + findings.idle_findings(solvers_alone(run)),
         warnings=[
             *proof_findings.false_bound_warnings(certificate, units),
             *findings.run_warnings(run, front),

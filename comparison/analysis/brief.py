@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.fire_flow import fire_flow
 from comparison.analysis.period import Period
 from comparison.analysis.savings import EXPONENTS, uncosted
 from reports.analysis_files import Today
 from reports.document import KeyFigure, counted, listed, percent_up, rounded
-from reports.sections.valves import CAVITATION_RATIO, settings_by_clock
+from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
 from scenarios.designs import Designs
-from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.period import needs_a_week
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
@@ -37,10 +37,12 @@ class Brief:
         facts = {
             "Today": self._today(),
             "The works": self._works(),
+            "Valve sizes": self._sizes(),
             "The result": self._result(),
             "The saving": self.saving(),
+            "How many valves": self._counts(),
             "Checks passed": self._checks(),
-            "Fire flow": fire_flow(self.problem),
+            "Fire flow": fire_flow(self.problem, self.tables),
             "To look into": " ".join([*self.doubts, *self._valve_doubts(), *self._quicker()]),
         }
         return [(label, text) for label, text in facts.items() if text]
@@ -121,6 +123,12 @@ class Brief:
     def _pipes(self) -> list[int]:
         return np.flatnonzero(self.design.diameter_mm[0]).tolist()
 
+    @property
+    def _is_dry(self) -> pd.Series:
+        """By PRV: no water passes it, even in a fire."""
+        duties = self.tables["valve_sheets"].set_index("candidate")
+        return (duties["most_flow_l_s"] == 0) & ~(duties["fire_flow_l_s"] > 0)
+
     def _today(self) -> str:
         if self.today is None:
             return "The network as its file has it has no scores; the findings say why."
@@ -169,11 +177,47 @@ class Brief:
 
     def _set(self, prv: int) -> str:
         setting_m = self.design.setting_m[0, prv]
+        dry = "; it passes no water" * bool(self._is_dry[self.problem.prvs[prv].id])
         if len(set(setting_m)) > _SETTINGS_GIVEN:
+            text = f"{self._units.pressure.between(setting_m.min(), setting_m.max())}, by the clock"
+        else:
+            text = settings_by_clock(self.problem, setting_m).removesuffix(" at all times")
+        return f" ({text}{dry})"
+
+    def _sizes(self) -> str:
+        new = [self.problem.prvs[index].id for index in self._new_prvs]
+        duties = self.tables["valve_sheets"]
+        sizes = [
+            f"{duty.candidate}: {size}."
+            for duty in duties[duties["candidate"].isin(new)].itertuples()
+            if (size := size_in_brief(self.problem, duty))
+        ]
+        if len(sizes) > _NAMED:
+            return "See the valve sheets."
+        fires = "With fire flow, and" if self.problem.has_fires else "With no fire flow and"
+        return " ".join([*sizes, f"{fires} no margin; see the valve sheets."]) if sizes else ""
+
+    def _counts(self) -> str:
+        counts, pressure = self.tables["valve_counts"], self._units.pressure
+        if counts.empty:
+            is_capped = self.problem.case.limits.max_new_valves is not None
             return (
-                f" ({self._units.pressure.between(setting_m.min(), setting_m.max())}, by the clock)"
-            )
-        return f" ({settings_by_clock(self.problem, setting_m).removesuffix(' at all times')})"
+                "To see what each further valve buys, set max_new_valves in the case's [limits], "
+                "or draft it with init --valves K, and run again."
+            ) * (not is_capped and any(prv.is_new and prv.optional for prv in self.problem.prvs))
+        steps = []
+        for row in counts[counts["new_prvs"] > 0].head(_NAMED).itertuples():
+            step = pressure(row.azp_m, 1)
+            if np.isfinite(row.leakage_change):
+                step += f", leakage {row.leakage_change:+z.0%}"
+            if 0 < row.payback_years < np.inf:
+                step += f", payback {_years(row.payback_years)}"
+            step += ", but it fails in a longer run" * (not row.holds)
+            is_repeat = (counts["id"][: row.Index] == row.id).any()
+            steps.append(f"With {row.new_prvs}: {'no gain' if is_repeat else step}.")
+        steps += ["The table has more."] * bool(len(steps) < (counts["new_prvs"] > 0).sum())
+        opening = "The lowest AZP found by number of new PRVs, at any resilience, with no new pipe."
+        return " ".join([opening, *steps]) if steps else ""
 
     def _result(self) -> str:
         row, pressure = self._row, self._units.pressure
@@ -222,10 +266,9 @@ class Brief:
     def _valve_doubts(self) -> list[str]:
         duties = self.tables["valve_sheets"].set_index("candidate")
         is_new = duties.index.isin([self.problem.prvs[index].id for index in self._new_prvs])
-        is_dry = duties["most_flow_l_s"] == 0
         doubts = {
             "Risk of cavitation at {}.": duties["cavitation_ratio"] > CAVITATION_RATIO,
-            "No water ever passes {}, where a closed valve would do.": is_new & is_dry,
+            "No water ever passes {}, where a closed valve would do.": is_new & self._is_dry,
             "There is never a drop across {}, which may not be needed.": (
                 is_new & (duties["share_open"] > 0) & duties["most_kv"].isna()
             ),
@@ -253,23 +296,6 @@ class Brief:
     def _money(self, amount: float, *, exact: bool = False) -> str:
         number = f"{amount:,.0f}" if exact else rounded(amount)
         return f"{number} {self.problem.case.leakage.currency or ''}".strip()
-
-
-def fire_flow(problem: Problem) -> str:
-    fire, units = problem.case.fire, units_of(problem.network)
-    if fire is None:
-        return (
-            "Fire flow was not checked. Lower pressure leaves less for hydrants, so add [fire] to "
-            "the case, or check them in another way, before you build."
-        )
-    count = len(problem.hydrants)
-    checked = (
-        f"Every feasible solution keeps {units.pressure.brief(fire.min_pressure_m)} with a fire of "
-        f"{units.flow.brief(fire.flow_l_s)} at "
-        + (f"any one of {count:,} hydrants" if count > 1 else "its one hydrant")
-    )
-    notes = fire_notes(problem)
-    return " ".join([checked + ", but for what follows" * bool(notes) + ".", *notes])
 
 
 def _years(years: float) -> str:

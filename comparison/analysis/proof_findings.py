@@ -39,7 +39,7 @@ def provisos(run: Run, bounds: pd.DataFrame) -> list[str]:
     sentences, is_proved = [], len(bounds) > 0
     if is_proved and run.problem.is_scheduled:
         sentences.append(
-            "The bounds ignore the schedule: no schedule, however fine, could do better."
+            "The bounds hold for the case's own schedule; a finer one could do better."
         )
     if is_proved and run.problem.case.fire:
         sentences.append(

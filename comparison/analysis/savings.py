@@ -21,10 +21,12 @@ DAYS_A_YEAR = 365
 _NO_CHANGE = 1e-5  # a smaller share is EPANET's rounding
 
 
-def savings_table(problem: Problem, design: Designs) -> pd.DataFrame:
-    """A row for the case's exponent and for each end of the range. What is not known is NaN."""
+def savings_table(
+    problem: Problem, design: Designs, others: tuple[float, ...] = EXPONENTS
+) -> pd.DataFrame:
+    """A row for the case's exponent and for each of the others. What is not known is NaN."""
     leakage = problem.case.leakage
-    exponents = sorted({*EXPONENTS, leakage.exponent})
+    exponents = sorted({*others, leakage.exponent})
     change = np.array([_leakage_change(problem, design, exponent) for exponent in exponents])
     costs = capital_cost(problem, design)
     cost = np.nan if uncosted(problem, design) else 0.0 if costs is None else costs[0]
@@ -54,7 +56,7 @@ def _worth(leakage: Leakage, change: Floats, cost: Floats) -> tuple[Floats, Floa
     water_m3 = saved * DAYS_A_YEAR * (leakage.today_m3_day or np.nan)
     money = water_m3 * (np.nan if leakage.cost_per_m3 is None else leakage.cost_per_m3)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return water_m3, money, np.where((money <= 0) & np.isfinite(cost), np.inf, cost / money)
+        return water_m3, money, np.where((money <= 0) & (cost > 0), np.inf, cost / money) + 0.0
 
 
 def uncosted(problem: Problem, design: Designs) -> list[str]:

@@ -2,20 +2,21 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
+from comparison.analysis.period import Period
+from comparison.analysis.savings import savings_table
 from comparison.run_folder import TABLES, Run
 from comparison.runner.counting import VALVE_COUNTS, leading_rows
 from scenarios.designs import Designs
-from scenarios.judging.consequences import leakage_today, today
-from scenarios.judging.measures import leakage_index
-from scenarios.judging.period import judge_period, todays_outcome
-from scenarios.judging.simulation import Simulator
+from scenarios.judging.consequences import today
 from scenarios.problem import Problem
 from solvers.search.valve_tally import new_valve_counts
 
-COLUMNS = ["new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"]
+COLUMNS = [
+    *("new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"),
+    *("water_m3_year", "money_year", "capital_cost", "payback_years", "holds"),
+]
 _LEAST_GAIN_M = 0.001
 
 
@@ -23,17 +24,18 @@ def valve_counts(run: Run) -> pd.DataFrame:
     """A row for each count, from the first that has a feasible design; none if none was sought.
 
     A count that does no better than a smaller one repeats its solution, with a gain of 0. The first
-    row's gain is over today's network.
+    row's gain is over today's network. A solution `holds` if a longer run finds no fault in it.
     """
     problem = run.problem
     if all(each.solver != VALVE_COUNTS for each in run.runs):
         return pd.DataFrame(columns=COLUMNS)
     leaders = leading_rows(problem, run.solutions)
-    by_count = {}
+    by_count, period = {}, Period.of(problem)
     for place in range(len(leaders)):
         design = run.designs_of(leaders.iloc[[place]])
         if not design.diameter_mm.any():
             figures = leaders.iloc[place][["id", "azp_m", "resilience"]].to_dict()
+            figures["holds"] = not (period and period.warnings(leaders.iloc[[place]]))
             by_count[new_valve_counts(problem, design)[0]] = figures | _works(problem, design)
     most = min(sum(prv.is_new for prv in problem.prvs), problem.case.limits.max_new_valves or 0)
     rows: list[dict[str, object]] = []
@@ -62,18 +64,7 @@ def _works(problem: Problem, design: Designs) -> dict[str, object]:
     installed = zip(problem.case.prvs, design.installed[0], strict=True)
     new = [prv for prv, is_installed in installed if is_installed and prv.pipe]
     return {
-        "leakage_change": _leakage_change(problem, design),
+        **savings_table(problem, design, others=()).iloc[0],
         "prvs": ", ".join(prv.id for prv in new),
         "sites": "; ".join(f"pipe {prv.pipe}, into {prv.into}" for prv in new),
     }
-
-
-def _leakage_change(problem: Problem, design: Designs) -> float:
-    """As a share of today's."""
-    if problem.is_scheduled:
-        after, before = judge_period(problem, design).leakage, todays_outcome(problem).leakage
-    else:
-        with Simulator(problem) as simulator:
-            heads = [simulator.simulate(design, step).head_m for step in range(problem.step_count)]
-        after, before = leakage_index(problem, np.vstack(heads)).sum(), leakage_today(problem)
-    return after / before - 1 if before else np.nan

@@ -12,6 +12,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState, Project
 from scenarios.exporting.export import least_failing
+from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.period import Outcome, judge_period
 from scenarios.judging.recording import _chunks
 from scenarios.network import FLOW_TOLERANCE_M3_S
@@ -27,6 +28,8 @@ _COLUMNS = [
     *("least_drop_m", "most_drop_m", "least_kv", "most_kv", "open_flow_l_s", "open_kv"),
     *("cavitation_ratio", "cavitation_time_s"),
     *("junction", "junction_pressure_m", "junction_minimum_m", "junction_time_s", "stopped_by"),
+    *("hydrant", "hydrant_pressure_m", "hydrant_limit_m"),
+    *("fire_flow_l_s", "fire_flow_hydrant", "fire_kv", "fire_open_flow_l_s", "fire_open_kv"),
 ]
 
 
@@ -40,12 +43,16 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
     series, rows = outcome.record.series, []
     readings = least_failing(problem, design, partial(_read, problem, links))[1][:, series.sound]
     hold_s = series.hold_s[series.sound]
+    fires = _fires(problem, design, outcome)
     for place, index in enumerate(installed):
-        rows.append({"candidate": problem.prvs[index].id, "junction": "", "stopped_by": ""})
+        names = dict.fromkeys(("junction", "stopped_by", "hydrant", "fire_flow_hydrant"), "")
+        rows.append({"candidate": problem.prvs[index].id, **names})
         if series.sound.any():
             times = series.time_s[series.sound], hold_s if hold_s.any() else hold_s + 1
             rows[-1] |= _duty(problem, *times, readings[:, :, place])
-            rows[-1] |= _what_stops_it(problem, design, int(index), outcome)
+            rows[-1] |= _what_stops_it(problem, design, int(index), outcome, fires)
+        if fires:
+            rows[-1] |= _fire_duty(fires, int(index))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -63,10 +70,7 @@ def _read(problem: Problem, links: Ints, project: Project) -> tuple[int, Floats]
 
 
 def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dict[str, Any]:
-    """Kv = Q / sqrt(drop), in m3/h and bar.
-
-    The cavitation ratio is the drop over the absolute inlet pressure less the vapour pressure.
-    """
+    """The cavitation ratio is the drop over the absolute inlet pressure less vapour pressure."""
     flow, inlet_m, drop_m, state = readings
     passes = (state > LinkState.CLOSED) & (flow > FLOW_TOLERANCE_M3_S)
     throttles = passes & (drop_m >= LEAST_DROP_M)
@@ -79,9 +83,9 @@ def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dic
         **_range("flow_l_s", 1000 * flow),
         **_range("inlet_m", inlet_m),
         **_range("drop_m", drop_m[throttles]),
-        **_range("kv", 3600 * flow[throttles] / np.sqrt(BAR_PER_M * drop_m[throttles])),
+        **_range("kv", _kv(flow[throttles], drop_m[throttles])),
         "open_flow_l_s": 1000 * open_flow,
-        "open_kv": 3600 * open_flow / np.sqrt(BAR_PER_M),  # that loses 1 m at that flow
+        "open_kv": _kv(open_flow, 1.0),  # that loses 1 m at that flow
     }
     if throttles.any():
         spare_m = inlet_m + (ATMOSPHERE_M - VAPOUR_M) / problem.network.units.specific_gravity
@@ -91,29 +95,67 @@ def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dic
     return duty
 
 
+def _fires(problem: Problem, design: Designs, outcome: Outcome) -> FireVerdict | None:
+    is_judged = problem.has_fires and (outcome.is_sound or not problem.is_scheduled)
+    return judge_fires(problem, design, outcome.record) if is_judged else None
+
+
+def _fire_duty(verdict: FireVerdict, prv: int) -> dict[str, Any]:
+    """The most that any one fire asks of the valve."""
+    fires, problem = verdict.fires, verdict.problem
+    flow, drop_m = fires.prv_flow_m3_s[:, :, prv], fires.prv_drop_m[:, :, prv]
+    passes = fires.has_figures & (flow > FLOW_TOLERANCE_M3_S)
+    if not passes.any():
+        return {"fire_flow_l_s": 0.0} if fires.has_figures.any() else {}
+    flow, throttles = np.where(passes, flow, 0.0), passes & (drop_m >= LEAST_DROP_M)
+    first = np.argmax(flow.max(axis=0) >= flow.max() - FLOW_TOLERANCE_M3_S)
+    open_flow = max(flow[passes & ~throttles], default=np.nan)
+    return {
+        "fire_flow_l_s": 1000 * flow.max(),
+        "fire_flow_hydrant": problem.network.nodes[problem.hydrants[first]].id,
+        "fire_kv": max(_kv(flow[throttles], drop_m[throttles]), default=np.nan),
+        "fire_open_flow_l_s": 1000 * open_flow,
+        "fire_open_kv": _kv(open_flow, 1.0),
+    }
+
+
+def _kv(flow_m3_s: Floats | float, drop_m: Floats | float) -> Any:
+    """Q / sqrt(drop), in m3/h and bar."""
+    return 3600 * flow_m3_s / np.sqrt(BAR_PER_M * drop_m)
+
+
 def _range(name: str, values: Floats) -> dict[str, float]:
     return {f"least_{name}": values.min(), f"most_{name}": values.max()} if len(values) else {}
 
 
-def _what_stops_it(problem: Problem, design: Designs, prv: int, now: Outcome) -> dict[str, Any]:
+def _what_stops_it(
+    problem: Problem, design: Designs, prv: int, now: Outcome, fires: FireVerdict | None
+) -> dict[str, Any]:
     """Turn one valve down in ever larger steps, and see which limit gives way first.
 
-    `stopped_by` names a pipe's or a tank's limit, if one does so before any junction's.
+    `stopped_by` names a pipe's, a tank's or a fire's limit, if one does so before any junction's.
     """
     network = problem.network
     found: dict[str, Any] = {}
     others = [f"the velocity in pipe {link.id}" for link in network.links]
     others += [f"the level of tank {network.nodes[tank].id}" for tank in network.tanks]
-    before, nodes = _margins(problem, now), len(network.nodes)
+    nodes = len(network.nodes)
     for lower_m in _TRIED_LOWER_M:
         setting_m = design.setting_m.copy()
         setting_m[0, prv] = np.maximum(setting_m[0, prv] - lower_m, 0.0)
-        after = _margins(problem, judge_period(problem, replace(design, setting_m=setting_m)))
+        lowered = replace(design, setting_m=setting_m)
+        outcome = judge_period(problem, lowered)
+        tried = _fires(problem, lowered, outcome) if fires and not found else None
+        before, after = _margins(problem, now, tried and fires), _margins(problem, outcome, tried)
         broken = np.flatnonzero((after < -PRESSURE_TOLERANCE_M) & (after < before - _MOVED))
         reached = np.maximum(before[broken], 0.0) / (before[broken] - after[broken])
         broken = broken[np.lexsort((after[broken], reached))]
         if len(broken) and broken[0] >= nodes and not found:
-            found["stopped_by"] = others[broken[0] - nodes]
+            first = int(broken[0]) - nodes
+            if fires and first >= len(others):
+                found = _fire(fires, first - len(others))
+            else:
+                found = {"stopped_by": others[first]}
         for node in broken[broken < nodes]:
             return found | {
                 "junction": network.nodes[node].id,
@@ -126,9 +168,21 @@ def _what_stops_it(problem: Problem, design: Designs, prv: int, now: Outcome) ->
     return found
 
 
-def _margins(problem: Problem, outcome: Outcome) -> Floats:
-    """How far each node, then each link, then each tank stays within its limit."""
+def _fire(verdict: FireVerdict, index: int) -> dict[str, Any]:
+    problem = verdict.problem
+    hydrant = problem.network.nodes[problem.hydrants[index % len(problem.hydrants)]].id
+    return {
+        "stopped_by": f"a fire at hydrant {hydrant}",
+        "hydrant": hydrant,
+        "hydrant_pressure_m": verdict.fires.lowest_m.flat[index],
+        "hydrant_limit_m": verdict.limit.least_m.flat[index],
+    }
+
+
+def _margins(problem: Problem, outcome: Outcome, fires: FireVerdict | None) -> Floats:
+    """How far each node, then each link, each tank and each fire stays within its limit."""
     record = outcome.record
     pressure_m = record.lowest_pressure_m - problem.min_pressure_m
     speed_m_s = problem.max_velocity_m_s - record.speed_m_s.value
-    return np.concatenate([pressure_m, speed_m_s, outcome.tank_slack_m])
+    fire_m = fires.margin_m.ravel() if fires else np.empty(0)
+    return np.concatenate([pressure_m, speed_m_s, outcome.tank_slack_m, fire_m])

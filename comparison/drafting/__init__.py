@@ -25,8 +25,6 @@ from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import write_atomically
 from scenarios.judging.fire_limit import fire_notes
 
-__all__ = ["draft_case"]
-
 
 def draft_case(
     network: Path,
@@ -51,12 +49,9 @@ def draft_case(
         min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m, control, valves, pipes
     )
     data = read_bytes(network)
-    _check_target(network, out, overwrite)
-    text, notes = draft_text(data, _reference(network, out), request, progress)
-    try:
-        write_atomically(out, text)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}); choose another.") from None
+    check_target(network, out, overwrite)
+    text, notes = draft_text(data, reference(network, out), request, progress)
+    save(out, text)
     return notes
 
 
@@ -99,6 +94,8 @@ def _add_sites(draft: Draft, valves: int | None, fire: Fire | None, progress: Pr
         add_joint_sites(draft, valves, fire, progress)
         return
     add_prv_sites(draft, progress)
+    if any(prv.pipe for prv in draft.case.prvs):
+        draft.notes.append("To see what each further valve buys, draft with --valves K.")
     if fire:
         draft.case = draft.case.model_copy(update={"fire": fire})
         draft.notes.append(
@@ -129,17 +126,24 @@ def _start(inp: InpFile, data: bytes, case: Case, control: Control | None) -> Dr
         return draft
 
 
-def _check_target(network: Path, out: Path, overwrite: bool) -> None:
+def check_target(network: Path, out: Path, overwrite: bool) -> None:
     if out.is_dir() or out.suffix.lower() == ".inp" or (out.exists() and out.samefile(network)):
         raise InputError(f"{out}: a case cannot be saved there; give a file name ending in .toml.")
     if out.exists() and not overwrite:
         raise InputError(f"{out}: already exists; choose another name, or add --overwrite.")
 
 
-def _reference(network: Path, out: Path) -> str:
+def reference(network: Path, out: Path) -> str:
     """Relative, so that the case and its network can be moved together."""
     path = network.parent.resolve() / network.name
     try:
         return Path(os.path.relpath(path, out.parent.resolve())).as_posix()
     except ValueError:  # on another drive
         return path.as_posix()
+
+
+def save(out: Path, content: str | bytes) -> None:
+    try:
+        write_atomically(out, content)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}); choose another.") from None

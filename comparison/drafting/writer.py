@@ -116,7 +116,8 @@ def _leakage(units: UnitSystem) -> Iterator[str]:
     yield "\n[leakage]\nexponent = 1.0  # leakage is estimated as pressure to this power"
     yield "# Give your own figures here for the savings a year, and the costs below for payback."
     yield _remarked("# today_m3_day = 1200.0", "today's leakage", gallons)
-    yield '# cost_per_m3 = 0.45  # of the water that is lost\n# currency = "EUR"'
+    yield "# cost_per_m3 = 0.45  # of the water that is lost"
+    yield f'# currency = "{"EUR" if units is SI else "USD"}"'
 
 
 def _entry(draft: Draft, section: str, entry: Entry, reason: str) -> Iterator[str]:

@@ -15,13 +15,13 @@ from comparison.runner.checks import BrokenContract
 from comparison.runner.tasks import Task, solve_task
 from comparison.workers.pool import Pool, WorkerLost
 from comparison.workers.saved import SavedJobs
-from scenarios.judging.period import run_cost_s
+from scenarios.judging.scoring import verdict_cost_s
 from scenarios.problem import Problem
 from solvers.contract import Front, Result, Workers, interrupted
 
 # EPANET judges this many points of a snapshot at most: enough for a convergence curve.
 _SNAPSHOT_POINTS = 200
-_HISTORY_S = 10.0  # and fewer where whole-period runs of all snapshots would take longer than this
+_HISTORY_S = 10.0  # and fewer where the runs or fires of all snapshots would take longer than this
 _NO_BOUNDS = "Its bounds are left out, as a bound on held states says nothing of the whole period."
 _BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m", *SLOPE_COLUMNS)
 
@@ -89,8 +89,8 @@ def _tables(
     problem: Problem, task: Task, result: Result, workers: Workers
 ) -> dict[str, pd.DataFrame]:
     count = _SNAPSHOT_POINTS
-    if problem.is_scheduled and result.history:
-        count = int(np.clip(_HISTORY_S / run_cost_s(problem) / len(result.history), 4, count))
+    if problem.needs_stand_in and result.history:
+        count = int(np.clip(_HISTORY_S / verdict_cost_s(problem) / len(result.history), 4, count))
     fronts = [result.front, *(_thinned(snapshot.front, count) for snapshot in result.history)]
     solutions, *snapshots = judge_fronts(problem, fronts, workers)
     ids = [f"{task.stem}-{number}" for number in range(1, len(solutions) + 1)]

@@ -14,7 +14,7 @@ from reports.figures.layout import node_positions
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
-from scenarios.problem import Problem
+from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
 
 PIPE_GREY = "#aab4be"
@@ -65,7 +65,25 @@ class NetworkMap:
     ) -> None:
         """`pressure_m` is indexed by node."""
         shown = np.where(self.problem.counted, pressure_m, np.nan)
-        self._draw_values(axes, shown, design, title, "viridis", "Pressure")
+        self._draw_values(
+            axes, shown, design, title, "viridis", "Pressure", (None, scale_top(shown))
+        )
+
+    def draw_fire_pressure(
+        self, axes: Axes, pressure_m: Floats, highest_m: float, design: Designs | None, title: str
+    ) -> None:
+        """On a scale from the limit to `highest_m`, so that two maps can be compared."""
+        limit_m = self.problem.fire_pressure_m
+        is_short = pressure_m < limit_m - PRESSURE_TOLERANCE_M
+        if is_short.any():
+            label = f"Under {units_of(self.problem.network).pressure.brief(limit_m)}"
+            style = {"color": ALERT, "linewidths": 0, "zorder": 4.5, "label": label}
+            _dots(axes, self.positions[is_short], 1.3 * self.node_size, **style)
+        shown, scale = (
+            np.where(is_short, np.nan, pressure_m),
+            (limit_m, np.fmax(highest_m, limit_m + 1)),
+        )
+        self._draw_values(axes, shown, design, title, "viridis", "Pressure in a fire", scale)
 
     def draw_deficits(
         self, axes: Axes, deficit_m: Floats, design: Designs | None = None, title: str = ""
@@ -74,7 +92,7 @@ class NetworkMap:
         kept = self.positions[self.problem.counted & ~(deficit_m > 0)]
         _dots(axes, kept, self.node_size / 3, color=PIPE_GREY, linewidths=0, zorder=3)
         shown = np.where(deficit_m > 0, deficit_m, np.nan)
-        self._draw_values(axes, shown, design, title, "YlOrRd", "Pressure deficit", lowest=0)
+        self._draw_values(axes, shown, design, title, "YlOrRd", "Pressure deficit", (0, None))
 
     def _draw_values(
         self,
@@ -84,7 +102,7 @@ class NetworkMap:
         title: str,
         colours: str,
         label: str,
-        lowest: float | None = None,
+        scale: tuple[float | None, float | None] = (None, None),
     ) -> None:
         self._draw_network(axes)
         self._draw_design(axes, design)
@@ -93,8 +111,9 @@ class NetworkMap:
         if shown.any():
             dots = _dots(axes, self.positions[shown], self.node_size, c=values[shown], zorder=4)
             dots.set(cmap=colours, edgecolor=INK, linewidth=0.3 * (self.node_size > 15))
-            dots.set_clim(lowest, None)
-            bar = axes.figure.colorbar(dots, ax=axes, shrink=0.7, aspect=28)
+            dots.set_clim(*scale)
+            extend = "max" if values[shown].max() > dots.get_clim()[1] else "neither"
+            bar = axes.figure.colorbar(dots, ax=axes, shrink=0.7, aspect=28, extend=extend)
             show_in(bar.ax.yaxis, units_of(self.problem.network).pressure, label)
             bar.outline.set_linewidth(0)
             if bar.solids:
@@ -168,6 +187,15 @@ class NetworkMap:
                 )
                 text.set_bbox({"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 0.6})
                 break
+
+
+def scale_top(values: Floats) -> float:
+    """The highest value, unless a few, as at a pump's outlet, would flatten all the others."""
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return np.nan
+    low, usual, high = np.percentile(known, [0, 95, 100])
+    return float(usual if 0 < usual - low < high - usual else high)
 
 
 def _dots(axes: Axes, points: Floats, size: float, **style: Any) -> PathCollection:

@@ -74,13 +74,14 @@ def _solutions(folder: Folder) -> pd.DataFrame:
     effects = tables["consequences"].reindex(columns=["leakage_change", "capital_cost", "gap"])
     counts = tables["violations_by_solution"].set_index("id")["count"]
     sparse = rows.groupby("series_of")["id"].transform("size") <= front_plots.SPARSE
+    featured = [folder.summary.suggested, *tables["floors"]["id"], *tables["valve_counts"]["id"]]
     return rows.join(effects).assign(
         gap=np.ceil((effects["gap"].astype(float) * 1e4).round(7)) / 1e4,  # never less than proved
         tank_deficit_m=rows.get("tank_deficit_m", 0.0),
         fire_deficit_m=rows.get("fire_deficit_m", 0.0),
         violation_count=rows["id"].map(counts).astype(float),
         on_front=rows["id"].isin(tables["front"]["id"]),
-        always=sparse | rows["id"].isin([folder.summary.suggested, *tables["floors"]["id"]]),
+        always=sparse | rows["id"].isin(featured),
     )
 
 

@@ -102,10 +102,6 @@ def sheets(folder: Folder) -> Iterator[Block]:
     yield from valve_sheets(folder.problem, folder.designs_of(folder.suggested), duties)
 
 
-def fire_flow(folder: Folder) -> Iterator[Block]:
-    yield Text(folder.summary.fire_flow, "note" if folder.problem.has_fires else "warning")
-
-
 def floors(folder: Folder) -> Iterator[Block]:
     choices = folder.tables["floors"]
     if choices.empty:
@@ -156,6 +152,11 @@ def the_case(folder: Folder) -> Iterator[Block]:
         "Maximum velocity": units.velocity.brief(limits.max_velocity_m_s)
         + f"; own limits in {counted(own[1], 'pipe')}" * bool(own[1]),
     }
+    if fire := case.fire:
+        facts["Fire flow"] = (
+            f"{units.flow.brief(fire.flow_l_s)} at {counted(len(problem.hydrants), 'hydrant')} in "
+            f"turn, leaving {units.pressure.brief(fire.min_pressure_m)}"
+        )
     if limits.excluded_junctions:
         facts["Not counted"] = counted(len(limits.excluded_junctions), "junction")
     yield table("The case.", pd.DataFrame(facts.items(), columns=["item", "value"]), units)

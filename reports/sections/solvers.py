@@ -25,8 +25,9 @@ def solvers_compared(folder: Folder) -> Iterator[Block]:
     runs = tables["runs"]
     if runs.empty:
         return
-    if summaries := folder.metadata.get("summaries"):
-        yield Bullets([f"{solver} \N{EN DASH} {text}" for solver, text in summaries.items()])
+    summaries = folder.metadata.get("summaries", {})
+    if described := [name for name in summaries if name in set(runs["solver"])]:
+        yield Bullets([f"{name} \N{EN DASH} {summaries[name]}" for name in described])
     ran = runs["status"].isin(["finished", "interrupted"])
     runs = runs.assign(stop_reason=runs["stop_reason"].where(ran, runs["status"]))
     caption = "What each run spent and found. Solvers differ in what they count as an evaluation."
@@ -35,8 +36,8 @@ def solvers_compared(folder: Folder) -> Iterator[Block]:
         return
     azp_m, resilience = summary.reference_point
     yield Text(
-        "Quality is measured on EPANET-feasible solutions only, against the best front of all runs "
-        "together. Hypervolume (higher is better) is the area that a front dominates, up to the "
+        "Quality is measured on EPANET-feasible solutions only, against the best front of these "
+        "runs. Hypervolume (higher is better) is the area that a front dominates, up to the "
         f"reference point of AZP {units.pressure(azp_m, 3)} and resilience {resilience:.4f}. IGD+ "
         "and epsilon (lower is better) are its mean and its largest shortfall from the best front, "
         "with both objectives scaled to that front's range."

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.document import Facts, listed
+from reports.document import Facts, listed, rounded
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.exporting.timetable import timetable
-from scenarios.problem import Problem
+from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, clock_time
 
 LEAST_DROP_M = 0.1  # with less, a valve counts as wide open, and no Kv is worked out
 CV_PER_KV = 1.156
 CAVITATION_RATIO = 0.5
+WIDE_RANGE = 50  # of Kv, the largest over the least
 SPEEDS_M_S = (6.0, 2.0)  # through a valve, at its largest flow
 
 
@@ -76,6 +77,10 @@ def _duty(problem: Problem, duty: Any) -> dict[str, str]:
         "Flow": units.flow.between(duty.least_flow_l_s, duty.most_flow_l_s),
         "Inlet pressure": units.pressure.between(duty.least_inlet_m, duty.most_inlet_m),
     }
+    if duty.fire_flow_l_s > 0:
+        facts["Flow"] += (
+            f", and up to {units.flow(duty.fire_flow_l_s)} in a fire (at {duty.fire_flow_hydrant})"
+        )
     if np.isfinite(duty.most_drop_m):
         facts["Drop while regulating"] = units.pressure.between(duty.least_drop_m, duty.most_drop_m)
     return facts
@@ -86,28 +91,52 @@ def _share(share: float) -> str:
     return "all" if share == 1 else f"{percent} of"
 
 
+def size_in_brief(problem: Problem, duty: Any) -> str:
+    """The largest Kv on its sheet, and its bores; '' if it passes no water."""
+    kv, open_kv = np.fmax(duty.most_kv, duty.fire_kv), np.fmax(duty.open_kv, duty.fire_open_kv)
+    units, needs = units_of(problem.network), [_coefficient(kv)] if np.isfinite(kv) else []
+    if open_kv > np.fmax(kv, 0):
+        needs.append(f"{_coefficient(open_kv)} to lose {units.pressure.brief(1.0, 2)} wide open")
+    return f"{units.diameter.between(*_bores_mm(duty))}, {', or '.join(needs)}" if needs else ""
+
+
 def _sizing(problem: Problem, duty: Any) -> dict[str, str]:
     units, needs = units_of(problem.network), []
-    if not duty.most_flow_l_s:
+    if not duty.most_flow_l_s and not duty.fire_flow_l_s > 0:
         return {"Kv or Cv needed": "None, as it never passes water. A closed valve would do."}
     if np.isfinite(duty.most_kv):
         most, least = _coefficient(duty.most_kv), _coefficient(duty.least_kv)
         needs.append(
             f"At least {most}" + f", and it must control down to {least}" * (least != most)
         )
-    if np.isfinite(duty.open_kv):
+    if np.isfinite(duty.fire_kv):
+        is_more = not duty.fire_kv <= duty.most_kv
+        needs.append(f"A fire needs {_coefficient(duty.fire_kv) if is_more else 'no more'}")
+    if (span := np.fmax(duty.most_kv, duty.fire_kv) / duty.least_kv) > WIDE_RANGE:
         needs.append(
-            f"With almost no drop it passes up to {units.flow(duty.open_flow_l_s)}, which no Kv "
-            f"matches: a real valve of {_coefficient(duty.open_kv)} would lose "
+            f"A range of {rounded(span)} to 1 is wide for one valve: ask the maker about a small "
+            "one beside it"
+        )
+    in_fire = duty.fire_open_flow_l_s > np.fmax(duty.open_flow_l_s, 0)
+    if np.isfinite(kv := np.fmax(duty.open_kv, duty.fire_open_kv)):
+        flow = units.flow(duty.fire_open_flow_l_s if in_fire else duty.open_flow_l_s)
+        needs.append(
+            f"With almost no drop it passes up to {flow}{' in a fire' * bool(in_fire)}, which no "
+            f"Kv matches: a real valve of {_coefficient(kv)} would lose "
             f"{units.pressure.brief(1.0, 2)} then, and the model does not allow for that"
         )
-    bores_mm = [1000 * np.sqrt(4 * duty.most_flow_l_s / 1000 / np.pi / v) for v in SPEEDS_M_S]
     fastest, slowest = (units.velocity.brief(speed, 2) for speed in SPEEDS_M_S)
+    fire = ", fires included." if problem.has_fires else ". No figure here includes fire flow."
     return {
         "Kv or Cv needed": ". ".join(needs) + ".",
-        "Bore": f"{units.diameter.between(*bores_mm)} passes its largest flow at {fastest} to "
-        f"{slowest}. No figure here includes fire flow.",
+        "Bore": f"{units.diameter.between(*_bores_mm(duty))} passes its largest flow at {fastest} "
+        f"to {slowest}{fire}",
     }
+
+
+def _bores_mm(duty: Any) -> list[float]:
+    flow_m3_s = np.fmax(duty.most_flow_l_s, duty.fire_flow_l_s) / 1000
+    return [1000 * np.sqrt(4 * flow_m3_s / np.pi / speed) for speed in SPEEDS_M_S]
 
 
 def _coefficient(kv: float) -> str:
@@ -136,8 +165,15 @@ def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
             f"{clock_time(problem.network, duty.junction_time_s)}, against a minimum of "
             f"{pressure(duty.junction_minimum_m)}."
         )
-    if duty.stopped_by:
+    if duty.hydrant:
+        fails = duty.hydrant_limit_m < problem.fire_pressure_m - PRESSURE_TOLERANCE_M
+        text = (
+            f"A fire at hydrant {duty.hydrant}, which {'fails even today, and ' * bool(fails)}"
+            f"leaves {pressure(duty.hydrant_pressure_m)} against a limit of "
+            f"{pressure(duty.hydrant_limit_m)}. Without fires: {text[0].lower()}{text[1:]}"
+        )
+    elif duty.stopped_by:
         text += f" The limit on {duty.stopped_by} comes first."
     if setting_m.min() <= problem.prvs[index].setting_m[0] + 0.005:
         text += " It is at the lowest setting that the case allows."
-    return text + " Fire flow may stop it sooner." * problem.has_fires
+    return text

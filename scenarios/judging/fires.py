@@ -36,6 +36,8 @@ class Fires:
     converged: Bools
     broken: Bools  # [state, hydrant, suspect], as `physics.broken_physics` has them
     pressure_m: Floats  # [node]: its lowest in any fire that `has_figures`
+    prv_flow_m3_s: Floats  # [state, hydrant, PRV], and the next
+    prv_drop_m: Floats
 
     @property
     def has_figures(self) -> Bools:
@@ -90,7 +92,11 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
         converged=np.zeros(shape, dtype=bool),
         broken=np.empty((*shape, len(regulators(network)) + 2 * len(network.tanks)), dtype=bool),
         pressure_m=np.full(len(network.nodes), np.inf),
+        prv_flow_m3_s=np.empty((*shape, len(problem.prvs))),
+        prv_drop_m=np.empty((*shape, len(problem.prvs))),
     )
+    prvs = [prv.link for prv in problem.prvs]
+    inlets, outlets = network.start[prvs], network.end[prvs]
     size = 1 + CHUNK_VALUES // len(network.links)
     with Simulator(held) as simulator:
         for state in range(len(times)):
@@ -103,6 +109,8 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
                 fires.lowest_m[part], fires.junction[part] = limited.min(1), limited.argmin(1)
                 fires.converged[part] = states.converged & np.isfinite(pressure).all(1)
                 fires.broken[part] = physics_breaches(held, design, state, states)
+                fires.prv_flow_m3_s[part] = states.flow_m3_s[:, prvs]
+                fires.prv_drop_m[part] = states.head_m[:, inlets] - states.head_m[:, outlets]
                 lowest = pressure[fires.has_figures[part]].min(axis=0, initial=np.inf)
                 np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
     return fires

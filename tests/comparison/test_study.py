@@ -63,8 +63,8 @@ Units {units}
 """
 
 
-def loss_m(length_m, diameter_m):
-    return 10.667 * length_m * (FLOWS_L_S / 1000 / 100) ** 1.852 / diameter_m**4.871
+def loss_m(length_m, diameter_m, fire_l_s=0.0):
+    return 10.667 * length_m * ((FLOWS_L_S + fire_l_s) / 1000 / 100) ** 1.852 / diameter_m**4.871
 
 
 INLET_M = 90 - loss_m(1000, 0.2)
@@ -198,8 +198,55 @@ def test_the_decision_says_which_fires_were_checked(tmp_path):
     assert "keeps 7 m with a fire of 5 L/s at its one hydrant." in decision["Fire flow"]
 
 
+def fire(flow_l_s, least_m, junctions='["B"]'):
+    return f"[fire]\nflow_l_s = {flow_l_s}\nmin_pressure_m = {least_m}\njunctions = {junctions}\n"
+
+
+@pytest.mark.parametrize("units", ["LPS", "GPM"])
+def test_what_a_fire_asks_of_a_valve_equals_a_hand_calculation(units):
+    problem, design = case([30.0, 30.0], line(units), fire(10, 0, '["A", "B"]') + VALVE)
+    duty = valve_duties(problem, design).iloc[0]
+    drop_m = 60 - loss_m(1000, 0.2, 10)[1]
+    expected = {
+        "fire_flow_l_s": 30,
+        "fire_kv": 3.6 * 30 / np.sqrt(drop_m * 9806.65 / 1e5),
+    }
+    assert duty[list(expected)].to_dict() == pytest.approx(expected, rel=2e-4)
+    assert (duty["junction"], duty["hydrant"]) == ("B", "")
+    bound = case([32.0, 32.0], line(units), fire(10, 5, '["A", "B"]') + VALVE)
+    duty = valve_duties(*bound).iloc[0]
+    assert (duty["hydrant"], duty["hydrant_limit_m"]) == ("B", 5)
+    assert duty["hydrant_pressure_m"] == pytest.approx(22 - loss_m(500, 0.15, 10)[1], abs=0.005)
+    assert sheet(*bound)["What stops it going lower"].startswith("A fire at hydrant B,")
+
+
+def test_a_valve_that_opens_only_in_a_fire_is_not_called_needless(tmp_path):
+    fed_from_behind = line().replace("[PIPES]", "S 90\n[PIPES]\nSB S B 1000 150 100")
+    shut = case(inp=fed_from_behind, choices=fire(60, 10) + VALVE)
+    assert sheet(*shut)["Flow"].startswith("0.0 L/s, and up to ")
+    assert sheet(*shut)["Kv or Cv needed"].startswith("A fire needs Kv")
+    assert "No water ever" not in str(analysed(tmp_path, *shut).summary.decision)
+
+
+def test_the_hydrants_that_bind_and_that_fail_today_are_named(tmp_path):
+    at_b_m = 35 - 10 - loss_m(500, 0.15, 10)[1]
+    today_m = 80 - loss_m(1000, 0.2, 10)[1] - loss_m(500, 0.15, 10)[1]
+    analysis = analysed(tmp_path, *case([35.0, 35.0], choices=fire(10, at_b_m - 0.1) + VALVE))
+    assert "the limit binds at hydrant B" in dict(analysis.summary.decision)["Fire flow"]
+    pressures = analysis.tables["fire_pressures"].set_index("junction").loc["B"]
+    assert pressures[["today_m", "suggested_m"]].tolist() == pytest.approx(
+        [today_m, at_b_m], abs=0.005
+    )
+    failing = case([95.0, 95.0], choices=fire(10, today_m + 1, '["A", "B"]') + VALVE)
+    hydrants = analysed(tmp_path, *failing).tables["hydrants"].set_index("hydrant")
+    assert hydrants["fails_today"].to_dict() == {"A": False, "B": True}
+    run = open_run(tmp_path)
+    lines, _ = export_solution(run, run.solutions, tmp_path / "out.inp")
+    assert any(each.startswith("Fires fail today at hydrant B.") for each in lines)
+
+
 def test_nothing_that_a_us_reader_sees_is_metric_and_the_tables_stay_si(tmp_path, capsys):
-    problem = make_problem(line("GPM"), COSTED + SPARE_PIPE, time=DAY_NIGHT)
+    problem = make_problem(line("GPM"), fire(1, 2) + COSTED + SPARE_PIPE, time=DAY_NIGHT)
     designs = Designs.from_rows(problem, [(152.4, 25, 30), (152.4, 40, 45), (0, 12, 12)])
     rows = judged(problem, designs).assign(azp_claimed_m=30.0)
     found = [reported_by("a", rows), reported_by("b", rows[1:])]
@@ -219,7 +266,7 @@ def test_nothing_that_a_us_reader_sees_is_metric_and_the_tables_stay_si(tmp_path
             texts.append(repr((block.caption, block.header, block.rows) if is_table else block))
     text = "\n".join(texts).replace("in m³/h", "")  # Kv is defined so
     assert re.findall(r".{0,30}[ (](?:m|mm|m/s|L/s|m³)(?![\w']).{0,9}", text) == []
-    for phrase in ("1,000 ft of 6 in", "AZP (psi)", "  Flow: 159 to 317 gpm", "however fine"):
+    for phrase in ("1,000 ft of 6 in", "AZP (psi)", "  Flow: 159 to 317 gpm", "a finer one"):
         assert phrase in text
     assert pd.read_csv(tmp_path / "tables" / "front.csv")["azp_m"][0] == pytest.approx(
         rows["azp_m"][0]

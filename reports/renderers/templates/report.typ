@@ -80,13 +80,13 @@
     ..item.items.map(((label, body)) => (text(navy, weight: "bold", label), body)).flatten())
 })
 
-#let show-block(item) = {
+#let show-block(item, width: 100%) = {
   if item.kind == "text" { paragraph(item.text, item.tone) }
   else if item.kind == "bullets" { list(..item.items) }
   else if item.kind == "facts" { facts(item) }
   else if item.kind == "chart" {
     block(breakable: false, above: 1.4em, below: 1.6em, {
-      image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)
+      align(center, image(bytes(item.svg), format: "svg", width: width, alt: item.caption))
       block(above: 0.6em, caption(item))
     })
   } else {
@@ -96,6 +96,13 @@
       block(breakable: not short, above: 0.7em, below: 1.6em, data-table(part))
     }
   }
+}
+
+// The first page's map shrinks a little, if that keeps it on the page.
+#let fitted(item) = context {
+  let room = page.height - 22mm - locate(<signatures>).position().y - 24mm
+  let share = room / measure(image(bytes(item.svg), format: "svg", width: page.width - 40mm)).height
+  show-block(item, width: if 0.55 < share and share < 1 { share * 100% } else { 100% })
 }
 
 #block(width: 100%, fill: navy, inset: (x: 16pt, y: 16pt), {
@@ -113,11 +120,11 @@
 #if doc.opening != none {
   heading(numbering: none, doc.opening.title)
   for item in doc.opening.blocks {
-    show-block(item)
+    if item.kind == "chart" { fitted(item) } else { show-block(item) }
     if item.kind == "facts" {
-      block(above: 2.6em, grid(columns: (2fr, 2fr, 1fr), column-gutter: 14pt, inset: (top: 4pt),
+      [#block(above: 2.6em, grid(columns: (2fr, 2fr, 1fr), column-gutter: 14pt, inset: (top: 4pt),
         stroke: (top: 0.5pt + muted),
-        ..("Prepared by", "Checked by", "Date").map(label => text(7.8pt, muted, label))))
+        ..("Prepared by", "Checked by", "Date").map(label => text(7.8pt, muted, label)))) <signatures>]
     }
   }
 }

@@ -109,7 +109,7 @@ def test_the_report_says_what_the_bounds_ignore_and_owe_or_why_there_are_none():
     rows = bound_rows("sbb", [0.2], [19.0])
     assert "sbb owes its gaps to our tightener" in said(provisos, rows)
     assert said(provisos, rows, options={"tighten": False}) == said(why_unproved, rows) == ""
-    assert "no schedule, however fine" in said(provisos, rows, scheduled=True)
+    assert "own schedule; a finer one could do better" in said(provisos, rows, scheduled=True)
     assert "ignore fire flow" in said(provisos, rows, fire=True)
     assert said(provisos, rows[:0], scheduled=True, fire=True) == ""
     notes = ("No bound, as it has tanks.", "It shut a boundary valve.")

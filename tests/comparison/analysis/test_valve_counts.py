@@ -3,6 +3,9 @@ import pytest
 
 import comparison
 from comparison.analysis.valve_counts import solvers_alone, valve_counts
+from reports.analysis_files import read_analysis
+from reports.folder import read_folder
+from reports.sections.valve_counts import how_many_valves
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, write_case
 from tests.plain_epanet import objectives
 
@@ -34,7 +37,19 @@ def test_a_capped_run_gives_each_count_and_leaves_the_solver_its_own(compare, wo
     assert [each.solver for each in capped.runs] == ["mosa", "valve-counts"]
     assert alone.runs[0].evaluations <= 300
 
-    assert compare("run --resume --out capped --no-report --jobs 1").code == 0
+    analysis = read_analysis(capped.folder)
+    assert analysis.tables["valve_counts"]["id"].tolist() == table["id"].tolist()
+    for name in ("runs", "indicators", "claims", "extremes", "attainment"):
+        assert set(analysis.tables[name]["solver"]) == {"mosa"}
+    assert analysis.tables["indicators"]["hypervolume_share"].tolist() == pytest.approx([1])
+    line = dict(analysis.summary.decision)["How many valves"]
+    assert "Only one solver searched" in " ".join(analysis.summary.findings)
+    assert f"With 1: {table['azp_m'][1]:.1f} m" in line and line.endswith("With 2: no gain.")
+    _, shown, figure = how_many_valves(read_folder(capped.folder))
+    assert shown.rows[1][-1] == "pipe RA, into A" and "New PRVs" in figure.svg
+
+    resumed = compare("run --resume --out capped --no-report --jobs 1")
+    assert resumed.code == 0 and "What each further valve buys" in resumed.out
     pd.testing.assert_frame_equal(comparison.open_run("capped").solutions, capped.solutions)
 
 
@@ -42,3 +57,6 @@ def test_a_case_with_no_cap_has_no_counts(workspace):
     plain = run(workspace, "plain")
     assert [each.solver for each in plain.runs] == ["mosa"]
     assert valve_counts(plain).empty
+    assert (
+        "init --valves K" in dict(read_analysis(plain.folder).summary.decision)["How many valves"]
+    )

@@ -1,0 +1,69 @@
+"""Whether the hydrants still work: today against the suggested solution, in tables and words."""
+
+import numpy as np
+import pandas as pd
+
+from reports.document import counted, first_few
+from scenarios.designs import Designs
+from scenarios.judging.fire_limit import WORSENING_M
+from scenarios.judging.hydrants import binding, design_study, todays_study
+from scenarios.problem import Problem
+from scenarios.quantities import UnitSystem, units_of
+
+
+def fire_tables(problem: Problem, design: Designs) -> dict[str, pd.DataFrame]:
+    """With no design, the hydrants are today's. Without `[fire]` there are no tables."""
+    if not problem.has_fires:
+        return {}
+    today = todays_study(problem)
+    study = design_study(problem, design) if len(design) else today
+    hydrants = pd.DataFrame(map(vars, study.hydrants)).drop(columns="step")
+    binds = hydrants["id"].isin([each.id for each in binding(study.hydrants) if len(design)])
+    pressures = {
+        "junction": [node.id for node in problem.original.nodes],
+        "today_m": today.in_any_fire_m,
+        "suggested_m": study.in_any_fire_m if len(design) else np.nan,
+        "today_at_hydrant_m": today.at_hydrant_m,
+        "suggested_at_hydrant_m": study.at_hydrant_m if len(design) else np.nan,
+    }
+    return {
+        "hydrants": hydrants.rename(columns={"id": "hydrant"}).assign(binds=binds),
+        "fire_pressures": pd.DataFrame(pressures)[~problem.original.is_source],
+    }
+
+
+def fire_flow(problem: Problem, tables: dict[str, pd.DataFrame]) -> str:
+    fire, units = problem.case.fire, units_of(problem.network)
+    if fire is None:
+        return (
+            "Fire flow was not checked. Lower pressure leaves less for hydrants, so add [fire] to "
+            "the case, or check them in another way, before you build."
+        )
+    hydrants, count = tables["hydrants"], len(problem.hydrants)
+    least, flow = units.pressure.brief(fire.min_pressure_m), units.flow.brief(fire.flow_l_s)
+    failing = hydrants[hydrants["fails_today"]].sort_values("today_m", na_position="first")
+    where = f"any one of {count:,} hydrants" if count > 1 else "its one hydrant"
+    text = f"Every feasible solution keeps {least} with a fire of {flow} at {where}."
+    if len(failing):
+        text = (
+            f"Even today, a fire of {flow} leaves under {least} at {len(failing):,} of "
+            f"{counted(count, 'hydrant')} ({first_few(failing['hydrant'].tolist())}), where it may "
+            f"get {units.pressure(WORSENING_M)} worse at most."
+        )
+        text += " Every feasible solution keeps the limit at the rest." * (len(failing) < count)
+        text += " Check that this flow suits the network." * (2 * len(failing) > count)
+    return text + (f" {_tightest(hydrants, units)}" if len(tables["suggested"]) else "")
+
+
+def _tightest(hydrants: pd.DataFrame, units: UnitSystem) -> str:
+    bound = hydrants[hydrants["binds"]]
+    names = f"hydrant{'s' * (len(bound) > 1)} {first_few(bound['hydrant'].tolist())}"
+    text = f"In the suggested solution the limit binds at {names if len(bound) else 'no hydrant'}."
+    shown = hydrants[~hydrants["fails_today"]]
+    which = "fire" if len(shown) == len(hydrants) else "fire that passes today"
+    for row in shown.dropna(subset=["lowest_pressure_m", "today_m"]).head(1).itertuples():
+        text += (
+            f" The tightest {which}, at {row.hydrant}, leaves "
+            f"{units.pressure(row.lowest_pressure_m)}, against {units.pressure(row.today_m)} today."
+        )
+    return text
