@@ -85,7 +85,7 @@
   else if item.kind == "bullets" { list(..item.items) }
   else if item.kind == "facts" { facts(item) }
   else if item.kind == "chart" {
-    block(breakable: false, above: 1.4em, below: 1.6em, {
+    block(width: 100%, breakable: false, above: 1.4em, below: 1.6em, {
       align(center, image(bytes(item.svg), format: "svg", width: width, alt: item.caption))
       block(above: 0.6em, caption(item))
     })
