@@ -58,7 +58,7 @@ def model_of(problem: Problem, text: bytes, name: str) -> tuple[WaterNetworkMode
         path.write_bytes(content)
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Changing the headloss formula")
+                warnings.filterwarnings("ignore", "Changing the headloss formula|Not all curves")
                 model = WaterNetworkModel(os.fspath(path))
             again = _written(model)
         except Exception as error:

@@ -50,6 +50,8 @@ def fire_flow(problem: Problem, tables: dict[str, pd.DataFrame]) -> str:
             f"{counted(count, 'hydrant')} ({first_few(failing['hydrant'].tolist())}), where it may "
             f"get {units.pressure(WORSENING_M)} worse at most."
         )
+        if dry := int(np.isinf(failing["limit_m"]).sum()):
+            text += f" At {dry:,} of those the flow cannot be delivered, so no limit applies."
         text += " Every feasible solution keeps the limit at the rest." * (len(failing) < count)
         text += " Check that this flow suits the network." * (2 * len(failing) > count)
     return text + (f" {_tightest(hydrants, units)}" if len(tables["suggested"]) else "")

@@ -159,6 +159,8 @@ def _cavitation(problem: Problem, duty: Any) -> str:
 def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
     pressure = units_of(problem.network).pressure
     text = "No junction falls under its minimum, however far it is turned down."
+    if not setting_m.any():
+        return "It is set to no pressure at all."
     if duty.junction:
         text = (
             f"Junction {duty.junction}, which has {pressure(duty.junction_pressure_m)} at "
