@@ -9,17 +9,41 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import psutil
 
 import comparison
-from benchmarks.common import best_known, excess, has_best_known, machine, percent, print_table
+from benchmarks.common import (
+    CASE_DIR,
+    best_known,
+    data_dir,
+    excess,
+    has_best_known,
+    machine,
+    percent,
+    print_table,
+)
+from comparison.drafting import draft_case
 from scenarios.arrays import Floats
-from scenarios.fronts import lowest_azp_at
+from scenarios.fronts import bound_at, lowest_azp_at
 from scenarios.problem import Problem
 
 CORES = 2
+EVEN_LEVELS = 1000
+DRAFTED_EXNING = "exning-period"
+TIME_LIMITS_S = {
+    "pescara": 300.0,
+    "net25": 600.0,
+    "balerma": 300.0,
+    "exning": 600.0,
+    "stkl": 600.0,
+    "us-style": 600.0,
+    DRAFTED_EXNING: 600.0,
+    "pescara-24h": 120.0,
+}
+_ROW = ["resilience_at_least", "azp_at_least_m", "slope_m", "resilience_up_to"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,47 +53,53 @@ class Measured:
     azp_m: Floats
     resilience: Floats
     infeasible: int
-    levels: Floats
-    bounds: Floats
+    rows: Floats  # [column of bounds.csv, row]
     seconds: float
-    worker_gb: float
-
-    @property
-    def best_azp_m(self) -> Floats:
-        return lowest_azp_at(self.azp_m, self.resilience, self.levels)
+    memory_gb: float  # of the largest process
 
     @property
     def gaps(self) -> Floats:
-        return 1 - self.bounds / self.best_azp_m
+        """At even levels, from the resilience of the lowest design to the highest."""
+        lowest = self.resilience[self.azp_m.argmin()]
+        levels = np.linspace(lowest, self.resilience.max(), EVEN_LEVELS)
+        return 1 - bound_at(levels, *self.rows) / lowest_azp_at(self.azp_m, self.resilience, levels)
+
+    @property
+    def least_proven_m(self) -> float:
+        return float(bound_at(self.rows[0, :1], *self.rows)[0])
 
 
-def run_hybrid(problem: Problem, seconds: float, levels: int = 20, jobs: int = CORES) -> Measured:
-    done, peak = threading.Event(), [0]
+def load(case: str) -> Problem:
+    if case == DRAFTED_EXNING:
+        with tempfile.TemporaryDirectory() as folder:
+            draft_case(data_dir() / "ordinary" / "Exning.inp", Path(folder, "case.toml"))
+            return comparison.load_case(Path(folder, "case.toml"))
+    own = CASE_DIR / f"{case}.toml"
+    return comparison.load_case(own if own.is_file() else case)
+
+
+def run_hybrid(problem: Problem, seconds: float, jobs: int = CORES) -> Measured:
+    done, peak, own = threading.Event(), [0], psutil.Process()
 
     def watch_memory() -> None:
         while not done.wait(0.5):
             with suppress(psutil.Error):
-                peak.extend(child.memory_info().rss for child in psutil.Process().children())
+                peak.extend(each.memory_info().rss for each in (own, *own.children()))
 
     threading.Thread(target=watch_memory, daemon=True).start()
     with tempfile.TemporaryDirectory() as folder:
         run = comparison.run(
-            problem,
-            solvers=["hybrid"],
-            levels=levels,
-            time_limit_s=seconds,
-            jobs=jobs,
-            out=folder,
-            report=False,
+            problem, solvers=["hybrid"], time_limit_s=seconds, jobs=jobs, out=folder, report=False
         )
     done.set()
+    if run.bounds.empty:
+        raise SystemExit(f"{problem.case.name}: {run.runs[0].stop_reason}; {run.runs[0].notes}")
     feasible = run.solutions[run.solutions["feasible"]]
     measured = Measured(
         feasible["azp_m"].to_numpy(),
         feasible["resilience"].to_numpy(),
         len(run.solutions) - len(feasible),
-        run.bounds["resilience_at_least"].to_numpy(),
-        run.bounds["azp_at_least_m"].to_numpy(),
+        run.bounds[_ROW].to_numpy(float).T,
         run.runs[0].seconds,
         max(peak) / 1e9,
     )
@@ -78,35 +108,40 @@ def run_hybrid(problem: Problem, seconds: float, levels: int = 20, jobs: int = C
 
 
 def _refuse_false_bounds(problem: Problem, measured: Measured) -> None:
-    lowest = measured.best_azp_m
+    """Row by row, and not through the product's own reading."""
+    azp_m, resilience = measured.azp_m, measured.resilience
     if has_best_known(problem):
         best = best_known(problem)
-        known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
-        lowest = np.minimum(lowest, lowest_azp_at(*known, measured.levels))
-    if (lowest < measured.bounds).any():
-        raise SystemExit(f"{problem.case.name}: a feasible design lies under a bound")
+        azp_m, resilience = (
+            np.append(azp_m, best["azp_m"]),
+            np.append(resilience, best["resilience"]),
+        )
+    for start, bound, slope, end in measured.rows.T:
+        line = bound + np.where(resilience <= end, slope * (resilience - start), 0.0)
+        if ((resilience >= start) & (azp_m < line)).any():
+            raise SystemExit(f"{problem.case.name}: a feasible design lies under a bound")
 
 
-def gap_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
+def gap_rows(cases: Sequence[str], seconds: float | None) -> Iterator[list[object]]:
     for case in cases:
-        run = run_hybrid(comparison.load_case(case), seconds)
-        gaps = [percent(np.median(run.gaps)), percent(run.gaps.max())]
-        sizes = f"{len(run.azp_m):,} ({run.infeasible})"
+        limit_s = seconds or TIME_LIMITS_S.get(case, 600.0)
+        run = run_hybrid(load(case), limit_s)
         yield [
             case,
-            len(run.levels),
-            *gaps,
-            sizes,
-            f"{run.seconds:.0f} s",
-            f"{run.worker_gb:.2f} GB",
+            f"{run.seconds:.0f} of {limit_s:.0f} s",
+            percent(np.median(run.gaps)),
+            percent(run.gaps.max()),
+            f"{run.azp_m.min():.4f}; {run.least_proven_m:.4f}",
+            f"{len(run.azp_m):,} ({run.infeasible})",
+            f"{run.memory_gb:.2f} GB",
         ]
 
 
-def excess_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
+def excess_rows(cases: Sequence[str], seconds: float | None) -> Iterator[list[object]]:
     for case in cases:
-        problem = comparison.load_case(case)
+        problem = load(case)
         best = best_known(problem)
-        run = run_hybrid(problem, seconds, jobs=1)
+        run = run_hybrid(problem, seconds or 120.0, jobs=1)
         over = excess(run.azp_m, run.resilience, best)
         known = best["azp_m"].to_numpy(), best["resilience"].to_numpy()
         # With no slack in resilience, and by more than the figures' accuracy.
@@ -119,14 +154,12 @@ def excess_rows(cases: Sequence[str], seconds: float) -> Iterator[list[object]]:
 PARTS = {
     "gaps": (
         gap_rows,
-        ("pescara", "net25", "modena"),
-        600.0,
-        "case|levels|median gap|worst gap|feasible (infeasible)|time|memory of a worker",
+        tuple(TIME_LIMITS_S),
+        "case|time|median gap|worst gap|lowest AZP found; proven (m)|feasible (infeasible)|memory",
     ),
     "excess": (
         excess_rows,
         ("pescara", "net25"),
-        120.0,
         "case|least excess|median|worst|rows beaten, by resilience|worst gap|time",
     ),
 }
@@ -142,11 +175,12 @@ def main() -> None:
         parser.error(f"there is no part {', '.join(unknown)}")
     print(machine())
     for name in arguments.parts or PARTS:
-        rows, cases, seconds, header = PARTS[name]
-        seconds = arguments.time_limit or seconds
-        measured = rows(arguments.case or cases, seconds)
-        print_table(f"{name}, {seconds:g} s", header.split("|"), measured)
+        rows, cases, header = PARTS[name]
+        print_table(name, header.split("|"), rows(arguments.case or cases, arguments.time_limit))
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except comparison.InputError as error:
+        raise SystemExit(str(error)) from None

@@ -15,6 +15,7 @@ from scenarios.judging.scoring import Verdicts
 from scenarios.problem import Problem
 
 BEST_KNOWN_DIR = Path(__file__).parent / "best-known"
+CASE_DIR = Path(__file__).parent / "cases"
 _RESILIENCE_SLACK = 1e-4
 
 

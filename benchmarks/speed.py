@@ -21,6 +21,7 @@ import numpy as np
 
 from benchmarks.common import (
     BEST_KNOWN_DIR,
+    CASE_DIR,
     best_known,
     excess,
     feasible_points,
@@ -41,8 +42,7 @@ from solvers.mosa import Mosa, MosaOptions
 from solvers.nsga2 import Nsga2, Nsga2Options
 
 CASES = ("pescara", "net25")
-_CASE_DIR = Path(__file__).parent / "cases"
-RATE_CASES = (*CASES, str(_CASE_DIR / "exning-hour-8.toml"), str(_CASE_DIR / "stkl-hour-19.toml"))
+RATE_CASES = (*CASES, str(CASE_DIR / "exning-hour-8.toml"), str(CASE_DIR / "stkl-hour-19.toml"))
 _EPANET_SHARE = 0.2  # of a search's time
 Row = tuple[object, ...]
 

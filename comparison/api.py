@@ -110,7 +110,8 @@ def pyomo_model(
     all that EPANET calls feasible, as a bound needs.
     """
     from solvers.minlp.modes import EPANET, EXACT
-    from solvers.minlp.pyomo_model import PyomoModel, unstated_features
+    from solvers.minlp.pyomo_model import PyomoModel
+    from solvers.minlp.support import STATED_LAWS, unmodelled_features
 
     problem = _problem(case)
     name = f"case {problem.case.name}"
@@ -121,7 +122,7 @@ def pyomo_model(
             f"{name}: the Pyomo model is of held states; "
             "give the case hours in place of schedule_hours."
         )
-    if features := unstated_features(problem, needs_ipopt=False):
+    if features := unmodelled_features(problem, STATED_LAWS, needs_ipopt=False):
         raise InputError(f"{name}: the Pyomo model cannot state {features}; choose another case.")
     if problem.case.fire:
         warnings.warn(f"{name}: the Pyomo model leaves out the limits of [fire].", stacklevel=2)

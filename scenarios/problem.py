@@ -131,3 +131,9 @@ class Problem:
         """[step]: the sum of d Hmin, in m4/s."""
         min_head = np.where(self.counted, self.network.elevation_m + self.min_pressure_m, 0.0)
         return self.consumption_m3_s @ min_head
+
+    def excluded_power(self, demand_m3_s: Floats) -> Floats:
+        """[...]: what excluded junctions draw at ground level, which is no part of Todini's D."""
+        return (np.maximum(demand_m3_s, 0.0) * ~self.counted * self.network.elevation_m).sum(
+            axis=-1
+        )

@@ -12,7 +12,7 @@ from solvers.contract import Workers
 class Job:
     """A resumed run may get the value saved under `key`, which must name all it depends on."""
 
-    key: str
+    key: str | None  # None: the value is not saved, and need not be JSON
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     finish: Callable[[Any], None]  # takes the function's value, in the solver's own process

@@ -14,7 +14,7 @@ from scenarios.epanet.toolkit import LinkState, Project
 from scenarios.exporting.export import least_failing
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.period import Outcome, judge_period
-from scenarios.judging.recording import _chunks
+from scenarios.judging.recording import solved_chunks
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 
@@ -59,7 +59,7 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
 def _read(problem: Problem, links: Ints, project: Project) -> tuple[int, Floats]:
     """The failures to converge, and [(flow, inlet pressure, drop, state), time, valve]."""
     network, failures, parts = problem.network, 0, []
-    for solved, head, flow, state, _ in _chunks(problem, project, links):
+    for solved, head, flow, state, _ in solved_chunks(problem, project, links):
         failures += int((solved[:, 1] == 0).sum())
         inlet, outlet = (
             head[:, ends[links]] * network.units.length_m for ends in (network.start, network.end)

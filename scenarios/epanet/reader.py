@@ -56,7 +56,7 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
             np.array([getattr(m, n) for m in moments]) for n in ("state", "setting")
         )
         closed, setting = held_states(kinds, states, settings, units)
-        demands = read_demands(project, units)
+        demands, (timed, responsive) = read_demands(project, units), _controlled_links(project)
         network = Network(
             nodes=nodes,
             links=links,
@@ -69,7 +69,8 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
             viscosity_m2_s=project.option(Option.VISCOSITY) * WATER_VISCOSITY_M2_S,
             emitter_exponent=project.option(Option.EMITTER_EXPONENT),
             units=units,
-            controlled_links=_controlled_links(project),
+            controlled_links=timed | responsive,
+            responsive_links=responsive,
             duration_s=duration_s,
             start_clock_s=project.time(TimeValue.START_CLOCK),
             demands=demands,
@@ -235,13 +236,16 @@ def held_states(kind: Ints, state: Floats, setting: Floats, units: Units) -> tup
     return closed | (is_pump & (setting == 0)), np.where(regulates | is_pump, value, np.nan)
 
 
-def _controlled_links(project: Project) -> frozenset[int]:
-    links = {
-        project.fetch("getcontrol", (control + 1,), "iidid")[1]
+def _controlled_links(project: Project) -> tuple[frozenset[int], frozenset[int]]:
+    """Those with a control by time; and those with a control by a node, or with a rule."""
+    controls = [
+        project.fetch("getcontrol", (control + 1,), "iidid")
         for control in range(project.integer("getcount", Count.CONTROLS))
-    }
+    ]
+    timed = frozenset(link - 1 for _, link, _, node, _ in controls if not node)
+    links = {link for _, link, _, node, _ in controls if node}
     for rule in range(1, project.integer("getcount", Count.RULES) + 1):
         _, then_count, else_count, _ = project.fetch("getrule", (rule,), "iiid")
         for getter, count in (("getthenaction", then_count), ("getelseaction", else_count)):
             links |= {project.fetch(getter, (rule, act + 1), "iid")[0] for act in range(count)}
-    return frozenset(link - 1 for link in links)
+    return timed, frozenset(link - 1 for link in links)

@@ -13,7 +13,7 @@ from scenarios.times import HOUR_S, period_s
 
 # Rounding in links of almost no loss stalls the relative change in flow, which `Accuracy` limits.
 # A limit on the error in head is as strict, and does not stall.
-_HEAD_ERROR_M, _LOOSEST_ACCURACY, _DAMPING_LIMIT = 1e-4, 0.01, 0.1
+HEAD_ERROR_M, _LOOSEST_ACCURACY, _DAMPING_LIMIT = 1e-4, 0.01, 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def write_run_options(editor: InpEditor, problem: Problem, choice: Convergence) 
             )
     notes += _write_times(editor, problem)
     own, changed = _own(editor.inp)[0], []
-    head_error = float(f"{_HEAD_ERROR_M / problem.original.units.length_m:.1g}")
+    head_error = float(f"{HEAD_ERROR_M / problem.original.units.length_m:.1g}")
     for option, name, value in (
         (Option.ACCURACY, "Accuracy", choice.accuracy),
         (Option.HEAD_ERROR, "HeadError", min(own[Option.HEAD_ERROR] or math.inf, head_error)),

@@ -4,11 +4,12 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.network import LinkKind, Network
+from scenarios.network import LinkKind
 from scenarios.problem import Problem
 
 # Simulated states are scored in chunks of about this many numbers, to bound memory.
 CHUNK_VALUES = 1_000_000
+_MOST_ROUNDING_M3_S = 1e-4  # any more is a demand that is not met
 
 
 def speeds_m_s(problem: Problem, designs: Designs, flow_m3_s: Floats) -> Floats:
@@ -19,19 +20,27 @@ def speeds_m_s(problem: Problem, designs: Designs, flow_m3_s: Floats) -> Floats:
 
 
 def supplied_power(
-    network: Network, head_m: Floats, flow_m3_s: Floats, inflow_m3_s: Floats
+    problem: Problem, head_m: Floats, flow_m3_s: Floats, demand_m3_s: Floats
 ) -> Floats:
-    """[state]: what sources, pumps and inflows put in, in m4/s."""
-    is_pump = network.link_kind == LinkKind.PUMP
-    links = np.flatnonzero(
-        is_pump | network.is_source[network.start] | network.is_source[network.end]
-    )
-    # A link carries off its source's head, and a pump adds the difference between its two.
-    start, end = (
-        head_m[:, ends[links]] * (network.is_source[ends[links]] * 1.0 - is_pump[links])
-        for ends in (network.start, network.end)
-    )
-    return (flow_m3_s[:, links] * (start - end)).sum(axis=1) + (head_m * inflow_m3_s).sum(axis=1)
+    """[state]: what sources, pumps and inflows put in, less `excluded_power`, in m4/s.
+
+    EPANET's flows balance only to within its rounding, and a head of hundreds of metres would
+    multiply the rest. So unless emitters take water too, the sources make up the difference.
+    """
+    network, is_pump = problem.network, problem.network.link_kind == LinkKind.PUMP
+    pumps, ends = np.flatnonzero(is_pump), (network.start, network.end)
+    lift_m = head_m[:, network.end[pumps]] - head_m[:, network.start[pumps]]
+    links = [np.flatnonzero(network.is_source[nodes]) for nodes in ends]
+    given = np.hstack([flow_m3_s[:, links[0]], -flow_m3_s[:, links[1]]])
+    at_m = head_m[:, np.append(network.start[links[0]], network.end[links[1]])]
+    if not any(node.emitter for node in network.nodes):
+        size = np.abs(given) + 1e-30
+        missing = demand_m3_s.sum(axis=-1) - given.sum(axis=1)
+        missing = np.where(np.abs(missing) < _MOST_ROUNDING_M3_S, missing, 0.0)
+        given = given + (missing / size.sum(axis=1))[:, None] * size
+    inflow = (head_m * np.maximum(-demand_m3_s, 0.0)).sum(axis=1)
+    supplied = (given * at_m).sum(axis=1) + (flow_m3_s[:, pumps] * lift_m).sum(axis=1) + inflow
+    return supplied - problem.excluded_power(demand_m3_s)
 
 
 def leakage_index(problem: Problem, head_m: Floats) -> Floats:

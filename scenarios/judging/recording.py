@@ -39,12 +39,12 @@ def _record(
     if duration_s is not None:
         project.set_time(TimeValue.DURATION, duration_s)
     recorder = _Recorder(problem, design)
-    for chunk in _chunks(problem, project, recorder.watched):
+    for chunk in solved_chunks(problem, project, recorder.watched):
         recorder.add(*chunk)
     return recorder.unconverged, recorder.finish()
 
 
-def _chunks(problem: Problem, project: Project, watched: Ints) -> Iterator[list[Floats]]:
+def solved_chunks(problem: Problem, project: Project, watched: Ints) -> Iterator[list[Floats]]:
     """[time, ...] in the file's units: (time, converged, warning), heads, flows, states, settings.
 
     What the design leaves out of the file reads as 0.
@@ -126,7 +126,7 @@ class _Recorder:
             warning=warning,
             azp_m=(pressure * problem.weight).sum(axis=1),
             surplus_power=(drawn * head).sum(axis=1) - required,
-            available_power=supplied_power(network, head, flow, inflow) - required,
+            available_power=supplied_power(problem, head, flow, demand) - required,
             leakage=leakage_index(problem, head),
             demand_m3_s=drawn.sum(axis=1),
             lowest_pressure_m=pressure[:, self._served].min(axis=1),

@@ -3,33 +3,12 @@
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from solvers.minlp.law import losses
+from solvers.bounding.envelope import new_outlines
+from solvers.bounding.looseness import looseness
 from solvers.minlp.model import HIGH, LOW, Box, Model
 from solvers.minlp.modes import Kind
 
-_THICKNESS = 1e-3  # so that a choice of modes has some area even where they lie on one line
-
-
-def looseness(model: Model, box: Box) -> Floats:
-    """[link]: about the area, in flow times drop, that the relaxation adds to the true set."""
-    first, alive = model.first_mode[:-1], box.alive
-    low, high = np.where(alive, box.flow.T, 0.0)
-    at_low, at_high = losses(model.law, low), losses(model.law, high)
-    bulge = np.max(
-        [
-            np.abs(at_low + t * (at_high - at_low) - losses(model.law, low + t * (high - low)))
-            for t in (0.25, 0.5, 0.75)
-        ],
-        axis=0,
-    )
-    curved = np.maximum.reduceat(bulge * (high - low), first)
-    flow, drop = (
-        np.maximum.reduceat(np.where(alive, ranges[:, HIGH], -np.inf), first)
-        - np.minimum.reduceat(np.where(alive, ranges[:, LOW], np.inf), first)
-        for ranges in (box.flow, box.drop)
-    )
-    several = np.add.reduceat(alive.astype(int), first) > 1
-    return np.where(several, (flow + _THICKNESS) * (drop + _THICKNESS), curved)
+_TRICKLE = 1e-3  # of flow
 
 
 def open_options(model: Model, box: Box) -> Bools:
@@ -43,21 +22,17 @@ def undecided(model: Model, box: Box) -> Bools:
     return np.diff(taken[model.first_option]) > 1
 
 
-def loosest_decision(model: Model, box: Box) -> tuple[int, float]:
-    """The open decision with most looseness over all steps, and that looseness; or (-1, 0)."""
-    is_open, links = undecided(model, box), model.decision >= 0
-    if not is_open.any():
-        return -1, 0.0
-    total = np.bincount(model.decision[links], looseness(model, box)[links]) * is_open
-    return int(total.argmax()), float(total.max())
-
-
 def split(model: Model, box: Box) -> tuple[Box, Box]:
-    area = looseness(model, box)
-    decision, decision_area = loosest_decision(model, box)
-    if decision >= 0 and decision_area >= area.max():
-        return split_decision(model, box, decision)
-    link = int(area.argmax())
+    """A decision counts with its looseness at all steps."""
+    area, decided = looseness(model, box, new_outlines(model, box)), model.decision >= 0
+    by_decision = np.bincount(model.decision[decided], area[decided]) * undecided(model, box)
+    if by_decision.max(initial=0.0) >= area.max() > 0:
+        smaller, larger = halves_of(model, open_options(model, box), int(by_decision.argmax()))
+        return without_options(model, box, larger), without_options(model, box, smaller)
+    return split_link(model, box, int(area.argmax()))
+
+
+def split_link(model: Model, box: Box, link: int) -> tuple[Box, Box]:
     modes = np.flatnonzero(box.alive & (model.link == link))
     if len(modes) > 1:
         return without(box, modes[1:]), without(box, modes[:1])
@@ -66,11 +41,44 @@ def split(model: Model, box: Box) -> tuple[Box, Box]:
     return lower, upper
 
 
-def split_decision(model: Model, box: Box, decision: int) -> tuple[Box, Box]:
+def split_around(model: Model, box: Box, link: int, point: Floats) -> tuple[Box, Box]:
+    """So that a relaxed optimum, with this flow and drop in the link, lies far from both halves."""
+    modes = np.flatnonzero(box.alive & (model.link == link))
+    if len(modes) == 1:
+        return split_link(model, box, link)
+    ranges = np.stack([box.flow[modes], box.drop[modes]], axis=1)  # [mode, flow or drop, end]
+    size = ranges[..., HIGH].max(axis=0) - ranges[..., LOW].min(axis=0) + 1e-9
+
+    def distance(part: Floats) -> float:
+        """From the rectangle around some modes."""
+        low, high = part[..., LOW].min(axis=0), part[..., HIGH].max(axis=0)
+        return float((np.maximum(low - point, point - high).clip(0.0) / size).sum()) + 1e-3
+
+    places = np.arange(len(modes))
+    sides = [places < len(modes) // 2, *(places == place for place in places)]
+    gains = [distance(ranges[side]) * distance(ranges[~side]) for side in sides]
+    # A PRV that may be left out is best split by the way of its flow: forwards, it is convex.
+    may_reverse = ranges[:, 0, LOW] < -_TRICKLE
+    if may_reverse.any() and not may_reverse.all():
+        forwards, backwards = box.copy(), without(box, modes[~may_reverse])
+        turning = modes[may_reverse]
+        forwards.flow[turning, LOW] = backwards.flow[turning, HIGH] = np.minimum(
+            box.flow[turning, HIGH], 0.0
+        )
+        parts = (
+            np.stack([b.flow, b.drop], axis=1)[modes[b.alive[modes]]] for b in (forwards, backwards)
+        )
+        if np.prod([distance(part) for part in parts]) > max(gains):
+            return forwards, backwards
+    side = sides[int(np.argmax(gains))]
+    return without(box, modes[side]), without(box, modes[~side])
+
+
+def halves_of(model: Model, is_open: Bools, decision: int) -> tuple[Ints, Ints]:
+    """Of the decision's open options."""
     options = np.arange(*model.first_option[decision : decision + 2])
-    options = options[open_options(model, box)[options]]
-    smaller, larger = options[: len(options) // 2], options[len(options) // 2 :]
-    return without_options(model, box, larger), without_options(model, box, smaller)
+    options = options[is_open[options]]
+    return options[: len(options) // 2], options[len(options) // 2 :]
 
 
 def without(box: Box, modes: Ints | Bools) -> Box:

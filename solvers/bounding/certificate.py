@@ -6,14 +6,14 @@ at a corner of its outline. Their total is a lower bound on the weighted objecti
 Shcherbina, 2004). So no bound rests on the accuracy, or the verdict, of an LP solver.
 
 A vector of multipliers holds one number for each node's balance, one for each link's drop, and
-then the weights of AZP, N and D.
+then the weights of AZP, N and D. Those of the limits within chains are in `Scratch.floor_price`.
 """
 
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.envelope import DROP, FLOW, OUTLINE_POINTS, PIECES, update_outlines
-from solvers.bounding.propagation import narrow
+from solvers.bounding.chains import FLOORS, drop_error, fits_hold
+from solvers.bounding.envelope import DROP, FLOW, OUTLINE_POINTS, cut_curve, narrow, update_outlines
 from solvers.bounding.scratch import Scratch
 from solvers.hydraulics.compiling import kernel, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model
@@ -25,26 +25,38 @@ _LARGEST_MULTIPLIER = 1e50  # so that nothing overflows
 
 
 @routine
-def _set_prices(model: Model, multipliers: Floats, head_price: Floats, flow_price: Floats) -> float:
+def _set_prices(model: Model, scratch: Scratch, multipliers: Floats) -> float:
     """Fill in the sum's coefficient of each head and of each flow, and return its constant."""
     nodes, links = len(model.demand), len(model.start)
-    constant = 0.0
+    fits, head_price, flow_price, constant = (
+        scratch.fits,
+        scratch.head_price,
+        scratch.flow_price,
+        0.0,
+    )
     for node in range(nodes):
         head_price[node] = 0.0
     for link in range(links):
         flow_price[link] = 0.0
     for term in range(3):
         weight = multipliers[nodes + links + term]
-        constant += weight * model.constant_terms[term]
+        constant += weight * fits.constant[term, LOW if weight > 0 else HIGH]
         for node in range(nodes):
-            head_price[node] += weight * model.head_terms[term, node]
+            head_price[node] += weight * fits.head_terms[term, node]
         for link in range(links):
-            flow_price[link] += weight * model.flow_terms[term, link]
+            flow_price[link] += weight * fits.flow_terms[term, link]
     for link in range(links):
         start, end, drop_price = model.start[link], model.end[link], multipliers[nodes + link]
         head_price[start] -= drop_price
         head_price[end] += drop_price
-        constant -= abs(drop_price) * model.loss_tolerance
+        constant -= abs(drop_price) * drop_error(model, link)
+        for floor in range(FLOORS):
+            price, row = scratch.floor_price[link, floor], fits.floors[link, floor]
+            if 0 < price < _LARGEST_MULTIPLIER and row[2] < np.inf:
+                flow_price[link] += price * row[0]
+                head_price[start] += price * (row[1] - 1)
+                head_price[end] -= price * row[1]
+                constant -= price * (row[2] + _ROUNDING * _LARGE_VALUE)
         flow_price[link] += multipliers[end] * model.is_junction[end]
         flow_price[link] -= multipliers[start] * model.is_junction[start]
     for node in range(nodes):
@@ -63,6 +75,8 @@ def apply_multipliers(
     for multiplier in multipliers:
         if not abs(multiplier) < _LARGEST_MULTIPLIER:
             return -np.inf
+    if not fits_hold(model, box, scratch.fits):
+        return -np.inf
     update_outlines(model, box, scratch.outlines)
     bound = _least_sum(model, box, scratch, multipliers)
     if 0 <= ceiling - bound < np.inf:
@@ -73,7 +87,7 @@ def apply_multipliers(
 @routine
 def _least_sum(model: Model, box: Box, scratch: Scratch, multipliers: Floats) -> float:
     outlines, head_price, least = scratch.outlines, scratch.head_price, scratch.least
-    bound, nodes = _set_prices(model, multipliers, head_price, scratch.flow_price), len(head_price)
+    bound, nodes = _set_prices(model, scratch, multipliers), len(head_price)
     size = abs(bound)
     for link in range(len(least)):
         a, b, value = scratch.flow_price[link], multipliers[nodes + link], np.inf
@@ -109,7 +123,7 @@ def _cut_box(model: Model, box: Box, scratch: Scratch, multipliers: Floats, room
             link = model.link[mode]
             a, b, limit = flow_price[link], multipliers[nodes + link], least[link] + room
             if model.kind[mode] == Kind.CURVE.value:
-                box.alive[mode] = _cut_curve(box, outlines, mode, a, b, limit)
+                box.alive[mode] = cut_curve(box, outlines, mode, a, b, limit)
             else:
                 box.alive[mode] = _cut_rectangle(box, mode, a, b, limit)
 
@@ -126,31 +140,3 @@ def _cut_rectangle(box: Box, mode: int, a: float, b: float, limit: float) -> boo
     if b != 0:
         narrow(box.drop, mode, min(drop, drop + room / b), max(drop, drop + room / b))
     return True
-
-
-@routine
-def _cut_curve(box: Box, outlines: Floats, mode: int, a: float, b: float, limit: float) -> bool:
-    """Keep the span of what has a flow + b drop <= limit in the curve's triangles."""
-    first = a * outlines[mode, FLOW, 0] + b * outlines[mode, DROP, 0]
-    last = a * outlines[mode, FLOW, -1] + b * outlines[mode, DROP, -1]
-    if first <= limit and last <= limit:
-        return True
-    flow_low = drop_low = np.inf
-    flow_high = drop_high = -np.inf
-    for piece in range(PIECES):
-        for edge in range(3):
-            here, there = 2 * piece + edge, 2 * piece + (edge + 1) % 3
-            flow, drop = outlines[mode, FLOW, here], outlines[mode, DROP, here]
-            next_flow, next_drop = outlines[mode, FLOW, there], outlines[mode, DROP, there]
-            over, next_over = a * flow + b * drop - limit, a * next_flow + b * next_drop - limit
-            if over <= 0:
-                flow_low, flow_high = min(flow_low, flow), max(flow_high, flow)
-                drop_low, drop_high = min(drop_low, drop), max(drop_high, drop)
-            if (over <= 0) != (next_over <= 0):
-                share = over / (over - next_over)
-                flow, drop = flow + share * (next_flow - flow), drop + share * (next_drop - drop)
-                flow_low, flow_high = min(flow_low, flow), max(flow_high, flow)
-                drop_low, drop_high = min(drop_low, drop), max(drop_high, drop)
-    return narrow(box.flow, mode, flow_low, flow_high) and narrow(
-        box.drop, mode, drop_low, drop_high
-    )

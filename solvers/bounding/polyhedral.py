@@ -17,6 +17,7 @@ from solvers.bounding.envelope import CORNERS, DROP, FLOW
 from solvers.bounding.scratch import new_scratch
 from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model, incidence_matrix, surplus_weights
+from solvers.minlp.modes import RESILIENCE_ALLOWANCE
 
 _SOLVER_TOLERANCE = 1e-3  # taken off a MILP's bound, in metres; HiGHS works to 1e-6
 # The envelopes are looser than this gap, so a longer search would tell little more.
@@ -51,13 +52,17 @@ class Polyhedron:
 
     def __init__(self, model: Model, box: Box, level: float, azp_cap_m: float) -> None:
         self._model, self._box, self._scratch = model, box, new_scratch(model, box)
-        self._mode = np.repeat(np.flatnonzero(box.alive), len(CORNERS))
-        corners, link = self._scratch.outlines[box.alive][:, :, CORNERS], model.link[self._mode]
+        corners = self._scratch.outlines[:, :, CORNERS]
+        is_new = box.alive[:, None] & (np.diff(corners, prepend=np.inf) != 0).any(axis=1)
+        self._mode, corners = np.nonzero(is_new)[0], corners.transpose(0, 2, 1)[is_new]
+        link = model.link[self._mode]
         self._member = _indicator(link, len(model.start))  # [link, weight]
-        self._flow = self._member @ diags_array(corners[:, FLOW].ravel())
-        self._drop = self._member @ diags_array(corners[:, DROP].ravel())
+        self._flow = self._member @ diags_array(corners[:, FLOW])
+        self._drop = self._member @ diags_array(corners[:, DROP])
         limits = [(AZP_WEIGHTS, azp_cap_m)] if azp_cap_m < math.inf else []
-        limits += [(surplus_weights(level), 0.0)] if level > -math.inf else []
+        limits += (
+            [(surplus_weights(level - RESILIENCE_ALLOWANCE), 0.0)] if level > -math.inf else []
+        )
         self._limit_weights = np.reshape([weights for weights, _ in limits], (-1, 3))
         self._limits = np.array([limit for _, limit in limits])
 

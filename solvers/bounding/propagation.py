@@ -3,25 +3,16 @@
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT as N
-from solvers.bounding.envelope import loss_and_slope
+from solvers.bounding.chains import drop_error
+from solvers.bounding.envelope import DROP, PAD, cut_curve, narrow, narrow_flow, update_curve
 from solvers.bounding.scratch import Scratch
 from solvers.hydraulics.compiling import inlined, kernel, routine
+from solvers.minlp.law import M
 from solvers.minlp.model import HIGH, LOW, Box, Model
 from solvers.minlp.modes import EPANET, Kind
 
-PAD = 1e-7  # added to every computed limit; rounding errors are a million times smaller
-_STATUS_HEAD_M = EPANET.status_head_m
-
-
-@inlined
-def narrow(ranges: Floats, row: int, low: float, high: float) -> bool:
-    """Intersect one range with [low, high], padded. False if nothing is left."""
-    if low - PAD > ranges[row, LOW]:
-        ranges[row, LOW] = low - PAD
-    if high + PAD < ranges[row, HIGH]:
-        ranges[row, HIGH] = high + PAD
-    return ranges[row, LOW] <= ranges[row, HIGH]
+_STATUS_HEAD_M, _STATUS_FLOW = EPANET.status_head_m, EPANET.status_flow
+_LEAKS = 1.001  # closed links and status tolerances let a little water go round
 
 
 @kernel
@@ -34,15 +25,16 @@ def propagate(model: Model, box: Box, scratch: Scratch, passes: int) -> bool:
         if not _keep_design_rules(model, box, scratch.possible):
             return False
         for link in range(len(model.start)):
-            if not _match_heads(model, box, link, spans):
+            if not _match_heads(model, box, link, scratch):
                 return False
     return True
 
 
 @routine
-def _match_heads(model: Model, box: Box, link: int, spans: Floats) -> bool:
+def _match_heads(model: Model, box: Box, link: int, scratch: Scratch) -> bool:
     """Make a link's modes and its end heads agree, and note the span of its flow."""
-    start, end, head, error = model.start[link], model.end[link], box.head, model.loss_tolerance
+    start, end, head, error = model.start[link], model.end[link], box.head, drop_error(model, link)
+    spans = scratch.flow_span
     least, most = head[start, LOW] - head[end, HIGH], head[start, HIGH] - head[end, LOW]
     start_low = end_low = spans[link, LOW] = np.inf
     start_high = end_high = spans[link, HIGH] = -np.inf
@@ -52,7 +44,7 @@ def _match_heads(model: Model, box: Box, link: int, spans: Floats) -> bool:
         box.alive[mode] = False
         if not narrow(box.drop, mode, least - error, most + error):
             continue
-        if not _follow_law(model, box, mode):
+        if not _follow_law(model, box, scratch.outlines, mode):
             continue
         drop_low, drop_high = box.drop[mode, LOW] - error, box.drop[mode, HIGH] + error
         low = max(head[end, LOW], model.end_head[mode, LOW], head[start, LOW] - drop_high)
@@ -69,43 +61,32 @@ def _match_heads(model: Model, box: Box, link: int, spans: Floats) -> bool:
 
 
 @routine
-def _follow_law(model: Model, box: Box, mode: int) -> bool:
+def _follow_law(model: Model, box: Box, outlines: Floats, mode: int) -> bool:
     flow, drop, kind = box.flow, box.drop, model.kind[mode]
-    r, m, b = model.law[mode, 0], model.law[mode, 1], model.law[mode, 2]
     if flow[mode, LOW] > flow[mode, HIGH] or kind >= Kind.SHUT.value:
         return flow[mode, LOW] <= flow[mode, HIGH]
-    least = loss_and_slope(r, m, b, flow[mode, LOW])[0]
-    most = loss_and_slope(r, m, b, flow[mode, HIGH])[0]
-    throttles = kind == Kind.THROTTLE.value
-    slack = _STATUS_HEAD_M if throttles else 0.0
-    if not narrow(drop, mode, least - slack, np.inf if throttles else most):
-        return False
-    low, high = -np.inf, np.inf
-    if r + m + b > 0:
-        if drop[mode, HIGH] + slack < most - 10 * PAD:
-            high = _flow_at(r, m, b, drop[mode, HIGH] + slack)
-        if drop[mode, LOW] > least + 10 * PAD and not throttles:
-            low = _flow_at(r, m, b, drop[mode, LOW])
-    return narrow(flow, mode, low, high)
+    if kind == Kind.THROTTLE.value:  # a valve, whose law is its minor loss
+        minor = model.law[model.series.first[mode], M]
+        least = minor * flow[mode, LOW] * abs(flow[mode, LOW]) - _STATUS_HEAD_M
+        most = max(drop[mode, HIGH] + _STATUS_HEAD_M, 0.0)
+        top = np.sqrt(most / minor) if minor > 0 else np.inf
+        return narrow(drop, mode, least, np.inf) and narrow(flow, mode, -np.inf, top)
+    update_curve(model, box, outlines, mode)
+    return (
+        narrow(drop, mode, outlines[mode, DROP, 0], outlines[mode, DROP, -1])
+        and cut_curve(box, outlines, mode, 0.0, 1.0, drop[mode, HIGH])
+        and cut_curve(box, outlines, mode, 0.0, -1.0, -drop[mode, LOW])
+    )
 
 
-@routine
-def _flow_at(r: float, m: float, b: float, loss: float) -> float:
-    """The law's inverse. Newton's method falls to it from above, as the law is convex."""
-    size = abs(loss)
-    if size == 0:
-        return 0.0
-    flow = (size / r) ** (1 / N) if r > 0 else np.inf
-    if m > 0:
-        flow = min(flow, np.sqrt(size / m))
-    if b > 0:
-        flow = min(flow, size / b)
-    for _ in range(50):
-        reached, slope = loss_and_slope(r, m, b, flow)
-        if reached - size <= 1e-14 * size:
-            break
-        flow -= (reached - size) / slope
-    return flow if loss > 0 else -flow
+@inlined
+def _most_flow(model: Model, spans: Floats) -> float:
+    """Without pumps no water goes round, so no link carries more than all that is taken out."""
+    taken = model.total_demand
+    for link in range(len(model.start)):
+        taken += max(spans[link, HIGH], 0.0) * (not model.is_junction[model.end[link]])
+        taken += max(-spans[link, LOW], 0.0) * (not model.is_junction[model.start[link]])
+    return _LEAKS * taken + _STATUS_FLOW
 
 
 @routine
@@ -116,16 +97,17 @@ def _balance_flows(model: Model, box: Box, spans: Floats, excess: Floats) -> Non
         for side in range(2):
             excess[model.end[link], side] += spans[link, side]
             excess[model.start[link], side] -= spans[link, 1 - side]
+    most = _most_flow(model, spans)
     for link in range(len(model.start)):
-        start, end, low, high = model.start[link], model.end[link], -np.inf, np.inf
+        start, end, low, high = model.start[link], model.end[link], -most, most
         if model.is_junction[end]:
-            low = spans[link, HIGH] - excess[end, HIGH]
-            high = spans[link, LOW] - excess[end, LOW]
+            low = max(low, spans[link, HIGH] - excess[end, HIGH])
+            high = min(high, spans[link, LOW] - excess[end, LOW])
         if model.is_junction[start]:
             low = max(low, spans[link, HIGH] + excess[start, LOW])
             high = min(high, spans[link, LOW] + excess[start, HIGH])
         for mode in range(model.first_mode[link], model.first_mode[link + 1]):
-            if not narrow(box.flow, mode, low, high):
+            if not narrow_flow(box, mode, low, high):
                 box.alive[mode] = False
 
 

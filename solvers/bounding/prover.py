@@ -1,65 +1,118 @@
-"""Bounds at a list of levels, by the method that suits the case, on all workers."""
+"""Shares a proof among the workers, the widest gaps first, until it is done or time is up."""
 
-import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.problem import Problem
-from solvers.bounding.by_design import DesignPlan
-from solvers.bounding.by_level import LevelPlan
-from solvers.bounding.step_lp import MAX_LINKS
-from solvers.bounding.targets import Proof
-from solvers.contract import Bound, HeadLoss
+from solvers.bounding.parts import Part
+from solvers.bounding.steps import pack
+from solvers.bounding.subject import Subject
+from solvers.bounding.targets import Targets
+from solvers.bounding.turns import Open, Outcome, Turn, first_parts, still_open, take_turn
+from solvers.clock import Clock
+from solvers.contract import Workers
 from solvers.jobs import Job, run_jobs
-from solvers.minlp.model import AZP, LOW, Box, build_model
-from solvers.minlp.modes import EPANET
+from solvers.minlp.modes import RESILIENCE_ALLOWANCE
 
-# Taken off every bound that is reported: EPANET's own figure for a design's AZP is no closer.
-SAFETY_M = 1e-4
-# A cut-off leaves each step the slack of all, so it does little where steps are many.
-_FEW_STEPS = 6
-_FEW_DESIGNS = 1000
-_LEAST_JOB_S = 0.05
+_LEAST_TURN_S, _MOST_TURN_S = 0.2, 2.0
+_PARTS_IN_A_TURN = 40
+_DUE = 0.7  # a turn ends when its parts are less urgent than this share of the most urgent
+_MOST_BYTES = 600e6  # in waiting cells. Past that, the least urgent parts are set aside
 
 
-def prove(
-    proof: Proof, root: Box, progress: Callable[[str], None], known: Floats | float = -np.inf
-) -> Floats:
-    """[level]: lower bounds on AZP. Stops when all gaps are within tolerance, or time is up."""
-    plan = _plan(proof, root, known)
+class Prover:
+    """`targets` may be lowered between runs. `can_tighten` is false if the network is too large."""
 
-    def next_job() -> Job | None:
-        progress(f"bounding, widest gap {proof.gaps(plan.bounds).max():.2%}")
-        return plan.next_job() if proof.clock.left_s > _LEAST_JOB_S else None
+    def __init__(self, subject: Subject, targets: Targets, workers: Workers) -> None:
+        self.targets, self._packed, self._workers = targets, pack(subject), workers
+        settings, problem = None, subject.problem
+        if subject.setting_of_step is not None and problem.prvs:
+            ranges = [prv.setting_m for prv in problem.prvs]
+            settings = np.tile(ranges, (subject.setting_of_step.max() + 1, 1, 1))
+        levels, copies = targets.levels - RESILIENCE_ALLOWANCE, subject.distinct[2]
+        whole = Part(np.ones(0, dtype=bool), 0, levels, (), copies, settings)
+        first = workers.submit(first_parts, self._packed, whole, targets).result()
+        self.can_tighten, self.waiting = first is not None, first or []
+        self._busy: list[list[Open]] = []
+        # The bounds of the parts that are set aside.
+        self._settled = np.full_like(levels, np.inf if self.can_tighten else -np.inf)
+        self._spent_s = np.zeros(len(levels))
 
-    run_jobs(proof.workers, next_job)
-    return plan.bounds
+    @property
+    def bounds(self) -> Floats:
+        """[interval, end]: between the two, a line under every design that reaches the level."""
+        bounds = np.minimum(self.targets.azp_m, self._settled)
+        for each in (*self.waiting, *(each for batch in self._busy for each in batch)):
+            _lower(bounds, each)
+        return bounds
+
+    @property
+    def is_done(self) -> bool:
+        return bool((self.bounds >= self.targets.azp_m).all())
+
+    def run(self, clock: Clock, say: Callable[[str], None]) -> None:
+        def next_job() -> Job | None:
+            if not self.waiting or clock.is_up:
+                return None
+            return self._next_job(clock, say)
+
+        run_jobs(self._workers, next_job)
+
+    def most_urgent(self) -> list[Open]:
+        return [self.waiting[index] for index in np.argsort(-self._by_part(self._urgency()))]
+
+    def _urgency(self) -> Floats:
+        """Some targets are out of reach, so the more an interval has had, the longer it waits."""
+        waits = np.sqrt(1 + self._spent_s / (self._spent_s.mean() + 1e-9))
+        return 1 / self.targets.scale_m.min(axis=1) / waits
+
+    def _by_part(self, urgency: Floats) -> Floats:
+        """[waiting part]: the most of its shortfalls times their urgency."""
+        if not self.waiting:
+            return np.zeros(0)
+        counts = [len(each.part.levels) for each in self.waiting]
+        starts = np.cumsum(counts) - counts
+        firsts = np.array([each.part.first for each in self.waiting])
+        interval = np.repeat(firsts - starts, counts) + np.arange(sum(counts))
+        bounds = np.concatenate([each.lines.azp_m for each in self.waiting])
+        short = (self.targets.azp_m[interval] - bounds).max(axis=1)
+        return np.maximum.reduceat(short * urgency[interval], starts)
+
+    def _next_job(self, clock: Clock, say: Callable[[str], None]) -> Job:
+        idle, alone = self._workers.count - len(self._busy), self.waiting[0].part
+        if len(self.waiting) == 1 < min(idle, len(alone.levels)) and self._spent_s.any():
+            self.waiting = still_open(alone.halves(), self.targets) or self.waiting
+        widest = self._by_part(1 / self.targets.scale_m.min(axis=1)).max() + self.targets.aim
+        say(f"bounding, widest gap {min(widest, 1):.2%}")
+        urgency = self._urgency()
+        by_part = self._by_part(urgency)
+        order, least = np.argsort(-by_part), _DUE * max(by_part.max(), 0.0)
+        due = order[: max(np.count_nonzero(by_part >= least), 1)]
+        taken = due[::idle][:_PARTS_IN_A_TURN]
+        batch = [self.waiting[index] for index in taken]
+        self._keep([self.waiting[index] for index in order[~np.isin(order, taken)]])
+        self._busy.append(batch)
+        seconds = float(np.clip(self._spent_s.sum() / 50, _LEAST_TURN_S, _MOST_TURN_S))
+        turn = Turn(self.targets, urgency, least, seconds, clock.left_s)
+        arguments = (self._packed, [each.part for each in batch], turn)
+        return Job(None, take_turn, arguments, partial(self._finish, batch))
+
+    def _keep(self, by_urgency: list[Open]) -> None:
+        count = int(np.searchsorted(np.cumsum([each.size for each in by_urgency]), _MOST_BYTES))
+        self.waiting = by_urgency[:count]
+        for each in by_urgency[count:]:
+            _lower(self._settled, each)
+
+    def _finish(self, batch: list[Open], outcome: Outcome) -> None:
+        self._busy.remove(batch)
+        self._spent_s += outcome.spent_s
+        self.waiting += outcome.parts
+        for each in outcome.exact:
+            _lower(self._settled, each)
 
 
-def as_rows(head_loss: HeadLoss, levels: Floats, azp_m: Floats) -> tuple[Bound, ...]:
-    pairs = zip(levels.tolist(), (azp_m - SAFETY_M).tolist(), strict=True)
-    return tuple(Bound(head_loss, level, bound) for level, bound in pairs if np.isfinite(bound))
-
-
-def is_decomposed(problem: Problem) -> bool:
-    if problem.step_count <= _FEW_STEPS or len(problem.network.links) > MAX_LINKS:
-        return False
-    choices = [1 + len(pipe.diameters_mm) for pipe in problem.new_pipes]
-    choices += [2] * (len(problem.boundary_valves) + sum(prv.optional for prv in problem.prvs))
-    return math.prod(choices) <= _FEW_DESIGNS
-
-
-def _plan(proof: Proof, root: Box, known: Floats | float) -> LevelPlan | DesignPlan:
-    problem = proof.problem
-    model, _ = build_model(problem, proof.head_loss, EPANET)
-    floor = model.head_terms[AZP] @ root.head[:, LOW] + model.constant_terms[AZP]
-    bounds = np.maximum(np.full(len(proof.levels), floor), known)
-    if not is_decomposed(problem):
-        return LevelPlan(proof, root, bounds)
-    plan = DesignPlan(proof, model, root, bounds)
-    # About what a part's first turn takes: a few rounds of tightening at each step.
-    first_turn_s = problem.step_count * 1e-6 * len(problem.network.links) ** 2.8
-    plan.divide(proof.clock.left_s * proof.workers.count / (3 * first_turn_s))
-    return plan
+def _lower(bounds: Floats, each: Open) -> None:
+    own = bounds[each.part.intervals]
+    np.minimum(own, each.lines.azp_m, out=own)

@@ -9,18 +9,19 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from scenarios.arrays import Floats, Ints
+from solvers.bounding.chains import FLOORS, Fits, drop_error
 from solvers.bounding.envelope import CORNERS, DROP, FLOW, update_outlines
 from solvers.bounding.scratch import Scratch, new_scratch
 from solvers.bounding.simplex import Rows, Simplex, new_rows, new_simplex, price
 from solvers.hydraulics.compiling import inlined, routine
-from solvers.minlp.model import HIGH, LOW, Box, Model, incidence_matrix, sums
+from solvers.minlp.model import HIGH, LOW, Box, Model, incidence_matrix
 
 MAX_LIMITS = 40
 NO_GOAL = (0.0, 0.0, 0.0)
 
 
 class Space(NamedTuple):
-    """The solutions of the flow balances: origin + x @ directions, for any x."""
+    """The flows and heads that balance: origin + x @ directions, for any x."""
 
     free: Ints  # the variables that x stands for: flows off a spanning forest, and junction heads
     origin: Floats
@@ -41,9 +42,9 @@ class Relaxation(NamedTuple):
 
 def new_relaxation(model: Model, box: Box) -> Relaxation:
     space = _space(model, box)
-    size, variables = space.directions.shape
+    size, variables = len(space.free), len(space.origin) + 3
     corner_count = len(CORNERS) * len(model.kind)
-    row_count = 2 * corner_count + 4 * len(model.start) + 2 * len(box.head) + MAX_LIMITS
+    row_count = 2 * corner_count + (4 + FLOORS) * len(model.start) + 2 * len(box.head) + MAX_LIMITS
     lp = new_simplex(size, variables, row_count)
     return Relaxation(
         space,
@@ -69,14 +70,11 @@ def _space(model: Model, box: Box) -> Space:
     inverse = np.linalg.pinv(incidence[np.ix_(junctions, in_forest)])
     potentials[np.ix_(in_forest, junctions)] = inverse.round(9)
     free = np.concatenate([np.flatnonzero(~in_forest), links + junctions])
-    directions = np.zeros((len(free), links + nodes + 3))
+    directions = np.zeros((len(free), links + nodes))
     directions[np.arange(len(free)), free] = 1
     directions[:, :links] -= directions[:, :links] @ incidence.T @ potentials.T
-    directions[:, -3:] = directions[:, :-3] @ np.hstack([model.flow_terms, model.head_terms]).T
     flow, head = potentials @ model.demand, np.where(model.is_junction, 0.0, box.head[:, LOW])
-    return Space(
-        free, np.concatenate([flow, head, sums(model, flow, head)]), directions, potentials
-    )
+    return Space(free, np.concatenate([flow, head]), directions, potentials)
 
 
 @inlined
@@ -118,11 +116,12 @@ def write_rows(model: Model, box: Box, relaxation: Relaxation, limits: Floats) -
     links = len(model.start)
     update_outlines(model, box, relaxation.scratch.outlines)
     measure_spans(model, box, spans)
-    count = 0
+    count = int(np.int64(0))  # with a literal, what it is passed to would be compiled twice
     points, hull = relaxation.corners, relaxation.hull
     for link in range(links):
         found = _sorted_corners(model, box, relaxation.scratch.outlines, link, points)
         count = _write_hull(model, link, points[:found], hull, spans, rows, count)
+        count = _write_floors(model, box, link, relaxation, count)
         scale[link] = 1 / (spans[link, FLOW, HIGH] - spans[link, FLOW, LOW] + 0.01) ** 2
     for node in range(len(model.demand)):
         at, low, high = links + node, box.head[node, LOW], box.head[node, HIGH]
@@ -132,10 +131,26 @@ def write_rows(model: Model, box: Box, relaxation: Relaxation, limits: Floats) -
             set_row(rows, count + 1, (at, at, at), (1.0, 0.0, 0.0, high))
             count += 2
     for row in range(min(len(limits), MAX_LIMITS)):
-        values = (limits[row, 0], limits[row, 1], limits[row, 2], limits[row, 3])
+        limit, constant = limits[row, 3], relaxation.scratch.fits.constant
+        for term in range(3):  # the LP's sums leave out their constants
+            limit -= limits[row, term] * constant[term, LOW if limits[row, term] > 0 else HIGH]
+        values = (limits[row, 0], limits[row, 1], limits[row, 2], limit)
         set_row(rows, count, sum_variables(model), values)
         count += 1
     return Rows(rows.indices[:count], rows.values[:count])
+
+
+@inlined
+def _write_floors(model: Model, box: Box, link: int, relaxation: Relaxation, count: int) -> int:
+    floors, spans = relaxation.scratch.fits.floors, relaxation.spans
+    for floor in range(FLOORS):
+        a, b, limit = floors[link, floor, 0], floors[link, floor, 1], floors[link, floor, 2]
+        most = a * spans[link, FLOW, HIGH if a > 0 else LOW]
+        most += (b - 1) * box.head[model.start[link], LOW] - b * box.head[model.end[link], LOW]
+        if most > limit:  # or else it cannot bind
+            set_row(relaxation.rows, count, link_variables(model, link), (a, b - 1, -b, limit))
+            count += 1
+    return count
 
 
 @routine
@@ -146,6 +161,9 @@ def _sorted_corners(model: Model, box: Box, outlines: Floats, link: int, points:
             continue
         for corner in CORNERS:
             flow, drop, at = outlines[mode, FLOW, corner], outlines[mode, DROP, corner], found
+            before = outlines[mode, FLOW, corner - 1], outlines[mode, DROP, corner - 1]
+            if corner % 3 == 2 and (flow, drop) == before:
+                continue
             while at > 0 and points[at - 1, FLOW] >= flow:
                 if points[at - 1, FLOW] == flow and points[at - 1, DROP] <= drop:
                     break
@@ -161,7 +179,7 @@ def _write_hull(
     model: Model, link: int, points: Floats, hull: Ints, spans: Floats, rows: Rows, count: int
 ) -> int:
     """One row for each edge of the points' hull (Andrew's monotone chain)."""
-    at, first, error = link_variables(model, link), count, model.loss_tolerance
+    at, first, error = link_variables(model, link), count, drop_error(model, link)
     for sign in (1, -1):  # the lower chain, then the upper
         size = 0
         for position in range(len(points)):
@@ -198,15 +216,28 @@ def _turns_left(points: Floats, a: int, b: int, c: int) -> bool:
     return cross - (points[b, 1] - points[a, 1]) * (points[c, 0] - points[a, 0]) > 1e-11
 
 
+@inlined
+def _with_sums(fits: Fits, flows_and_heads: Floats, variables: Floats) -> None:
+    links, count = fits.flow_terms.shape[1], len(flows_and_heads)
+    for variable in range(count):
+        variables[variable] = flows_and_heads[variable]
+    for term in range(3):
+        total = 0.0
+        for link in range(links):
+            total += fits.flow_terms[term, link] * variables[link]
+        for node in range(count - links):
+            total += fits.head_terms[term, node] * variables[links + node]
+        variables[count + term] = total
+
+
 @routine
 def restart(model: Model, box: Box, relaxation: Relaxation) -> None:
     """Go to the corner of the free variables' ranges that is best for the goal."""
     space, lp, links = relaxation.space, relaxation.lp, len(model.start)
     tableau, point = lp.tableau, lp.point
-    for variable in range(len(point)):
-        point[variable] = space.origin[variable]
-        for slot in range(len(space.free)):
-            tableau[slot, variable] = space.directions[slot, variable]
+    _with_sums(relaxation.scratch.fits, space.origin, point)
+    for slot in range(len(space.free)):
+        _with_sums(relaxation.scratch.fits, space.directions[slot], tableau[slot])
     price(lp)
     for slot in range(len(space.free)):
         at, side = space.free[slot], LOW if lp.dual[slot] >= 0 else HIGH
@@ -233,18 +264,31 @@ def read_multipliers(
     """
     lp, links, nodes = relaxation.lp, len(model.start), len(model.demand)
     multipliers, pull = relaxation.multipliers, relaxation.scratch.flow_price
-    allowance = 0.0
+    fits, floor_price, allowance = relaxation.scratch.fits, relaxation.scratch.floor_price, 0.0
     for at in range(len(multipliers)):
         multipliers[at] = goal[at - links - nodes] if at >= links + nodes else 0.0
     for link in range(links):
         pull[link] = 0.0
+        for floor in range(FLOORS):
+            floor_price[link, floor] = 0.0
     # Without a goal in the sums, the LP's goal is a link's, or the broken row of a ray.
     for slot in range(-1 if goal == NO_GOAL else 0, len(lp.dual)):
         rows, row, weight = (lp.goal, 0, 1.0) if slot < 0 else (lp.active, slot, lp.dual[slot])
         at, values, weight = rows.indices[row, 0], rows.values[row], max(weight, 0.0)
-        if at < links:
+        if at < links and values[1] == -values[2]:
             pull[at] += weight * values[0]
             multipliers[nodes + at] -= weight * values[1]
+        elif at < links:
+            for floor in range(FLOORS):
+                a, b, limit = (
+                    fits.floors[at, floor, 0],
+                    fits.floors[at, floor, 1],
+                    fits.floors[at, floor, 2],
+                )
+                if (a, -b) == (values[0], values[2]) and limit < np.inf:
+                    pull[at] += weight * a
+                    floor_price[at, floor] += weight
+                    break
         elif at == links + nodes:
             for k in range(len(limits)):
                 if (limits[k, 0], limits[k, 1], limits[k, 2]) == (values[0], values[1], values[2]):
@@ -254,7 +298,7 @@ def read_multipliers(
                     break
     for link in range(links):
         for term in range(3):
-            pull[link] += multipliers[nodes + links + term] * model.flow_terms[term, link]
+            pull[link] += multipliers[nodes + links + term] * fits.flow_terms[term, link]
         for node in range(nodes):
             multipliers[node] -= pull[link] * relaxation.space.potentials[link, node]
     return allowance

@@ -7,10 +7,10 @@ import numpy as np
 
 from scenarios.problem import Problem
 from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.relaxation import new_relaxation
+from solvers.bounding.pricing import best_prices
+from solvers.bounding.reduction import reduce_model
 from solvers.bounding.scratch import new_scratch
 from solvers.bounding.step_lp import MAX_LINKS, NO_LIMITS, StepLp, is_possible
-from solvers.bounding.tightening import least_sums, tighten
 from solvers.clock import Clock
 from solvers.contract import Context, HeadLoss
 from solvers.hydraulics.compiling import is_compiled
@@ -41,12 +41,13 @@ def compile_kernels(problem: Problem, context: Context) -> None:
     if not is_compiled(apply_multipliers):
         context.progress(0.0, COMPILING)
     model, box = build_model(problem, "hazen-williams", EPANET, [0])
+    best_prices(np.zeros((2, 1)), np.zeros((1, 2)), np.zeros((1, 2)), np.zeros(1, dtype=np.int64))
     multipliers = np.zeros(len(model.start) + len(model.demand) + 3)
     apply_multipliers(model, box, new_scratch(model, box), multipliers, math.inf)
+    reduced = reduce_model(model, box)
+    model, box = reduced.model, reduced.box
     if is_possible(model, box) and len(model.start) <= MAX_LINKS:
-        relaxation, nothing = (
-            new_relaxation(model, box),
-            np.zeros((len(model.start), 2), dtype=bool),
-        )
-        least_sums(model, box, relaxation, AZP_WEIGHTS[None], NO_LIMITS, math.inf, np.empty(1))
-        tighten(model, box, relaxation, NO_LIMITS, nothing, 1)
+        lp = StepLp(model, box)
+        lp.least_sums(box, AZP_WEIGHTS[None])
+        lp.tighten(box, NO_LIMITS, Clock(), lp.looseness(box) >= lp.looseness(box).max())
+        lp.misfits(box)

@@ -27,6 +27,7 @@ class Outcome(IntEnum):
     OPTIMAL = 0
     INFEASIBLE = 1  # `dual` and `goal` hold a ray
     UNFINISHED = 2
+    ENOUGH = 3
 
 
 class Rows(NamedTuple):
@@ -131,13 +132,18 @@ def price(lp: Simplex) -> None:
 
 
 @loose_routine
-def primal_simplex(lp: Simplex, rows: Rows, limit: int) -> int:
-    """From a feasible vertex, with steepest-edge pricing and Harris's ratio test."""
+def primal_simplex(lp: Simplex, rows: Rows, limit: int, enough: float) -> int:
+    """From a feasible vertex, with steepest-edge pricing and Harris's ratio test.
+
+    It stops early if the goal falls to `enough`.
+    """
     count, dual, norm, point = len(rows.values), lp.dual, lp.norm, lp.point
     rates, climb, slack = lp.rates, lp.climb, lp.slack
     for row in range(count):
         slack[row] = rows.values[row, 3] - left_side(rows, row, point)
     for _ in range(limit):
+        if left_side(lp.goal, 0, point) <= enough:
+            return Outcome.ENOUGH.value
         slot, steepest = -1, 0.0
         for k in range(len(dual)):
             if dual[k] < -_OPTIMAL and dual[k] * dual[k] > steepest * norm[k]:

@@ -6,11 +6,13 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from solvers.bounding.branching import cuts_off_a_junction
+from solvers.bounding.looseness import looseness, misfits
 from solvers.bounding.propagation import propagate
 from solvers.bounding.relaxation import new_relaxation
 from solvers.bounding.scratch import new_scratch
 from solvers.bounding.tightening import least_sums, tighten
 from solvers.clock import Clock
+from solvers.minlp.law import losses
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model
 
 # A pivot costs the square of the number of links. Past this many, one LP takes seconds.
@@ -43,18 +45,42 @@ class StepLp:
         self, box: Box, goals: Floats, limits: Floats = NO_LIMITS, ceiling: float = math.inf
     ) -> Floats:
         """For each row of `goals`, a lower bound on goal @ sums; inf if none is under `ceiling`."""
-        bounds = np.empty(len(goals))
-        if not least_sums(self.model, box, self._relaxation, goals, limits, ceiling, bounds):
-            bounds[:] = math.inf
-        return bounds
+        return self.least_along(box, list(goals[:, None]), 0.0, limits, ceiling)
 
-    def tighten(self, box: Box, limits: Floats, clock: Clock) -> bool:
+    def least_along(
+        self,
+        box: Box,
+        lines: list[Floats],
+        accuracy: float,
+        limits: Floats,
+        ceiling: float = math.inf,
+    ) -> Floats:
+        """`least_sums` of goals that lie in order on lines, and need be no more accurate."""
+        goals, runs = np.concatenate(lines), np.cumsum([0, *map(len, lines)])
+        bounds, optima = np.empty(len(goals)), np.empty_like(goals)
+        arguments = (goals, runs, float(accuracy), limits, float(ceiling), bounds, optima)
+        if not least_sums(self.model, box, self._relaxation, *arguments):
+            bounds[:] = math.inf
+        return np.where(np.isnan(bounds), -math.inf, bounds)
+
+    def looseness(self, box: Box) -> Floats:
+        return looseness(self.model, box, self._relaxation.scratch.outlines)
+
+    def misfits(self, box: Box) -> Floats:
+        """Of the last LP's optimum."""
+        return misfits(self.model, box, self._relaxation.lp.point)
+
+    def tighten(self, box: Box, limits: Floats, clock: Clock, links: Bools | bool = True) -> bool:
         """One round, after `least_sums` on this box. False if it holds no state within limits."""
-        pending = np.repeat(self._leads[:, None], 2, axis=1)
+        pending = np.repeat((self._leads & links)[:, None], 2, axis=1)
         while pending.any() and not clock.is_up:
             if not tighten(self.model, box, self._relaxation, limits, pending, self._pivots):
                 return False
         return True
+
+    def is_possible(self, box: Box) -> bool:
+        holds_states = propagate(self.model, box, self._relaxation.scratch, 4)
+        return holds_states and not cuts_off_a_junction(self.model, box)
 
     def shrink(self, box: Box, rounds: int, clock: Clock) -> bool:
         """Tighten with no regard to the objectives. False if the box holds no feasible state."""
@@ -72,7 +98,10 @@ def _leads_of_chains(model: Model, directions: Floats) -> Bools:
     """
     loops = directions[:, : len(model.start)]
     signed = loops * loops[np.argmax(loops != 0, axis=0), np.arange(loops.shape[1])]
-    by_loss = np.argsort(-model.law[model.first_mode[:-1]].sum(axis=1), kind="stable")
+    at_unit_flow = np.add.reduceat(
+        losses(model.law, np.ones(len(model.law))), model.series.first[:-1]
+    )
+    by_loss = np.argsort(-at_unit_flow[model.first_mode[:-1]], kind="stable")
     _, first = np.unique(signed.T[by_loss].round() + 0.0, axis=0, return_index=True)
     leads = np.diff(model.first_mode) > 1
     leads[by_loss[first]] = True

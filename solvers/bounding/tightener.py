@@ -18,7 +18,7 @@ from solvers.bounding.step_lp import NO_LIMITS, StepLp, is_possible
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model, build_model, surplus_weights
-from solvers.minlp.modes import EPANET
+from solvers.minlp.modes import EPANET, RESILIENCE_ALLOWANCE
 
 _SLOW_ROUND = 0.15  # a round that closes less of the gap is no better than a branch
 _FIRST_PRICES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 6, 20, 200])
@@ -54,6 +54,7 @@ class Tightener:
         if not is_possible(self._model, box):
             return math.inf
         self._goals, self._caps, self._least = self._goals[:0], self._caps[:0], self._least[:, :0]
+        level -= RESILIENCE_ALLOWANCE
         if level == -math.inf:
             self._add_goals(box, AZP_WEIGHTS[None], cut_off)
             bound = self._least.sum()

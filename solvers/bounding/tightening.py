@@ -6,8 +6,9 @@ Berthold, Mueller & Weltge, 2017). Its multipliers are applied to the whole box 
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from solvers.bounding.certificate import apply_multipliers
+from solvers.bounding.chains import fit_chains
 from solvers.bounding.envelope import DROP, FLOW
 from solvers.bounding.propagation import propagate
 from solvers.bounding.relaxation import (
@@ -20,17 +21,19 @@ from solvers.bounding.relaxation import (
     sum_variables,
     write_rows,
 )
-from solvers.bounding.simplex import Outcome, dual_simplex, price, primal_simplex
-from solvers.hydraulics.compiling import inlined, kernel
+from solvers.bounding.simplex import Outcome, Rows, dual_simplex, price, primal_simplex
+from solvers.hydraulics.compiling import inlined, kernel, routine, spliced
+from solvers.minlp.law import DARCY, M, R
 from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model
 
 _PIVOTS_PER_DIMENSION = 20  # an LP that takes more is cycling
 _PIVOTS_BETWEEN_RESTARTS = 20_000  # rounding errors build up in the tableau
-_LPS_BETWEEN_REWRITES = 3
-_NEGLIGIBLE_WIDTH = 1e-3
+_LPS_BETWEEN_REWRITES = 8
+_WORTH_PROVING = 0.03  # of a range: an LP stops once it is this near to the end that it has
+_NEGLIGIBLE_WIDTH, _NEGLIGIBLE_DROP = 1e-3, 1e-6
 
 
-@inlined
+@routine
 def _checked_bound(
     model: Model,
     box: Box,
@@ -46,9 +49,36 @@ def _checked_bound(
     return bound - allowance if bound > -np.inf else bound
 
 
-@inlined
+@spliced
 def _is_empty(model: Model, box: Box, relaxation: Relaxation, limits: Floats) -> bool:
     return _checked_bound(model, box, relaxation, NO_GOAL, limits, 0.0) > 0
+
+
+@spliced
+def _least(
+    model: Model,
+    box: Box,
+    relaxation: Relaxation,
+    rows: Rows,
+    goal: tuple[float, float, float],
+    limits: Floats,
+    ceiling: float,
+    is_warm: bool,
+) -> tuple[float, bool]:
+    """One LP: its bound, which is inf if the box is empty, and whether it ended at an optimum."""
+    lp = relaxation.lp
+    limit, outcome = _PIVOTS_PER_DIMENSION * (len(lp.dual) + 5), Outcome.OPTIMAL.value
+    set_row(lp.goal, 0, sum_variables(model), (*goal, 0.0))
+    if not is_warm:
+        restart(model, box, relaxation)
+        outcome = dual_simplex(lp, rows, limit)
+    if outcome == Outcome.INFEASIBLE.value and _is_empty(model, box, relaxation, limits):
+        return np.inf, False
+    if outcome == Outcome.OPTIMAL.value:
+        price(lp)
+        outcome = primal_simplex(lp, rows, limit, -np.inf)
+    bound = _checked_bound(model, box, relaxation, goal, limits, ceiling)
+    return bound, outcome == Outcome.OPTIMAL.value
 
 
 @kernel
@@ -57,32 +87,83 @@ def least_sums(
     box: Box,
     relaxation: Relaxation,
     goals: Floats,
+    runs: Ints,
+    accuracy: float,
     limits: Floats,
     ceiling: float,
     bounds: Floats,
+    optima: Floats,
 ) -> bool:
     """For each row of `goals`, a lower bound on goal @ sums over the states within `limits`.
 
-    The box loses states that would be over `ceiling`. False if it has none left.
+    The goals from runs[k] up to runs[k + 1] lie in order on one line. The least sum is concave
+    along it, so bounds are interpolated wherever that loses less than `accuracy`. The box loses
+    states that would be over `ceiling`. False if it has none left. `optima` is working space.
     """
-    lp = relaxation.lp
-    limit, outcome = _PIVOTS_PER_DIMENSION * (len(lp.dual) + 5), Outcome.UNFINISHED.value
-    rows = write_rows(model, box, relaxation, limits)
+    fit_chains(model, box, relaxation.scratch.fits)
+    rows, is_warm = write_rows(model, box, relaxation, limits), bool(np.bool_(False))
+    point, first_sum = relaxation.lp.point, sum_variables(model)[0]
     for index in range(len(goals)):
-        goal = (goals[index, AZP], goals[index, SURPLUS], goals[index, AVAILABLE])
-        set_row(lp.goal, 0, sum_variables(model), (*goal, 0.0))
-        if outcome != Outcome.OPTIMAL.value:
-            restart(model, box, relaxation)
-            outcome = dual_simplex(lp, rows, limit)
-        if outcome == Outcome.INFEASIBLE.value and _is_empty(model, box, relaxation, limits):
-            return False
-        if outcome == Outcome.OPTIMAL.value:
-            price(lp)
-            outcome = primal_simplex(lp, rows, limit)
-        bounds[index] = _checked_bound(model, box, relaxation, goal, limits, ceiling)
-        if bounds[index] > ceiling:
-            return False
+        bounds[index] = np.nan
+    for run in range(len(runs) - 1):
+        done, index, last = -1, runs[run], runs[run + 1] - 1
+        while done < last:
+            goal = (goals[index, AZP], goals[index, SURPLUS], goals[index, AVAILABLE])
+            bounds[index], is_warm = _least(
+                model, box, relaxation, rows, goal, limits, ceiling, is_warm
+            )
+            if bounds[index] > ceiling or bounds[index] == np.inf:
+                return False
+            for term in range(3):
+                optima[index, term] = point[first_sum + term]
+            done, index = _fill_in(goals, optima, bounds, max(done, runs[run]), last, accuracy)
     return True
+
+
+@routine
+def _fill_in(
+    goals: Floats, optima: Floats, bounds: Floats, done: int, last: int, accuracy: float
+) -> tuple[int, int]:
+    """Interpolate from `done` on, while that is accurate. Gives its end, and the goal to solve."""
+    while done < last:
+        ahead = done + 1
+        while ahead < last and np.isnan(bounds[ahead]):
+            ahead += 1
+        if np.isnan(bounds[ahead]):
+            return done, ahead
+        worst, loss = -1, accuracy
+        for index in range(done + 1, ahead):
+            share = _share(goals, done, index, ahead)
+            chord = (1 - share) * _value(goals, optima, done, done)
+            chord += share * _value(goals, optima, ahead, ahead)
+            reached = min(_value(goals, optima, index, done), _value(goals, optima, index, ahead))
+            if reached - chord > loss:
+                worst, loss = index, reached - chord
+        if worst >= 0:
+            return done, worst
+        for index in range(done + 1, ahead):
+            share = _share(goals, done, index, ahead)
+            bounds[index] = (1 - share) * bounds[done] + share * bounds[ahead]
+        done = ahead
+    return done, done
+
+
+@inlined
+def _value(goals: Floats, optima: Floats, goal: int, at: int) -> float:
+    """Of one goal, at another's optimum."""
+    return (
+        goals[goal, 0] * optima[at, 0]
+        + goals[goal, 1] * optima[at, 1]
+        + goals[goal, 2] * optima[at, 2]
+    )
+
+
+@inlined
+def _share(goals: Floats, first: int, index: int, last: int) -> float:
+    """The weight of N differs all along a line of goals."""
+    return (goals[index, SURPLUS] - goals[first, SURPLUS]) / (
+        goals[last, SURPLUS] - goals[first, SURPLUS]
+    )
 
 
 @kernel
@@ -96,10 +177,10 @@ def tighten(
     """
     lp, limit = relaxation.lp, _PIVOTS_PER_DIMENSION * (len(relaxation.lp.dual) + 5)
     stop, solved, healthy = lp.work[1] + pivots, 0, True
-    rows = relaxation.rows
+    rows, passes = relaxation.rows, int(np.int64(1))  # a literal would compile `propagate` again
     while lp.work[1] < stop or not healthy or solved == 0:
         if solved % _LPS_BETWEEN_REWRITES == 0 or not healthy:
-            if not propagate(model, box, relaxation.scratch, 1):
+            if not propagate(model, box, relaxation.scratch, passes):
                 return False
             rows = write_rows(model, box, relaxation, limits)
             if not healthy or lp.work[0] > _PIVOTS_BETWEEN_RESTARTS:
@@ -116,12 +197,13 @@ def tighten(
         link, side = _nearest_end(relaxation, pending)
         if link < 0:
             break
-        _aim(model, box, relaxation, link, side)
-        healthy = primal_simplex(lp, rows, limit) == Outcome.OPTIMAL.value
-        if _is_empty(model, box, relaxation, limits):
+        least, width = _aim(model, box, relaxation, link, side)
+        outcome = primal_simplex(lp, rows, limit, least + _WORTH_PROVING * width)
+        healthy = outcome != Outcome.UNFINISHED.value
+        if outcome != Outcome.ENOUGH.value and _is_empty(model, box, relaxation, limits):
             return False
         solved += 1
-    return propagate(model, box, relaxation.scratch, 1)
+    return propagate(model, box, relaxation.scratch, passes)
 
 
 @inlined
@@ -144,16 +226,24 @@ def _nearest_end(relaxation: Relaxation, pending: Bools) -> tuple[int, int]:
 
 
 @inlined
-def _aim(model: Model, box: Box, relaxation: Relaxation, link: int, side: int) -> None:
+def _aim(
+    model: Model, box: Box, relaxation: Relaxation, link: int, side: int
+) -> tuple[float, float]:
     """A curve's hull bulges towards greater loss. So its outer end is best found by flow, and its
-    inner end by drop: that way the LP stops on the curve, and not on the chord."""
+    inner end by drop: that way the LP stops on the curve, and not on the chord.
+
+    Gives the goal's value at the present end, and the width of its range.
+    """
     sign, spans = 1.0 if side == LOW else -1.0, relaxation.spans
     modes = 0
     for mode in range(model.first_mode[link], model.first_mode[link + 1]):
         modes += box.alive[mode]
     has_loss = spans[link, DROP, HIGH] - spans[link, DROP, LOW] > _NEGLIGIBLE_WIDTH
-    law = model.law[model.first_mode[link + 1] - 1]
-    by_drop = has_loss and law[0] + law[1] > 0 and (modes > 1 or sign * spans[link, FLOW, side] > 0)
+    law = model.law[model.series.first[model.first_mode[link + 1] - 1]]
+    has_loss &= law[R] + law[M] + law[DARCY] > 0
+    by_drop = has_loss and (modes > 1 or sign * spans[link, DROP, side] > _NEGLIGIBLE_DROP)
     goal = (0.0, sign, -sign, 0.0) if by_drop else (sign, 0.0, 0.0, 0.0)
     set_row(relaxation.lp.goal, 0, link_variables(model, link), goal)
     price(relaxation.lp)
+    ends = spans[link, DROP if by_drop else FLOW]
+    return sign * ends[side], ends[HIGH] - ends[LOW]

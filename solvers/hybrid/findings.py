@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.fronts import non_dominated
 from scenarios.judging.scoring import judge
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Snapshot
 from solvers.mosa import MosaOptions, anneal
-from solvers.search.archive import front_capacity, thin
+from solvers.search.archive import front_capacity
+from solvers.search.fronts import joined, thinned, without_noise
 
 _SNAPSHOT_POINTS = 200
 
@@ -33,26 +33,6 @@ def _to_json(front: Front) -> list[Any]:
 
 def _from_json(problem: Problem, lists: list[Any]) -> Front:
     return Front(Designs.from_rows(problem, lists[0]), np.array(lists[1]), np.array(lists[2]))
-
-
-def _pick(front: Front, rows: np.ndarray) -> Front:
-    return Front(front.designs[rows], front.azp_m[rows], front.resilience[rows])
-
-
-def _merged(*fronts: Front) -> Front:
-    union = Front(
-        Designs.join([front.designs for front in fronts]),
-        np.concatenate([front.azp_m for front in fronts]),
-        np.concatenate([front.resilience for front in fronts]),
-    )
-    # One design may come twice, with two simulators' figures. The last stands.
-    last = {row.tobytes(): index for index, row in enumerate(union.designs.to_rows())}
-    union = _pick(union, np.array(list(last.values()), dtype=int))
-    return _pick(union, non_dominated(union.azp_m, union.resilience))
-
-
-def _thinned(front: Front, count: int) -> Front:
-    return _pick(front, thin(front.azp_m, front.resilience, count))
 
 
 class Findings:
@@ -79,8 +59,10 @@ class Findings:
                 Snapshot(began_s + seconds, spent, _from_json(self._problem, front))
             )
         fronts = [_from_json(self._problem, outcome["front"]) for outcome in outcomes]
-        annealed = _thinned(_merged(self.front, *fronts), front_capacity(self._problem))
-        self.front = _merged(annealed, self._polished)
+        annealed = thinned(
+            joined(self._problem, [self.front, *fronts]), front_capacity(self._problem)
+        )
+        self.front = without_noise(joined(self._problem, [annealed, self._polished]))
         self.evaluations += sum(outcome["evaluations"] for outcome in outcomes)
         self.stop_reason = outcomes[0]["stop_reason"]
         self.notes = list(max(outcomes, key=lambda outcome: len(outcome["front"][0]))["notes"])
@@ -89,11 +71,12 @@ class Findings:
         """Keeps those that EPANET finds feasible, with its figures."""
         if len(designs):
             verdicts = judge(self._problem, designs)
-            judged = _pick(Front(designs, verdicts.azp_m, verdicts.resilience), verdicts.feasible)
-            self._polished = _merged(self._polished, judged)
-            self.front = _merged(self.front, judged)
+            kept = verdicts.feasible
+            judged = Front(designs[kept], verdicts.azp_m[kept], verdicts.resilience[kept])
+            self._polished = joined(self._problem, [self._polished, judged])
+            self.front = without_noise(joined(self._problem, [self.front, judged]))
 
     def take_snapshot(self, seconds: float) -> None:
         seconds = max([seconds, *(snapshot.seconds for snapshot in self.history)])
-        front = _thinned(self.front, _SNAPSHOT_POINTS)
+        front = thinned(self.front, _SNAPSHOT_POINTS)
         self.history.append(Snapshot(seconds, self.evaluations, front))

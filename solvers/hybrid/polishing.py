@@ -1,4 +1,4 @@
-"""Improves single designs with the NLP on true Hazen-Williams, and fills in between them."""
+"""Improves single designs with the NLP on the true head-loss law, and fills in between them."""
 
 import math
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
 from solvers.bounding.branching import cuts_off_a_junction, with_options
 from solvers.clock import Clock
+from solvers.contract import TRUE_LAWS
 from solvers.minlp.model import Model, State, build_model, keeps_caps
 from solvers.minlp.modes import WITH_MARGIN
 from solvers.minlp.nlp import LocalSolver, Solution
@@ -34,7 +35,8 @@ def polish(
     A level of inf asks for the most resilient. Tries so many designs that differ in one decision,
     moving to each that is better.
     """
-    local = LocalSolver(*build_model(problem, "hazen-williams", WITH_MARGIN), Clock(seconds))
+    law = TRUE_LAWS[problem.network.head_loss]
+    local = LocalSolver(*build_model(problem, law, WITH_MARGIN), Clock(seconds))
     model, options = local.model, options_of(problem, local.model, design)
     with Simulator(problem) as simulator:
         start = nearest_state(model, local.box, options, *simulated(simulator, design))

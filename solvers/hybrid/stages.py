@@ -1,33 +1,34 @@
 """The hybrid's stages, and how they share its budget."""
 
 import math
+import zlib
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.prover import as_rows, prove
-from solvers.bounding.root import tight_root
-from solvers.bounding.targets import Proof
+from solvers.bounding.subject import held_subject
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
 from solvers.hybrid.findings import Findings, anneal_job
 from solvers.hybrid.polishing import between, polish
+from solvers.hybrid.proving import Lead, Proof
 from solvers.jobs import Job, fair_share_s, run_jobs, spread_order
-from solvers.minlp.model import Box
 from solvers.minlp.support import unmodelled_features
 from solvers.search.archive import front_capacity
 from solvers.search.run import DEFAULT_TIME_LIMIT_S as ANNEALING_TIME_LIMIT_S
 
 DEFAULT_TIME_LIMIT_S = 90.0
 # Each is a share of the time that is left when its stage begins. Bounding gets the rest.
-_ANNEAL_SHARE, _POLISH_SHARE, _REANNEAL_SHARE, _ROOT_SHARE = 0.12, 0.2, 0.1, 0.1
+_ANNEAL_SHARE, _POLISH_SHARE, _REANNEAL_SHARE = 0.12, 0.2, 0.1
+# Bounding pauses after each of these, to polish what it has not ruled out, and to anneal from that.
+_BOUNDING_SHARES, _LEAD_SHARE, _LEAD_ANNEAL_SHARE = (0.15, 0.25, 0.4), 0.04, 0.05
 # Annealing gains next to nothing after this long, or this long for each link of a large network.
 _ENOUGH_ANNEALING_S, _ENOUGH_PER_LINK_S = 25.0, 0.1
-_POLISHED_LEVELS = 30
+_POLISHED_LEVELS = 50
 _NEIGHBOURS_AT_AN_END = 200
 
 
@@ -100,59 +101,62 @@ class _Run:
         # Denser towards both ends, where the front bends most.
         spread = (1 - np.cos(np.linspace(0, np.pi, _POLISHED_LEVELS + 2)[1:-1])) / 2
         levels = front.resilience[0] + spread * np.ptp(front.resilience)
-        self._polish_at(np.unique([*levels, *self._levels()[1:-1]]).tolist(), 0, clock)
+        self._polish_at(np.unique(levels).tolist(), 0, clock)
         self.findings.take_snapshot(self._clock.elapsed_s)
         return self.findings.polished
 
     def _polish_at(self, levels: list[float], neighbours: int, clock: Clock) -> None:
-        front, workers = self.findings.front, self._context.workers
-        waiting = [levels[index] for index in spread_order(len(levels))]
-        rows: dict[float, list[float] | None] = {}
+        front = self.findings.front
+        nearest = np.minimum(np.searchsorted(front.resilience, levels), len(front.designs) - 1)
+        leads = [Lead(front.designs[int(nearest[k])], levels[k]) for k in spread_order(len(levels))]
+        share_s = fair_share_s(
+            clock.left_s, len(levels) if neighbours else 1, self._context.workers
+        )
+        self._follow(iter(leads), neighbours, share_s, clock)
+
+    def _follow(self, leads: Iterator[Lead], neighbours: int, share_s: float, clock: Clock) -> None:
+        rows: dict[str, list[float] | None] = {}
 
         def next_job() -> Job | None:
-            if not waiting or clock.is_up:
+            if clock.is_up or (lead := next(leads, None)) is None:
                 return None
-            self._say(f"polishing, {len(waiting)} levels to go")
-            seconds = fair_share_s(clock.left_s, len(waiting) if neighbours else 1, workers)
-            level = waiting.pop(0)
-            nearest = min(int(np.searchsorted(front.resilience, level)), len(front.designs) - 1)
-            arguments = (self._problem, front.designs[nearest], level, neighbours, seconds)
-            return Job(f"polish {level!r}", polish, arguments, partial(rows.__setitem__, level))
+            self._say(f"polishing, {len(rows)} designs done")
+            seconds = min(share_s, clock.left_s)
+            arguments = (self._problem, lead.design, lead.level, neighbours, seconds)
+            key = f"polish {lead.level!r} from {zlib.crc32(lead.design.to_rows().tobytes())}"
+            return Job(key, polish, arguments, partial(rows.__setitem__, key))
 
-        run_jobs(workers, next_job)
+        run_jobs(self._context.workers, next_job)
         found = [row for _, row in sorted(rows.items()) if row is not None]
         self.findings.add_polished(Designs.from_rows(self._problem, found))
 
     def bound(self, tolerance: float) -> tuple[tuple[Bound, ...], str]:
-        problem, workers, findings = self._problem, self._context.workers, self.findings
+        clock, findings = self._clock, self.findings
         if self._repeatable:
-            self._clock.seconds = self._clock.elapsed_s + self._limit_s / 2
-        if self._clock.is_up:
+            clock.seconds = clock.elapsed_s + self._limit_s / 2
+        if clock.is_up:
             return (), "time limit"
-        self._say("tightening")
-        seconds = _ROOT_SHARE * self._clock.left_s
-        root = workers.submit(tight_root, problem, "hazen-williams", seconds, key="root").result()
-        if root is None:
-            raise RuntimeError("the relaxation excludes a feasible design; please report this case")
-        levels = self._levels()
-        proof = Proof(
-            problem,
-            "hazen-williams",
-            levels,
-            self._best_at(levels),
-            tolerance,
-            workers,
-            self._clock,
-        )
+        self._say("bounding")
+        proof = Proof(held_subject(self._problem), findings.front, tolerance, self._context)
+        if not proof.can_tighten:
+            proof.relax(clock)
+            return proof.rows(), "time limit" if clock.is_up else "converged"
+        for share in () if self._repeatable else _BOUNDING_SHARES:
+            proof.run(findings.front, clock.part(share), self._say)
+            if proof.can_go_on:
+                self._improve(proof, tolerance)
+        proof.run(findings.front, clock, self._say)
+        return proof.rows(), "time limit" if proof.can_go_on else "converged"
 
-        def offer(designs: Designs) -> None:
-            findings.add_polished(designs)
-            proof.best_azp_m = self._best_at(levels)
-
-        proof.offer = None if self._repeatable else offer
-        bounds = prove(proof, Box.from_json(root), self._say)
-        reason = "time limit" if proof.is_open(bounds).any() else "converged"
-        return as_rows("hazen-williams", levels, bounds), reason
+    def _improve(self, proof: Proof, tolerance: float) -> None:
+        """A bound that stays low may point to a better design."""
+        before, clock = self.findings.front, self._clock.part(_LEAD_SHARE)
+        self._follow(proof.leads(), 0, clock.left_s, clock)
+        front = self.findings.front
+        gain_m = lowest_azp_at(before.azp_m, before.resilience, front.resilience) - front.azp_m
+        if (gain_m > tolerance * np.abs(front.azp_m)).any():
+            blends = between(self._problem, self.findings.polished, len(front.designs) // 2)
+            self.anneal(self.capped(_LEAD_ANNEAL_SHARE), 1.0, blends)
 
     def result(self, bounds: tuple[Bound, ...], stop_reason: str) -> Result:
         findings = self.findings
@@ -160,19 +164,6 @@ class _Run:
         notes = tuple(findings.notes)
         history = tuple(findings.history)
         return Result(findings.front, reason, findings.evaluations, bounds, history, notes)
-
-    def _levels(self) -> Floats:
-        """Evenly spread over the front. The first is 0, to bound the least AZP of all."""
-        resilience = self.findings.front.resilience
-        even = np.linspace(resilience[0], resilience[-1], self._context.levels)
-        # Each lies just under a design, so that EPANET's figure for that design reaches it too.
-        at_designs = np.floor(resilience[np.searchsorted(resilience, even)] * 1e6 - 10) / 1e6
-        levels = np.where(np.diff(at_designs, append=np.inf) > 0, at_designs, even - 1e-5)
-        levels[0] = min(levels[0], 0.0)
-        return np.unique(levels)
-
-    def _best_at(self, levels: Floats) -> Floats:
-        return lowest_azp_at(self.findings.front.azp_m, self.findings.front.resilience, levels)
 
     def _say(self, message: str) -> None:
         self._context.progress(min(self._clock.elapsed_s / self._limit_s, 1.0), message)

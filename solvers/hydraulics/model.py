@@ -51,6 +51,7 @@ class Nodes(NamedTuple):
     emitter_exponent: float
     full_outflow_pressure_m: float  # 0: outflow does not depend on pressure
     required_power: Floats  # [step]
+    excluded_power: Floats  # [step]
 
 
 class Links(NamedTuple):
@@ -199,6 +200,7 @@ def _nodes(problem: Problem, core: Ints, pressure_driven: bool) -> Nodes:
         emitter_exponent=float(network.emitter_exponent),
         full_outflow_pressure_m=float(full_outflow) if pressure_driven else 0.0,
         required_power=np.array(problem.required_power),
+        excluded_power=problem.excluded_power(problem.network.demand_m3_s),
     )
 
 

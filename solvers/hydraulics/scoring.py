@@ -82,7 +82,7 @@ def score_job(
     constants, shortfall = stations.constants[step], stations.shortfall[step]
     azp = get(core, AZP, lane) - shortfall[WEIGHT]
     delivered = get(core, SURPLUS, lane) - shortfall[CONSUMPTION]
-    supplied = get(core, AVAILABLE, lane) - shortfall[INFLOW]
+    supplied = get(core, AVAILABLE, lane) - shortfall[INFLOW] - model.nodes.excluded_power[step]
     margin, highest = get(core, MARGIN, lane), 0.0
     for station in range(len(constants)):
         head = station_head(stations, work, lane, station)

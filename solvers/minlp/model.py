@@ -16,8 +16,8 @@ from scipy.sparse import csr_array
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.problem import Problem
 from solvers.contract import HeadLoss
-from solvers.minlp.law import losses
-from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind, Mode, ModeMaker, Tolerances, flow_at_most
+from solvers.minlp.law import FLOW_UNIT_M3_S, flow_at_most, losses
+from solvers.minlp.modes import Kind, Mode, ModeMaker, Tolerances
 
 AZP, SURPLUS, AVAILABLE = range(3)  # the three sums: AZP, and Todini's N and D
 AZP_WEIGHTS, AVAILABLE_WEIGHTS = np.eye(3)[[AZP, AVAILABLE]]
@@ -43,6 +43,19 @@ class Box(NamedTuple):
         return Box(*map(np.array, lists))
 
 
+class Series(NamedTuple):
+    """The pipes in series that each mode stands for. As built, a mode has one, with its own number.
+
+    The pipes of a chain carry the link's flow, less what has been drawn before each. The heads
+    between them are no variables: they are the head at the link's start, less the losses so far.
+    """
+
+    first: Ints  # [mode + 1]
+    drawn: Floats  # [pipe]
+    loss_terms: Floats  # [sum, pipe]: taken off the sum, for each metre that the pipe loses
+    least_head: Floats  # [pipe]: at its far end, if that is within the chain; or -inf
+
+
 class Model(NamedTuple):
     """N and D are divided by the total demand, which puts all three sums in metres."""
 
@@ -51,7 +64,7 @@ class Model(NamedTuple):
     first_mode: Ints  # [link + 1]
     link: Ints  # [mode]
     kind: Ints  # [mode]
-    law: Floats  # [mode, (r, m, b)]
+    law: Floats  # [pipe, field of a Law]
     end_head: Floats  # [mode, LOW or HIGH]
     option: Ints  # [mode]: the option that it needs, or -1
     first_option: Ints  # [decision + 1]: new pipes, boundary valves, then optional PRVs
@@ -64,7 +77,10 @@ class Model(NamedTuple):
     head_terms: Floats  # [sum, node]
     flow_terms: Floats  # [sum, link]
     constant_terms: Floats  # [sum]
-    loss_tolerance: float
+    loss_tolerance: float  # of each pipe
+    term_errors: Floats  # [sum]: how far it may be from what the terms give
+    total_demand: float  # and inflow
+    series: Series
 
 
 class State(NamedTuple):
@@ -137,8 +153,17 @@ def build_model(
         network.demand_m3_s[steps].ravel() / FLOW_UNIT_M3_S,
         *_terms(problem, steps),
         tolerances.loss_m,
+        np.zeros(3),
+        float(np.abs(network.demand_m3_s[steps]).sum(axis=1).max() / FLOW_UNIT_M3_S),
+        _single_pipes(len(modes)),
     )
     return model, _first_box(problem, steps, model, modes, tolerances)
+
+
+def _single_pipes(count: int) -> Series:
+    return Series(
+        np.arange(count + 1), np.zeros(count), np.zeros((3, count)), np.full(count, -np.inf)
+    )
 
 
 def _groups(problem: Problem, first_option: Ints) -> tuple[Bools, Ints]:
@@ -165,10 +190,11 @@ def _terms(problem: Problem, steps: list[int]) -> tuple[Floats, Floats, Floats]:
     fixed = np.nan_to_num(network.source_head_m[steps])
     supply = (fixed[:, network.start] - fixed[:, network.end]).ravel() * FLOW_UNIT_M3_S / total
     required = problem.required_power[steps].sum() / total
+    excluded = problem.excluded_power(network.demand_m3_s[steps]).sum() / total
     return (
         np.array([terms.ravel() for terms in heads]),
         np.array([np.zeros_like(supply), np.zeros_like(supply), supply]),
-        -np.array([(weight @ network.elevation_m).sum(), required, required]),
+        -np.array([(weight @ network.elevation_m).sum(), required, required + excluded]),
     )
 
 

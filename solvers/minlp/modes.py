@@ -5,16 +5,12 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from scenarios.epanet.head_loss import (
-    HAZEN_WILLIAMS_EXPONENT,
-    hazen_williams_resistance,
-    minor_loss_resistance,
-)
+from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, minor_loss_resistance
 from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M, Link, LinkKind
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from solvers.contract import HeadLoss
-
-FLOW_UNIT_M3_S = 0.01  # flows in tens of L/s are of the same order as heads in metres
+from solvers.hydraulics.laws import pipe_resistance
+from solvers.minlp.law import FLOW_UNIT_M3_S, Law, darcy_weisbach, flow_at_most
 
 Range = tuple[float, float]
 ANY: Range = (-math.inf, math.inf)
@@ -25,14 +21,6 @@ class Kind(IntEnum):
     THROTTLE = 1  # the drop is the law's loss or more
     SHUT = 2  # closed by the heads around it
     SEVERED = 3  # closed whatever the heads, so it connects nothing
-
-
-class Law(NamedTuple):
-    """loss = sign(q) (r |q|^1.852 + m q^2 + b |q|), for q in flow units."""
-
-    r: float = 0.0
-    m: float = 0.0
-    b: float = 0.0
 
 
 class Tolerances(NamedTuple):
@@ -57,6 +45,9 @@ EPANET = Tolerances(
     leak_per_m=1e-9 / FLOW_UNIT_M3_S,
     loss_m=2e-5,
 )
+# EPANET's flows balance only to within its rounding, so its resilience for a design may be this
+# much over that of the equations. Every bound is proved so far under the level that it names.
+RESILIENCE_ALLOWANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -145,20 +136,21 @@ class ModeMaker:
         minor = minor_loss_resistance(link.minor_loss, link.diameter_m) * FLOW_UNIT_M3_S**2
         if not link.is_pipe:
             return Law(m=minor)
-        friction = hazen_williams_resistance(link.length_m, link.diameter_m, link.roughness)
+        network = self._problem.network
+        friction = pipe_resistance(network.head_loss, link, link.diameter_m)
+        if network.head_loss == "C-M":
+            return Law(m=minor + friction * FLOW_UNIT_M3_S**2)
+        if network.head_loss == "D-W":
+            laminar = 2000 * network.viscosity_m2_s * math.pi / 4 * link.diameter_m
+            roughness = link.roughness / 1000 / (3.7 * link.diameter_m)
+            darcy = friction * FLOW_UNIT_M3_S**2
+            return darcy_weisbach(darcy, laminar / FLOW_UNIT_M3_S, roughness, minor)
         friction *= FLOW_UNIT_M3_S**HAZEN_WILLIAMS_EXPONENT
-        if self._head_loss == "hazen-williams":
+        if self._head_loss != "quadratic":
             return Law(r=friction, m=minor)
         # Pipes that keep two valves apart have no velocity limit, and next to no loss.
         a, b = quadratic_fit(friction, top_flow if math.isfinite(top_flow) else 1.0)
         return Law(m=a + minor, b=b)
-
-
-def flow_at_most(law: Law, loss_m: float) -> float:
-    """A flow that is no less than the one at which the law loses `loss_m`."""
-    exponents = (HAZEN_WILLIAMS_EXPONENT, 2.0, 1.0)
-    flows = [(loss_m / c) ** (1 / n) for c, n in zip(law, exponents, strict=True) if c > 0]
-    return min(flows, default=math.inf)
 
 
 def _options(*options: list[Mode]) -> list[Mode]:

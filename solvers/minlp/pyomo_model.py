@@ -13,23 +13,9 @@ from solvers.minlp.indices import name_indices
 from solvers.minlp.model import Box, State, build_model
 from solvers.minlp.modes import Tolerances
 from solvers.minlp.statement import LITRES, write_equations
-from solvers.minlp.support import unmodelled_features
 from solvers.minlp.translation import design_of, first_where
 
-_LAW_NAMES = {"D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
 _WHOLE = 1e-3  # a binary further than this from 0 and 1 decides nothing
-
-
-def unstated_features(
-    problem: Problem, laws: tuple[str, ...] = ("H-W", "C-M"), *, needs_ipopt: bool = True
-) -> str | None:
-    """As `unmodelled_features`, for a model that has only these head-loss laws."""
-    law, features = problem.network.head_loss, unmodelled_features(problem) or ""
-    if not needs_ipopt and features.startswith("a network without Ipopt"):
-        features = ""
-    if law not in laws and _LAW_NAMES[law] not in features:
-        features = ", ".join(filter(None, [f"{_LAW_NAMES[law]} head loss", features]))
-    return features or None
 
 
 class PyomoModel(pyo.ConcreteModel):

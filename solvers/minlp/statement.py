@@ -13,8 +13,9 @@ import pyomo.environ as pyo
 from scenarios.arrays import Floats
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from solvers.minlp.indices import Indices
+from solvers.minlp.law import FLOW_UNIT_M3_S
 from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model
-from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind
+from solvers.minlp.modes import Kind
 
 LITRES = 1000 * FLOW_UNIT_M3_S  # L/s in the arrays' unit of flow
 _SIDES = {"least": LOW, "most": HIGH}

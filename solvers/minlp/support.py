@@ -1,5 +1,6 @@
 """Which networks the MINLP can state."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +9,11 @@ from scenarios.designs import Designs
 from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from solvers.contract import TRUE_LAWS
 from solvers.minlp.ipopt import load_ipopt
 
-_LAWS = {"D-W": "Darcy-Weisbach head loss", "C-M": "Chezy-Manning head loss"}
+_LAWS = {"D-W": "Darcy-Weisbach", "C-M": "Chezy-Manning"}
+STATED_LAWS = ("H-W", "C-M")  # those that have a formula in Pyomo
 _LINKS = {
     LinkKind.PUMP: "pumps",
     LinkKind.PSV: "pressure-sustaining valves",
@@ -21,8 +24,10 @@ _LINKS = {
 _NAMED = 3
 
 
-def unmodelled_features(problem: Problem) -> str | None:
-    """What the MINLP has no equations for, by name, or no solver; None if all is well."""
+def unmodelled_features(
+    problem: Problem, laws: Collection[str] = tuple(TRUE_LAWS), *, needs_ipopt: bool = True
+) -> str | None:
+    """What a model with these head-loss laws lacks equations or a solver for; None if nothing."""
     network = problem.network
     # A link that is closed, or a valve that is fixed open, does nothing of its own kind.
     acts = ~np.isnan(network.setting) | (network.link_kind == LinkKind.GPV)
@@ -33,12 +38,12 @@ def unmodelled_features(problem: Problem) -> str | None:
     }
     found["emitters"] = [node.id for node in network.nodes if node.emitter]
     found["excluded junctions with demand that a design can cut off"] = _left_dry(problem)
-    features = [_LAWS[network.head_loss]] if network.head_loss in _LAWS else []
+    features = [] if network.head_loss in laws else [f"{_LAWS[network.head_loss]} head loss"]
     for name, ids in found.items():
         if ids:
             more = f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else ""
             features.append(f"{name} ({', '.join(ids[:_NAMED])}{more})")
-    if not features and load_ipopt() is None:
+    if not features and needs_ipopt and load_ipopt() is None:
         return "a network without Ipopt (install Ipopt, then `pip install cyipopt`)"
     return ", ".join(features) or None
 

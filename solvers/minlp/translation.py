@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
-from solvers.minlp.law import losses
+from solvers.minlp.law import FLOW_UNIT_M3_S, losses
 from solvers.minlp.model import HIGH, LOW, Box, Model, State
-from solvers.minlp.modes import FLOW_UNIT_M3_S, Kind
+from solvers.minlp.modes import Kind
 from solvers.search.finishing import leave_dead_bands
 
 _TIE = 1e-3  # within this, the mode that is listed first wins: it leaves the most freedom
@@ -28,15 +28,30 @@ def options_taken(model: Model, state: State) -> Ints:
     return np.unique(options[options >= 0])
 
 
+def layout_of(problem: Problem, is_open: Bools) -> Designs:
+    """The design with each decision's last open option, and PRVs at their highest settings."""
+    design, rest = Designs.blank(problem, 1), is_open.tolist()
+
+    def choice(count: int) -> int:
+        return max(place for place in range(count) if rest.pop(0))
+
+    sizes = [(0.0, *pipe.diameters_mm) for pipe in problem.new_pipes]
+    design.diameter_mm[0] = [each[choice(len(each))] for each in sizes]
+    design.is_open[0] = [choice(2) for _ in problem.boundary_valves]
+    for index, prv in enumerate(problem.prvs):
+        design.setting_m[0, index] = prv.setting_m[1] if not prv.optional or choice(2) else np.nan
+    return design
+
+
 def design_of(problem: Problem, model: Model, state: State) -> Designs:
-    design, network = Designs.blank(problem, 1), problem.network
-    choices = iter(options_taken(model, state) - model.first_option[:-1])
-    design.diameter_mm[0] = [(0.0, *pipe.diameters_mm)[next(choices)] for pipe in problem.new_pipes]
-    design.is_open[0] = [next(choices) for _ in problem.boundary_valves]
+    design = layout_of(
+        problem, np.isin(np.arange(model.first_option[-1]), model.option[state.mode])
+    )
+    network = problem.network
     pressure = state.head.reshape(problem.step_count, -1) - network.elevation_m
     is_shut = model.kind[state.mode].reshape(problem.step_count, -1) == Kind.SHUT
     for index, prv in enumerate(problem.prvs):
-        if not prv.optional or next(choices):
+        if design.installed[0, index]:
             outlet = np.where(is_shut[:, prv.link], -np.inf, pressure[:, network.end[prv.link]])
             design.setting_m[0, index] = np.clip(outlet, *prv.setting_m)
     leave_dead_bands(problem, design)

@@ -26,7 +26,7 @@ from solvers.period.landing import Filler, bisect, probes, turn_down
 from solvers.period.learning import Learner
 from solvers.period.screening import failing_fires, screened_count
 from solvers.period.trials import Trial, Trials
-from solvers.search.fronts import joined, thinned
+from solvers.search.fronts import joined, thinned, without_noise
 
 # Searches a stand-in within a budget, from some designs. Workers must be able to unpickle it.
 Search = Callable[[StandIn, Context, Designs], Result]
@@ -146,7 +146,7 @@ class _Loop:
     def result(self, snapshots: int) -> Result:
         trials, stand_in = self._trials, self._learner.stand_in
         fires = f", {len(stand_in.fires)} of them with a fire" * self._problem.has_fires
-        front = trials.reported(reported_count(self._problem))
+        front = without_noise(trials.reported(reported_count(self._problem)))
         notes = [
             *self._notes,
             f"It searched {len(stand_in.moments)} held states{fires}, and ran {len(trials):,} "

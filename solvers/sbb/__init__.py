@@ -19,10 +19,10 @@ class SpatialBranchAndBound(Solver[SbbOptions]):
     uses_workers = True
 
     def decline(self, problem: Problem, options: SbbOptions) -> str | None:
-        from solvers.minlp.pyomo_model import unstated_features
+        from solvers.minlp.support import unmodelled_features
         from solvers.sbb.period import held_states
 
-        features = unstated_features(held_states(problem), laws=("H-W",))
+        features = unmodelled_features(held_states(problem), laws=("H-W",))
         return features and f"it cannot model {features}"
 
     def prepare(self, problem: Problem, options: SbbOptions, context: Context) -> None:

@@ -39,6 +39,7 @@ def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: 
         "It gives no bounds, as they would not hold for the whole period."
     )
     front = Front(designs, *claims.reshape(-1, 2).T)
+    note += " Its model has no fires, so its designs may fail in one." * problem.has_fires
     return Result(front, result.stop_reason, result.evaluations, notes=(*result.notes, note))
 
 

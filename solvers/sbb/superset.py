@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from scenarios.arrays import Floats
+from solvers.minlp.modes import RESILIENCE_ALLOWANCE
 from solvers.sbb.goals import Goal, LeastAzp
 
 
@@ -19,7 +20,7 @@ class Superset:
             level = level if math.isfinite(level) else 0.0
             self.first_sweep.add(level)
         else:
-            level += 1e-6  # the most resilience may be reached, but no more
+            level += 2 * RESILIENCE_ALLOWANCE  # the most resilience may be reached, but no more
         self.raise_to(level, azp_m)
 
     def raise_to(self, level: float, azp_m: float) -> None:

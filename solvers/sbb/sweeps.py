@@ -8,15 +8,17 @@ import numpy as np
 
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.prover import as_rows, is_decomposed, prove
+from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
+from solvers.bounding.rows import as_rows
 from solvers.bounding.step_lp import MAX_LINKS
-from solvers.bounding.targets import Proof
+from solvers.bounding.subject import held_subject
+from solvers.bounding.targets import at_levels
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.jobs import Job, fair_share_s, run_jobs
 from solvers.minlp.fronts import claimed_front
-from solvers.minlp.model import Box, State, build_model
+from solvers.minlp.model import State, build_model
 from solvers.minlp.modes import EXACT
 from solvers.minlp.nlp import FEASIBLE, Solution, solution_at
 from solvers.minlp.pyomo_model import PyomoModel, largest_violation
@@ -30,7 +32,7 @@ DEFAULT_TIME_LIMIT_S = 90.0
 _ROOT_SHARE = 0.08
 _ANCHOR_WEIGHT = 3  # an anchor starts from nothing, so it gets the time of so many levels
 # Kept back for `close_gaps` where a level's own time bounds little: many steps, or many links.
-_CLOSING_SHARE = 0.25
+_CLOSING_SHARE, _FEW_STEPS = 0.25, 6
 _SOLVES_WITHOUT_A_CLOCK = 8  # for each level
 _LEAST_LEVEL_S = 0.5  # with less, a level finds nothing; better to leave some out
 
@@ -58,7 +60,7 @@ class _Sweeps:
             seconds = problem.case.run.time_limit_s or DEFAULT_TIME_LIMIT_S
         self._clock, clock.seconds = clock, seconds or math.inf
         self._has_clock = bool(seconds or options.level_time_limit_s)
-        closes_later = is_decomposed(problem) or len(problem.network.links) > MAX_LINKS
+        closes_later = problem.step_count > _FEW_STEPS or len(problem.network.links) > MAX_LINKS
         self._sweep_clock = self._clock.part(
             1 - _CLOSING_SHARE * (closes_later and options.tighten)
         )
@@ -193,12 +195,11 @@ class _Sweeps:
         front, levels = self._front(), np.array(sorted(self._superset.first_sweep))
         best = lowest_azp_at(front.azp_m, front.resilience, levels - 1e-6)
         levels, best = levels[np.isfinite(best)], best[np.isfinite(best)]
-        workers, known = self._context.workers, self._superset.at(levels)
-        proof = Proof(
-            self._problem, options.head_loss, levels, best, options.tolerance, workers, clock
-        )
-        if proof.is_open(known).any():
-            bounds = prove(proof, Box.from_json(self._root), self._say, known)
+        is_open = self._superset.at(levels) < best - options.tolerance * np.abs(best)
+        if is_open.any():
+            levels, subject = levels[is_open], held_subject(self._problem, options.head_loss)
+            targets = at_levels(levels, best[is_open], options.tolerance)
+            bounds = prove_levels(subject, targets, self._context.workers, clock, self._say)
             for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):
                 self._superset.raise_to(level, bound)
 

@@ -19,9 +19,9 @@ class Scip(Solver[ScipOptions]):
             return "it needs pyscipopt; install wdn-compare with the extra `peers`"
         if problem.is_scheduled:
             return "it cannot model a whole period; give the case hours in place of schedule_hours"
-        from solvers.minlp.pyomo_model import unstated_features
+        from solvers.minlp.support import STATED_LAWS, unmodelled_features
 
-        features = unstated_features(problem)
+        features = unmodelled_features(problem, STATED_LAWS)
         return features and f"it cannot model {features}"
 
     def prepare(self, problem: Problem, options: ScipOptions, context: Context) -> None:

@@ -14,7 +14,7 @@ from solvers.bounding.branching import cuts_off_a_junction, with_options
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS, interrupted
 from solvers.minlp.model import Box, State, build_model
-from solvers.minlp.modes import EPANET, EXACT
+from solvers.minlp.modes import EPANET, EXACT, RESILIENCE_ALLOWANCE
 from solvers.minlp.nlp import LocalSolver, Solution
 from solvers.minlp.pyomo_model import PyomoModel, read_state, write_state
 from solvers.minlp.starts import plain_starts
@@ -65,7 +65,9 @@ def solve_level(
         if not (found and clock.elapsed_s > 0.2 * clock.seconds):
             finish(start)
     # With EPANET's tolerances, so that the bound covers all that the referee calls feasible.
-    m = PyomoModel(problem, law, EPANET, -math.inf if level == TOP else level, box)
+    m = PyomoModel(
+        problem, law, EPANET, -math.inf if level == TOP else level - RESILIENCE_ALLOWANCE, box
+    )
     if level == TOP:  # one step of Dinkelbach's iteration
         reached = max((each.resilience for each in found), default=0.5)
         m.azp.set_value(reached * m.available_power - m.surplus_power)

@@ -8,8 +8,8 @@ import numpy as np
 
 from scenarios.fronts import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.prover import as_rows
 from solvers.bounding.root import tight_root
+from solvers.bounding.rows import as_rows
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS, Context, Result
 from solvers.jobs import Job, fair_share_s, run_jobs, spread_order

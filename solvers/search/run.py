@@ -32,6 +32,7 @@ from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, front_capacity, thin
 from solvers.search.finishing import idle_prvs, leave_dead_bands
 from solvers.search.fires import FireHydraulics
+from solvers.search.fronts import without_noise
 from solvers.search.periods import PeriodHydraulics
 
 DEFAULT_TIME_LIMIT_S = 30.0
@@ -179,7 +180,7 @@ class SearchRun:
     def result(self, stop_reason: str, snapshots: int) -> Result:
         archive, members = self.archive, self.archive.members
         archive.designs[members], archive.terms[members] = self._finished(members)
-        front = self._front(members)
+        front = without_noise(self._front(members))
         if not len(front.designs) and self._closest is not None and not self._stand_in:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
             if fault := why_infeasible(self.problem, closest):

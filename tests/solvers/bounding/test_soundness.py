@@ -10,7 +10,6 @@ from scenarios.judging.scoring import judge
 from scenarios.judging.simulation import Simulator
 from solvers.bounding.branching import split
 from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.decomposition import bound_designs
 from solvers.bounding.polyhedral import Polyhedron
 from solvers.bounding.root import tight_root
 from solvers.bounding.scratch import new_scratch
@@ -21,6 +20,7 @@ from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
 from solvers.minlp.modes import EPANET
 from solvers.minlp.translation import misfits, options_of, simulated
 from tests.builders import random_designs
+from tests.solvers.bounding.proofs import depth_under, prove, proven_at
 from tests.solvers.hydraulics.random_networks import random_problem
 from tests.solvers.small_cases import CASES, enumerated, lowest_feasible
 
@@ -103,24 +103,12 @@ def test_every_best_known_design_satisfies_the_relaxation(name, benchmark_proble
         assert Witness(problem, model, designs[row]).distance_from(root) < NOISE
 
 
-def test_decomposed_bounds_are_just_under_the_best_known_net25_designs(
-    benchmark_problem, best_known
-):
-    problem, (designs, table) = benchmark_problem("net25"), best_known("net25")
-    rows = np.flatnonzero((designs.is_open == designs.is_open[1]).all(axis=1))
-    model, _ = build_model(problem, LAW, EPANET)
-    excluded = np.setdiff1d(range(model.first_option[-1]), options_of(problem, model, designs[1]))
-    levels, azp_m = table.resilience.to_numpy()[rows], table.azp_m.to_numpy()[rows]
-    bounds = bound_designs(problem, LAW, excluded, levels, 0.998 * azp_m, Clock())
-    assert np.all((0.998 * azp_m <= bounds) & (bounds <= azp_m))
-
-
-def test_decomposed_bounds_hold_when_steps_may_choose_their_own_designs():
-    problem, _, verdicts = enumerated("two steps")
-    levels = np.linspace(0, np.nanmax(verdicts.resilience[verdicts.feasible]), 12)
-    lowest = lowest_feasible(verdicts, levels)
-    bounds = bound_designs(problem, LAW, [], levels, 0.7 * lowest, Clock())
-    assert np.all((0.7 * lowest <= bounds) & (bounds <= lowest))
+def test_lines_come_close_under_the_best_known_net25_designs(benchmark_problem, best_known):
+    _, table = best_known("net25")
+    azp_m, resilience = table.azp_m.to_numpy(), table.resilience.to_numpy()
+    rows = prove(benchmark_problem("net25"), 1.01 * azp_m, resilience, moves=60)
+    assert depth_under(rows, azp_m, resilience) <= 0
+    assert np.median(proven_at(rows, resilience) / azp_m) > 0.95
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -1,4 +1,5 @@
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,17 +8,20 @@ from scenarios.designs import Designs
 from scenarios.fronts import non_dominated
 from scenarios.judging.scoring import judge
 from scenarios.judging.simulation import Simulator, ValveState
-from solvers.bounding.by_level import prove_level
-from solvers.bounding.root import tight_root
-from solvers.contract import Context
+from solvers.bounding import prover
+from solvers.bounding.subject import held_subject
+from solvers.contract import Context, Front
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.polishing import polish
+from solvers.hybrid.proving import Proof
 from tests.builders import make_problem, utility_network
-from tests.solvers.small_cases import CASES, enumerated, levels_and_bounds, lowest_feasible
+from tests.solvers.bounding.proofs import depth_under, for_moves, proven_at
+from tests.solvers.bounding.random_zones import random_zone
+from tests.solvers.small_cases import CASES, enumerated, lowest_feasible
 
 
 def solve(problem):
-    context = Context(levels=6, evaluations=20_000, time_limit_s=3000.0)
+    context = Context(levels=6, evaluations=200_000, time_limit_s=3000.0)
     return Hybrid().solve(problem, HybridOptions(tolerance=0.005), context)
 
 
@@ -25,14 +29,32 @@ def solve(problem):
 def test_the_front_is_feasible_and_certified_and_no_design_is_under_a_bound(name):
     problem, _, verdicts = enumerated(name)
     result = solve(problem)
-    levels, bounds = levels_and_bounds(result)
     own = judge(problem, result.front.designs)
     assert result.stop_reason == "converged"
     assert own.feasible.all()
-    assert len(levels) == 6
-    assert np.all(bounds <= lowest_feasible(verdicts, levels))
-    gaps = 1 - bounds / lowest_feasible(own, levels)
-    assert np.all((gaps >= 0) & (gaps <= 0.0051))
+    assert len(result.bounds) >= 6
+    feasible = verdicts.feasible
+    assert depth_under(result.bounds, verdicts.azp_m[feasible], verdicts.resilience[feasible]) <= 0
+    gaps = 1 - proven_at(result.bounds, own.resilience) / own.azp_m
+    is_past_a_jump = lowest_feasible(own, own.resilience - 5e-4) < 0.995 * own.azp_m
+    assert np.all(gaps >= 0)
+    assert np.all(gaps[~is_past_a_jump] <= 0.0051)
+    assert is_past_a_jump.mean() < 0.05
+
+
+@pytest.mark.parametrize(("law", "name"), [("D-W", "darcy-weisbach"), ("C-M", "chezy-manning")])
+def test_other_laws_are_polished_and_bounded(law, name):
+    problem = random_zone(0, law)
+    result = solve(problem)
+    own = judge(problem, result.front.designs)
+    assert {row.head_loss for row in result.bounds} == {name}
+    assert 0 <= np.median(1 - proven_at(result.bounds, own.resilience) / own.azp_m) <= 0.0051
+    rough = result.front.designs[len(own.azp_m) // 2]
+    polished = judge(
+        problem, Designs.from_rows(problem, [polish(problem, rough, 0.0, 0, math.inf)])
+    )
+    assert polished.feasible[0]
+    assert polished.azp_m[0] < own.azp_m[len(own.azp_m) // 2] - 1
 
 
 def test_the_spilling_case_has_a_closed_prv_and_reversed_flow_on_its_front():
@@ -60,15 +82,19 @@ def test_polishing_moves_from_a_poor_design_to_the_optimum():
     assert polished.azp_m[0] <= lowest_feasible(verdicts, [-1.0])[0]
 
 
-def test_a_proof_that_fails_hands_back_the_better_design():
-    problem, _, verdicts = enumerated("two sources")
+def test_a_proof_that_fails_leads_to_a_better_design():
+    problem, designs, verdicts = enumerated("two sources")
     too_high = 1.05 * lowest_feasible(verdicts, [0.4])[0]
-    boxes = [[-math.inf, tight_root(problem, "hazen-williams", math.inf)]]
-    outcome = prove_level(problem, "hazen-williams", 0.4, too_high, boxes, math.inf, True)
-    found = judge(problem, Designs.from_rows(problem, [outcome["design"]]))
+    front = Front(designs[0], np.array([too_high]), np.array([0.4]))
+    proof = Proof(held_subject(problem), front, 0.001, Context())
+    with patch.object(prover, "_MOST_TURN_S", 0.0):
+        proof.run(front, *for_moves(10))
+    lead = next(proof.leads())
+    found = judge(
+        problem, Designs.from_rows(problem, [polish(problem, lead.design, 0.4, 0, math.inf)])
+    )
     assert found.feasible[0]
-    assert found.resilience[0] >= 0.4
-    assert outcome["bound"] <= found.azp_m[0] < too_high
+    assert found.azp_m[0] < too_high
 
 
 def test_a_network_with_pumps_gets_a_front_and_is_told_why_there_are_no_bounds():
@@ -86,9 +112,9 @@ def test_scips_global_optimum_lies_between_the_bound_and_the_front():
 
     problem = CASES["closed and reversed"]()
     result = solve(problem)
-    levels, bounds = levels_and_bounds(result)
+    levels = np.linspace(0, result.front.resilience.max(), 5, endpoint=False)
     lowest = lowest_feasible(judge(problem, result.front.designs), levels)
-    for level, bound, best in list(zip(levels, bounds, lowest, strict=True))[:-1]:
+    for level, bound, best in zip(levels, proven_at(result.bounds, levels), lowest, strict=True):
         options = ScipOptions(tolerance=1e-4, tighten=False, resilience_levels=(level,))
         (optimum,) = Scip().solve(problem, options, Context(time_limit_s=300.0)).front.azp_m
         assert bound <= optimum <= best * 1.0001 + 1e-3

@@ -10,7 +10,7 @@ from solvers.minlp.model import build_model, sums
 from solvers.minlp.modes import EXACT, quadratic_fit
 from solvers.minlp.nlp import LocalSolver
 from solvers.minlp.pyomo_model import PyomoModel, largest_violation
-from solvers.minlp.support import unmodelled_features
+from solvers.minlp.support import STATED_LAWS, unmodelled_features
 from solvers.minlp.translation import design_of, nearest_state, options_of, simulated
 from tests.builders import TRIANGLE, make_problem, utility_network
 from tests.solvers.small_cases import CASES, enumerated
@@ -70,7 +70,7 @@ def test_a_level_out_of_reach_has_no_answer():
 
 
 def test_what_the_minlp_cannot_model_is_named():
-    named = unmodelled_features(make_problem(utility_network(law="D-W")))
+    named = unmodelled_features(make_problem(utility_network(law="D-W")), STATED_LAWS)
     for words in (
         "Darcy-Weisbach",
         "pumps (P1, P2)",

@@ -76,7 +76,7 @@ def test_it_has_only_its_own_two_laws(law, name):
 
 def test_without_the_tightener_it_still_closes_a_small_case(monkeypatch):
     monkeypatch.delattr(step_lp.StepLp, "tighten")
-    monkeypatch.delattr(sweeps, "prove")
+    monkeypatch.delattr(sweeps, "prove_levels")
     problem, _, verdicts = enumerated("closed and reversed")
     options = SbbOptions(head_loss="hazen-williams", tighten=False)
     result = SpatialBranchAndBound().solve(problem, options, Context(levels=2, time_limit_s=3000))

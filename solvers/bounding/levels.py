@@ -1,0 +1,58 @@
+"""Flat bounds at given levels."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.problem import Problem
+from solvers.bounding.polyhedral import Polyhedron
+from solvers.bounding.prover import Prover
+from solvers.bounding.rows import least_possible_m
+from solvers.bounding.step_lp import is_possible
+from solvers.bounding.subject import Subject
+from solvers.bounding.targets import Targets
+from solvers.clock import Clock
+from solvers.contract import HeadLoss, Workers
+from solvers.jobs import Job, run_jobs, spread_order
+from solvers.minlp.model import AZP_WEIGHTS, build_model
+from solvers.minlp.modes import EPANET
+
+
+def prove_levels(
+    subject: Subject, targets: Targets, workers: Workers, clock: Clock, say: Callable[[str], None]
+) -> Floats:
+    """[interval]: for targets whose intervals have no width."""
+    prover = Prover(subject, targets, workers)
+    if not prover.can_tighten:
+        return relax_levels(subject, targets.levels[:, 0], workers, clock)
+    prover.run(clock, say)
+    bounds = np.maximum(prover.bounds.min(axis=1), least_possible_m(subject.problem))
+    return np.maximum.accumulate(bounds)
+
+
+def relax_levels(subject: Subject, levels: Floats, workers: Workers, clock: Clock) -> Floats:
+    """For held steps of a network that is too large to tighten: one sparse LP for each level."""
+    waiting, bounds = spread_order(len(levels)), np.full(len(levels), -np.inf)
+
+    def next_job() -> Job | None:
+        if not waiting or clock.is_up:
+            return None
+        index = waiting.pop(0)
+        level = float(levels[index])
+        # An LP that is cut short proves next to nothing, so each may finish.
+        arguments = (subject.problem, subject.head_loss, level, clock.left_s)
+        return Job(f"relax {level!r}", _relax, arguments, partial(bounds.__setitem__, index))
+
+    run_jobs(workers, next_job)
+    return np.maximum.accumulate(np.maximum(bounds, least_possible_m(subject.problem)))
+
+
+def _relax(problem: Problem, head_loss: HeadLoss, level: float, seconds: float) -> float:
+    clock, (model, box) = Clock(seconds), build_model(problem, head_loss, EPANET)
+    if not is_possible(model, box):
+        return -math.inf
+    polyhedron = Polyhedron(model, box, level, math.inf)
+    return polyhedron.solve_lp(AZP_WEIGHTS, clock)

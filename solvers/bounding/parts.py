@@ -1,0 +1,138 @@
+"""A part of a proof: some layouts, some intervals of resilience, and cells for every step.
+
+Given the layout, only resilience joins the steps. For any price p >= 0, a design that reaches a
+level e has AZP >= the sum over steps of the least AZP_t - p (N_t - e D_t) in that step's cells.
+Every design under the targets is, at each level that it reaches, in some part.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from solvers.bounding.cells import PRICES, Cell, interpolated
+from solvers.bounding.pricing import best_prices
+from solvers.bounding.targets import Targets
+
+# Offsets on the grid of prices from those that matter, at which a cell is given a limit.
+_NEAR = np.array([-150, -60, -25, -10, -3, 3, 10, 25, 60, 150])
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """For each of a part's intervals, the bound at the price that is best against its target."""
+
+    price: Ints  # [interval]
+    azp_m: Floats  # [interval, end]
+    short_m: Floats  # [interval, end]: of the target
+
+    @property
+    def is_open(self) -> Bools:
+        return self.short_m.max(axis=1) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    options: Bools  # [option]: those that its layouts may take
+    first: int  # its first interval
+    levels: Floats  # [interval, end]. Its cells' tables are for the first and the last
+    cells: tuple[tuple[Cell, ...], ...]  # [step]
+    copies: Ints  # [step]: so many are alike, and each may be in any of its cells
+    settings: Floats | None  # [setting of a schedule, prv, LOW or HIGH]
+
+    @property
+    def intervals(self) -> slice:
+        return slice(self.first, self.first + len(self.levels))
+
+    @property
+    def span(self) -> Floats:
+        return self.levels.ravel()[[0, -1]]
+
+    def shares(self, levels: Floats | float) -> Floats:
+        low, high = self.span
+        return (levels - low) / max(high - low, 1e-300)
+
+    def least(self) -> Floats:
+        """[step, level, price]"""
+        return np.array(
+            [
+                np.min([cell.table for cell in cells], axis=0) if len(cells) > 1 else cells[0].table
+                for cells in self.cells
+            ]
+        )
+
+    def lines(self, total: Floats, targets: Targets) -> Lines:
+        """Those of a table that is a sum over the steps."""
+        target = targets.azp_m[self.intervals]
+        shares, price = self.shares(self.levels), np.empty(len(target), dtype=np.int64)
+        best_prices(total, shares, target, price)
+        low, high = total[:, price, None]
+        azp_m = low + shares * (high - low)
+        return Lines(price, azp_m, target - azp_m)
+
+    def lowest_cells(self, level: float, price: int) -> list[list[Cell]]:
+        """[step]: at the price and next to it, since the best price is often where two tie."""
+        around, lowest = [price, *neighbours(price)], []
+        for cells in self.cells:
+            places = [0]
+            if len(cells) > 1:
+                low, high = np.array([cell.table for cell in cells])[..., around].transpose(1, 0, 2)
+                places = (low + self.shares(level) * (high - low)).argmin(axis=0).tolist()
+            lowest.append([cells[place] for place in dict.fromkeys(places)])
+        return lowest
+
+    def total(self, least: Floats) -> Floats:
+        return (self.copies @ least.reshape(len(least), -1)).reshape(least.shape[1:])
+
+    def within(self, first: int, stop: int) -> "Part":
+        """For some of its own intervals, counted from its first."""
+        if stop - first == len(self.levels):
+            return self
+        levels = self.levels[first:stop]
+        shares = self.shares(levels.ravel()[[0, -1]])
+        cells = tuple(tuple(cell.between(shares) for cell in cells) for cells in self.cells)
+        return replace(self, first=self.first + first, levels=levels, cells=cells)
+
+    def halves(self) -> list["Part"]:
+        """By level. It must have two intervals or more."""
+        count, starts = len(self.levels), self.levels[:, 0]
+        middle = np.searchsorted(starts, (self.levels[0, 1] + self.span[1]) / 2).clip(1, count - 1)
+        stale = tuple(tuple(replace(cell, is_stale=True) for cell in cells) for cells in self.cells)
+        part = replace(self, cells=stale)
+        return [part.within(0, middle), part.within(middle, count)]
+
+    def with_cells(self, step: int, cells: list[Cell]) -> "Part":
+        return replace(self, cells=(*self.cells[:step], tuple(cells), *self.cells[step + 1 :]))
+
+    def limits(
+        self, cell: Cell, others: Floats, targets: Targets, lines: Lines, prices: Ints
+    ) -> Floats:
+        """Rows that hold wherever the cell is in a design under the targets; `lines` are its own.
+
+        At level e, that means AZP_t - p N_t + p e D_t <= target - others. One row must serve all
+        the open intervals, so it takes one e of three, and allows for the rest by D's range.
+        """
+        levels = self.levels[lines.is_open].ravel()
+        room = targets.azp_m[self.intervals][lines.is_open].reshape(-1, 1)
+        room = room - interpolated(others[:, prices], self.shares(levels))
+        price, (least, most) = PRICES[prices], cell.available
+        taken = np.linspace(levels[0], levels[-1], 3)
+        apart = (taken[:, None] - levels)[..., None]
+        limit = (room + price * apart * np.where(apart > 0, most, least)).max(axis=1)
+        best = (limit - price * taken[:, None] * (least + most) / 2).argmin(axis=0)
+        limit = limit[best, np.arange(len(price))]
+        rows = np.column_stack(
+            [np.ones_like(price), -price, price * taken[best], limit + 1e-9 * np.abs(limit)]
+        )
+        return rows / (1 + price[:, None])
+
+
+def neighbours(price: int) -> tuple[int, int]:
+    return max(price - 1, 0), min(price + 1, len(PRICES) - 1)
+
+
+def limit_prices(lines: Lines) -> Ints:
+    matter = np.sort(lines.price[lines.is_open])
+    matter = matter[np.linspace(0, len(matter) - 1, 5).astype(int)]
+    near = np.where(_NEAR < 0, matter[0], matter[-1]) + _NEAR
+    return np.unique(np.clip([0, *matter, *near, len(PRICES)], 0, len(PRICES) - 1))

@@ -1,0 +1,118 @@
+"""Splits a part where its relaxed optimum is furthest from the truth.
+
+A decision or a schedule's setting splits the whole part. A link splits one step's cell within it,
+so that the work of the steps adds up and does not multiply.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from solvers.bounding.branching import halves_of, split_around
+from solvers.bounding.cells import UNKNOWN, Cell, Survey, split_score
+from solvers.bounding.parts import Part
+from solvers.bounding.steps import Steps
+from solvers.bounding.valves import widest_conflict
+from solvers.minlp.model import HIGH, LOW
+
+EXACT_M = 1e-5  # with no more at stake, a split would gain nothing
+WORTH_SPLITTING = 0.3  # of the loosest cell's score
+
+Surveyed = list[tuple[int, Cell, Survey, float]]  # each with its step, and its weight in the bound
+
+
+def split_loosest(steps: Steps, part: Part, lowest: list[list[Cell]]) -> list[Part] | None:
+    """`lowest` has each step's cells that hold the bound down. None if they are exact."""
+    surveyed = [
+        (index, cell, cell.survey, steps[index].importance * part.copies[index] / len(cells))
+        for index, cells in enumerate(lowest)
+        for cell in cells
+        if cell.survey
+    ]
+    by_link = [steps[index].importance * survey.scores for index, _, survey, _ in surveyed]
+    most = max(EXACT_M, *(scores.max() for scores in by_link))
+    by_decision = _decision_scores(steps, part, surveyed)
+    if part.settings is not None:
+        readings = np.array([survey.valves for _, _, survey, _ in surveyed])
+        weights = np.array([weight for *_, weight in surveyed])
+        setting_of = np.array([steps[index].setting for index, *_ in surveyed])
+        stake, setting, prv, value_m = widest_conflict(readings, weights, setting_of, part.settings)
+        if stake > max(most, by_decision.max(initial=0.0)):
+            return _split_setting(steps, part, setting, prv, value_m)
+    if by_decision.max(initial=0.0) >= most:
+        sides = halves_of(steps[0].model, part.options, int(by_decision.argmax()))
+        return [each for side in sides for each in _without(steps, part, side)]
+    if most == EXACT_M:
+        return None
+    for (index, cell, survey, _), scores in zip(surveyed, by_link, strict=True):
+        if scores.max() >= WORTH_SPLITTING * most:
+            link = int(scores.argmax())
+            boxes = split_around(steps[index].model, cell.box, link, survey.point[link])
+            halves = [replace(cell, box=box, is_stale=True) for box in boxes]
+            if part.copies.sum() == 1:
+                return [part.with_cells(index, [half]) for half in halves]
+            part = part.with_cells(index, [c for c in part.cells[index] if c is not cell] + halves)
+    return [part]
+
+
+def _decision_scores(steps: Steps, part: Part, surveyed: Surveyed) -> Floats:
+    """[decision]: by how much worse one option fits all steps than each step's own best does."""
+    first = steps[0].model.first_option[:-1]
+    if not len(first):
+        return np.zeros(0)
+    misfit, area, alone = np.zeros(len(part.options)), np.zeros(len(first)), np.zeros(len(first))
+    for index, _, survey, weight in surveyed:
+        model, by_option = steps[index].model, np.full(len(misfit) + 1, UNKNOWN)
+        np.minimum.at(by_option, model.option, survey.misfits)
+        misfit += weight * by_option[:-1]
+        alone += weight * np.minimum.reduceat(by_option[:-1], first)
+        area[model.decision[model.decision >= 0]] += weight * survey.looseness[model.decision >= 0]
+    least = np.minimum.reduceat(np.where(part.options, misfit, np.inf), first)
+    least = np.maximum(least - alone, 0.0)
+    return split_score(least, np.maximum(area, least)) * (
+        np.add.reduceat(part.options * 1, first) > 1
+    )
+
+
+def _without(steps: Steps, part: Part, options: Ints) -> list[Part]:
+    """The part without some options of one decision; nothing if no state is left."""
+    allowed, kept = part.options.copy(), []
+    allowed[options] = False
+    for step, cells in zip(steps, part.cells, strict=True):
+        model, loses = step.model, np.isin(step.model.option, options)
+        rest = (model.link == model.link[loses][0]) & np.append(allowed, True)[model.option]
+        kept.append(
+            tuple(
+                replace(cell, is_stale=True) if cell.box.alive[loses].any() else cell
+                for cell in cells
+                if cell.box.alive[rest].any()
+            )
+        )
+    return [replace(part, options=allowed, cells=tuple(kept))] if all(kept) else []
+
+
+def _split_setting(steps: Steps, part: Part, setting: int, prv: int, value_m: float) -> list[Part]:
+    assert part.settings is not None
+    halves = []
+    for side in (HIGH, LOW):
+        settings = part.settings.copy()
+        settings[setting, prv, side] = value_m
+        cells = tuple(
+            tuple(_held_to(cell, prv, settings[setting, prv]) for cell in cells)
+            if step.setting == setting
+            else cells
+            for step, cells in zip(steps, part.cells, strict=True)
+        )
+        halves.append(replace(part, settings=settings, cells=cells))
+    return halves
+
+
+def _held_to(cell: Cell, prv: int, setting_m: Floats) -> Cell:
+    """It needs a new survey if its relaxed optimum has a setting outside this range."""
+    if cell.survey is None:
+        return cell
+    least, most = cell.survey.valves[:2, prv]
+    return (
+        cell if least <= setting_m[HIGH] and most >= setting_m[LOW] else replace(cell, survey=None)
+    )

@@ -1,0 +1,81 @@
+"""A subject as a worker holds it: each distinct steady state, as a reduced model with its LP."""
+
+import pickle
+import uuid
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from solvers.bounding.energy import Energy, energy_of
+from solvers.bounding.reduction import reduce_model
+from solvers.bounding.step_lp import StepLp
+from solvers.bounding.subject import Subject
+from solvers.bounding.valves import Valves, find_valves
+from solvers.minlp.law import FLOW_UNIT_M3_S
+from solvers.minlp.model import Box, Model, build_model
+
+_TABLEAU_ENTRIES = 5_000_000  # in all the LPs that a worker keeps
+
+
+@dataclass(frozen=True)
+class Packed:
+    """A subject that is cheap to send with every job. A worker opens it once."""
+
+    key: str
+    content: bytes = field(compare=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    model: Model
+    root: Box
+    valves: Valves
+    energy: Energy
+    setting: int  # which of a part's ranges of settings it has
+    importance: float  # turns an area of flow times drop into metres of AZP, roughly
+
+
+class Steps(tuple[Step, ...]):
+    def __init__(self, _: object) -> None:
+        self.link_count = max(len(step.model.start) for step in self)
+        self._lp = lru_cache(1 + _TABLEAU_ENTRIES // self.link_count**2)(self._new_lp)
+
+    def lp(self, index: int, settings: Floats | None) -> StepLp:
+        """With its PRVs held to these ranges of a schedule's settings, if there are any."""
+        step, lp = self[index], self._lp(index)
+        if settings is not None:
+            lp.model = step.valves.held_to(step.model, settings[step.setting])
+        return lp
+
+    def _new_lp(self, index: int) -> StepLp:
+        return StepLp(self[index].model, self[index].root.copy())
+
+
+def pack(subject: Subject) -> Packed:
+    return Packed(uuid.uuid4().hex, pickle.dumps(subject))
+
+
+@lru_cache(maxsize=1)
+def opened(packed: Packed) -> Steps:
+    subject: Subject = pickle.loads(packed.content)
+    return Steps([_step(subject, step) for step in subject.distinct[0].tolist()])
+
+
+def _step(subject: Subject, step: int) -> Step:
+    problem, share = subject.problem, subject.shares[step]
+    model, box = build_model(problem, subject.head_loss, subject.tolerances, [step])
+    weight = share * problem.step_count
+    weighted = model._replace(
+        head_terms=weight * model.head_terms,
+        flow_terms=weight * model.flow_terms,
+        constant_terms=weight * model.constant_terms,
+    )
+    reduced = reduce_model(weighted, box)
+    energy = energy_of(problem, step, model, box, subject.tolerances, weight)
+    valves = find_valves(problem, model, reduced.modes)
+    setting = 0 if subject.setting_of_step is None else int(subject.setting_of_step[step])
+    demand = np.abs(problem.network.demand_m3_s).sum(axis=1)
+    flow = model.total_demand + 0.01 * demand.max() / FLOW_UNIT_M3_S
+    return Step(reduced.model, reduced.box, valves, energy, setting, share / flow)

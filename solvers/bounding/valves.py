@@ -1,0 +1,78 @@
+"""The settings of a case's PRVs, which are no variables of the model but are read off its states.
+
+A schedule gives many steps one setting. A proof uses that by splitting the setting's range: a PRV
+that throttles has its outlet within the range, one that is wide open under the top of it, and one
+that has shut against a higher inlet over the bottom.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.network import HEAD_TOLERANCE_M
+from scenarios.problem import Problem
+from solvers.minlp.model import HIGH, LOW, Model
+
+_REGULATING, _OPEN, _SHUT, _MODE_COUNT = 0, 1, 2, 4  # a PRV's last modes, as `ModeMaker` lists them
+LEAST, MOST, FLOW, SPARE = range(4)
+_NOTICEABLE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Valves:
+    """Arrays are [prv]."""
+
+    mode: Ints  # in which it regulates
+    elevation_m: Floats
+
+    def held_to(self, model: Model, setting_m: Floats) -> Model:
+        """`setting_m` is [prv, LOW or HIGH]."""
+        head = self.elevation_m[:, None] + setting_m + [-HEAD_TOLERANCE_M, HEAD_TOLERANCE_M]
+        end_head = model.end_head.copy()
+        end_head[self.mode + _REGULATING] = head
+        end_head[self.mode + _OPEN, HIGH] = head[:, HIGH]
+        end_head[self.mode + _SHUT, LOW] = head[:, LOW]
+        return model._replace(end_head=end_head)
+
+    def read(self, model: Model, flow: Floats, head: Floats) -> Floats:
+        """[LEAST or MOST setting that gives this state, or FLOW, or SPARE head; prv]"""
+        link = model.link[self.mode]
+        passed, outlet = flow[link], head[model.end[link]]
+        spare = head[model.start[link]] - outlet
+        pressure = outlet - self.elevation_m
+        least = np.where(passed > _NOTICEABLE, pressure, -np.inf)
+        return np.array([least, np.where(spare > _NOTICEABLE, pressure, np.inf), passed, spare])
+
+
+def find_valves(problem: Problem, model: Model, kept_modes: Ints) -> Valves:
+    """`model` is as built for one step, and its `kept_modes` are those of the reduced one."""
+    links = np.array([prv.link for prv in problem.prvs], dtype=np.int64)
+    modes = [kept_modes.tolist().index(end - _MODE_COUNT) for end in model.first_mode[links + 1]]
+    network = problem.network
+    return Valves(np.array(modes, dtype=np.int64), network.elevation_m[network.end[links]])
+
+
+def widest_conflict(
+    readings: Floats, weights: Floats, setting_of: Ints, ranges: Floats
+) -> tuple[float, int, int, float]:
+    """Where states that share a setting ask most for different ones.
+
+    `readings` are from `Valves.read`, for some states with these weights and settings. Gives about
+    how much AZP is at stake, the place in `ranges`, and the value at which to split it.
+    """
+    widest = (0.0, 0, 0, 0.0)
+    for setting in np.unique(setting_of).tolist():
+        own = setting_of == setting
+        least, most, flow, spare = readings[own].transpose(1, 0, 2)
+        low, high = ranges[setting].T
+        needed = np.clip(least.max(axis=0), low, high)
+        rise = np.minimum(needed - np.clip(most, low, high), spare).clip(0.0)
+        stake = (
+            weights[own, None] * rise * (np.maximum(flow, 0.0) + 0.1 * flow.max(axis=0).clip(0.0))
+        )
+        for prv, total in enumerate(stake.sum(axis=0).tolist()):
+            if total > widest[0] and high[prv] - low[prv] > _NOTICEABLE:
+                middle = needed[prv] - stake[:, prv] @ rise[:, prv] / total / 2
+                widest = (total, setting, prv, float(middle))
+    return widest
