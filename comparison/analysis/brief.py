@@ -226,7 +226,8 @@ class Brief:
             f"{row['resilience']:.3f}{self._at_the_hours}."
         )
         if np.isfinite(row["gap"]):
-            text += f" No design as resilient can lower AZP by more than {percent_up(row['gap'])}."
+            designs = "as resilient" + ", on this schedule," * self.problem.is_scheduled
+            text += f" No design {designs} can lower AZP by more than {percent_up(row['gap'])}."
         if self.today and row["resilience"] < self.today.resilience - 0.0005:
             text += " Resilience is lower than today, so less is in hand for a burst or a fire."
         if self.period and np.isfinite(row.get("period_azp_m", np.nan)):

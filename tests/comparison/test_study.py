@@ -266,7 +266,13 @@ def test_nothing_that_a_us_reader_sees_is_metric_and_the_tables_stay_si(tmp_path
             texts.append(repr((block.caption, block.header, block.rows) if is_table else block))
     text = "\n".join(texts).replace("in m³/h", "")  # Kv is defined so
     assert re.findall(r".{0,30}[ (](?:m|mm|m/s|L/s|m³)(?![\w']).{0,9}", text) == []
-    for phrase in ("1,000 ft of 6 in", "AZP (psi)", "  Flow: 159 to 317 gpm", "a finer one"):
+    for phrase in (
+        "1,000 ft of 6 in",
+        "AZP (psi)",
+        "  Flow: 159 to 317 gpm",
+        "a finer one",
+        "on this schedule",
+    ):
         assert phrase in text
     assert pd.read_csv(tmp_path / "tables" / "front.csv")["azp_m"][0] == pytest.approx(
         rows["azp_m"][0]
