@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
@@ -20,12 +20,16 @@ def speeds_m_s(problem: Problem, designs: Designs, flow_m3_s: Floats) -> Floats:
 
 
 def supplied_power(
-    problem: Problem, head_m: Floats, flow_m3_s: Floats, demand_m3_s: Floats
+    problem: Problem,
+    head_m: Floats,
+    flow_m3_s: Floats,
+    demand_m3_s: Floats,
+    is_met: Bools | bool = True,
 ) -> Floats:
     """[state]: what sources, pumps and inflows put in, less `excluded_power`, in m4/s.
 
     EPANET's flows balance only to within its rounding, and a head of hundreds of metres would
-    multiply the rest. So unless emitters take water too, the sources make up the difference.
+    multiply the rest. So if demand `is_met` and no emitter takes more, the sources make it up.
     """
     network, is_pump = problem.network, problem.network.link_kind == LinkKind.PUMP
     pumps, ends = np.flatnonzero(is_pump), (network.start, network.end)
@@ -36,7 +40,7 @@ def supplied_power(
     if not any(node.emitter for node in network.nodes):
         size = np.abs(given) + 1e-30
         missing = demand_m3_s.sum(axis=-1) - given.sum(axis=1)
-        missing = np.where(np.abs(missing) < _MOST_ROUNDING_M3_S, missing, 0.0)
+        missing = np.where(is_met & (np.abs(missing) < _MOST_ROUNDING_M3_S), missing, 0.0)
         given = given + (missing / size.sum(axis=1))[:, None] * size
     inflow = (head_m * np.maximum(-demand_m3_s, 0.0)).sum(axis=1)
     supplied = (given * at_m).sum(axis=1) + (flow_m3_s[:, pumps] * lift_m).sum(axis=1) + inflow

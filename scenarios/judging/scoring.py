@@ -70,8 +70,8 @@ def pressure_deficits_m(problem: Problem, states: States) -> Floats:
 
 def score_states(problem: Problem, designs: Designs, step: int, states: States) -> StepScores:
     network, head = problem.network, states.head_m
-    demand = network.demand_m3_s[step] - (problem.consumption_m3_s[step] - states.delivered_m3_s)
-    supplied = supplied_power(problem, head, states.flow_m3_s, demand)
+    is_met = (states.delivered_m3_s == problem.consumption_m3_s[step]).all(axis=1)
+    supplied = supplied_power(problem, head, states.flow_m3_s, network.demand_m3_s[step], is_met)
     too_fast = speeds_m_s(problem, designs, states.flow_m3_s) - problem.max_velocity_m_s
     cut_off = cut_off_junctions(problem, designs, step) | trapped_junctions(problem, head, step)
     # Row sums, not matrix products: a design's score must not depend on the rest of its batch.

@@ -45,9 +45,8 @@ class Move:
         importance = np.array([step.importance for step in self._steps])
         area = importance * [max(cell.area for cell in cells) for cells in self._lowest]
         score = importance * [max(cell.score for cell in cells) for cells in self._lowest]
-        matters = (area >= _WORTH_TIGHTENING * area.max()) | (
-            score >= WORTH_SPLITTING * score.max()
-        )
+        matters = area >= _WORTH_TIGHTENING * area.max()
+        matters |= score >= WORTH_SPLITTING * score.max()
         stale = [
             (step, cell)
             for step, cells in enumerate(self._lowest)
@@ -57,9 +56,8 @@ class Move:
         if stale:
             return self._tighten(stale, area / max(self._part.copies @ area, 1e-300), clock)
         stake_m = max(self._part.copies @ score, EXACT_M)
-        return self._split_cells_apart(
-            min(_WORTH_PARTING * self._short_m, stake_m)
-        ) or split_loosest(self._steps, self._part, self._lowest)
+        parted = self._split_cells_apart(min(_WORTH_PARTING * self._short_m, stake_m))
+        return parted or split_loosest(self._steps, self._part, self._lowest)
 
     def _value(self, table: Floats) -> float:
         low, high = table[:, self._price]

@@ -13,7 +13,7 @@ from solvers.bounding.branching import halves_of, split_around
 from solvers.bounding.cells import UNKNOWN, Cell, Survey, split_score
 from solvers.bounding.parts import Part
 from solvers.bounding.steps import Steps
-from solvers.bounding.valves import widest_conflict
+from solvers.bounding.valves import LEAST, MOST, widest_conflict
 from solvers.minlp.model import HIGH, LOW
 
 EXACT_M = 1e-5  # with no more at stake, a split would gain nothing
@@ -70,9 +70,8 @@ def _decision_scores(steps: Steps, part: Part, surveyed: Surveyed) -> Floats:
         area[model.decision[model.decision >= 0]] += weight * survey.looseness[model.decision >= 0]
     least = np.minimum.reduceat(np.where(part.options, misfit, np.inf), first)
     least = np.maximum(least - alone, 0.0)
-    return split_score(least, np.maximum(area, least)) * (
-        np.add.reduceat(part.options * 1, first) > 1
-    )
+    is_open = np.add.reduceat(part.options * 1, first) > 1
+    return split_score(least, np.maximum(area, least)) * is_open
 
 
 def _without(steps: Steps, part: Part, options: Ints) -> list[Part]:
@@ -112,7 +111,6 @@ def _held_to(cell: Cell, prv: int, setting_m: Floats) -> Cell:
     """It needs a new survey if its relaxed optimum has a setting outside this range."""
     if cell.survey is None:
         return cell
-    least, most = cell.survey.valves[:2, prv]
-    return (
-        cell if least <= setting_m[HIGH] and most >= setting_m[LOW] else replace(cell, survey=None)
-    )
+    least, most = cell.survey.valves[[LEAST, MOST], prv]
+    is_within = least <= setting_m[HIGH] and most >= setting_m[LOW]
+    return cell if is_within else replace(cell, survey=None)

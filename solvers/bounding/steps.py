@@ -57,7 +57,7 @@ def pack(subject: Subject) -> Packed:
     return Packed(uuid.uuid4().hex, pickle.dumps(subject))
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=3)  # several solvers may share a worker
 def opened(packed: Packed) -> Steps:
     subject: Subject = pickle.loads(packed.content)
     return Steps([_step(subject, step) for step in subject.distinct[0].tolist()])

@@ -46,7 +46,7 @@ def _checked_bound(
     allowance = read_multipliers(model, relaxation, goal, limits)
     multipliers, scratch = relaxation.multipliers, relaxation.scratch
     bound = apply_multipliers(model, box, scratch, multipliers, ceiling + allowance)
-    return bound - allowance if bound > -np.inf else bound
+    return bound - allowance if bound > -np.inf else -np.inf
 
 
 @spliced

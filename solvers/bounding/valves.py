@@ -15,7 +15,7 @@ from scenarios.problem import Problem
 from solvers.minlp.model import HIGH, LOW, Model
 
 _REGULATING, _OPEN, _SHUT, _MODE_COUNT = 0, 1, 2, 4  # a PRV's last modes, as `ModeMaker` lists them
-LEAST, MOST, FLOW, SPARE = range(4)
+LEAST, MOST = range(2)
 _NOTICEABLE = 1e-3
 
 
@@ -36,7 +36,7 @@ class Valves:
         return model._replace(end_head=end_head)
 
     def read(self, model: Model, flow: Floats, head: Floats) -> Floats:
-        """[LEAST or MOST setting that gives this state, or FLOW, or SPARE head; prv]"""
+        """[4, prv]: the LEAST and the MOST setting that give this state, the flow, and the drop."""
         link = model.link[self.mode]
         passed, outlet = flow[link], head[model.end[link]]
         spare = head[model.start[link]] - outlet
