@@ -75,7 +75,7 @@ class Display:
         self._console.print(printable(text), soft_wrap=True)
 
     def update(self, label: str, fraction: float, message: str) -> None:
-        label = self._part or label
+        label = self._named(label)
         with self._lock:
             if label not in self._rows:
                 self._rows[label] = self._bars.add_task(
@@ -87,14 +87,18 @@ class Display:
 
     def finish(self, label: str, ending: str) -> None:
         self.clear(label)
-        self.say(f"{self._part or label}: {ending}")
+        self.say(f"{self._named(label)}: {ending}")
 
     def clear(self, label: str) -> None:
-        label = self._part or label
+        label = self._named(label)
         with self._lock:
             if label in self._rows:
                 self._bars.remove_task(self._rows.pop(label))
             self._logged.pop(label, None)
+
+    def _named(self, label: str) -> str:
+        """A part's name stands for its solver's, and keeps the seed."""
+        return " ".join([self._part, *label.split()[1:]]) if self._part else label
 
     def _log(self, label: str, fraction: float, message: str) -> None:
         """The solver's first words are always shown: they may explain a long wait."""

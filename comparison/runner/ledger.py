@@ -32,7 +32,10 @@ from scenarios.errors import InputError
 from scenarios.files.storage import write_atomically
 from scenarios.problem import Problem
 
-_PACKAGES = ("wdn-compare", "wntr", "numpy", "numba", "scipy", "pyomo", "highspy", "cyipopt-wheels")
+_PACKAGES = (
+    *("wdn-compare", "wntr", "numpy", "numba", "scipy"),
+    *("pyomo", "highspy", "cyipopt-wheels", "pyscipopt"),
+)
 
 Key = tuple[str, int]  # solver and seed
 

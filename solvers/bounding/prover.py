@@ -38,7 +38,7 @@ class Prover:
         self._busy: list[list[Open]] = []
         # The bounds of the parts that are set aside.
         self._settled = np.full_like(levels, np.inf if self.can_tighten else -np.inf)
-        self._spent_s = np.zeros(len(levels))
+        self._spent_s, self._worked_s = np.zeros(len(levels)), 0.0
 
     @property
     def bounds(self) -> Floats:
@@ -47,10 +47,6 @@ class Prover:
         for each in (*self.waiting, *(each for batch in self._busy for each in batch)):
             _lower(bounds, each)
         return bounds
-
-    @property
-    def is_done(self) -> bool:
-        return bool((self.bounds >= self.targets.azp_m).all())
 
     def run(self, clock: Clock, say: Callable[[str], None]) -> None:
         def next_job() -> Job | None:
@@ -82,7 +78,7 @@ class Prover:
 
     def _next_job(self, clock: Clock, say: Callable[[str], None]) -> Job:
         idle, alone = self._workers.count - len(self._busy), self.waiting[0].part
-        if len(self.waiting) == 1 < min(idle, len(alone.levels)) and self._spent_s.any():
+        if len(self.waiting) == 1 < min(idle, len(alone.levels)) and self._worked_s:
             self.waiting = still_open(alone.halves(), self.targets) or self.waiting
         widest = self._by_part(1 / self.targets.scale_m.min(axis=1)).max() + self.targets.aim
         say(f"bounding, widest gap {min(widest, 1):.2%}")
@@ -94,7 +90,7 @@ class Prover:
         batch = [self.waiting[index] for index in taken]
         self._keep([self.waiting[index] for index in order[~np.isin(order, taken)]])
         self._busy.append(batch)
-        seconds = float(np.clip(self._spent_s.sum() / 50, _LEAST_TURN_S, _MOST_TURN_S))
+        seconds = float(np.clip(self._worked_s / 50, _LEAST_TURN_S, _MOST_TURN_S))
         turn = Turn(self.targets, urgency, least, seconds, clock.left_s)
         arguments = (self._packed, [each.part for each in batch], turn)
         return Job(None, take_turn, arguments, partial(self._finish, batch))
@@ -108,6 +104,7 @@ class Prover:
     def _finish(self, batch: list[Open], outcome: Outcome) -> None:
         self._busy.remove(batch)
         self._spent_s += outcome.spent_s
+        self._worked_s += outcome.seconds
         self.waiting += outcome.parts
         for each in outcome.exact:
             _lower(self._settled, each)

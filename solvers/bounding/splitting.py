@@ -17,6 +17,7 @@ from solvers.bounding.valves import LEAST, MOST, widest_conflict
 from solvers.minlp.model import HIGH, LOW
 
 EXACT_M = 1e-5  # with no more at stake, a split would gain nothing
+_FINEST_SETTING_M = 0.01
 WORTH_SPLITTING = 0.3  # of the loosest cell's score
 
 Surveyed = list[tuple[int, Cell, Survey, float]]  # each with its step, and its weight in the bound
@@ -44,7 +45,7 @@ def split_loosest(steps: Steps, part: Part, lowest: list[list[Cell]]) -> list[Pa
         sides = halves_of(steps[0].model, part.options, int(by_decision.argmax()))
         return [each for side in sides for each in _without(steps, part, side)]
     if most == EXACT_M:
-        return None
+        return _halve_a_setting(steps, part, surveyed)
     for (index, cell, survey, _), scores in zip(surveyed, by_link, strict=True):
         if scores.max() >= WORTH_SPLITTING * most:
             link = int(scores.argmax())
@@ -105,6 +106,22 @@ def _split_setting(steps: Steps, part: Part, setting: int, prv: int, value_m: fl
         )
         halves.append(replace(part, settings=settings, cells=cells))
     return halves
+
+
+def _halve_a_setting(steps: Steps, part: Part, surveyed: Surveyed) -> list[Part] | None:
+    """The optimum that was surveyed may be exact, while another at the same price is not."""
+    if part.settings is None:
+        return None
+    passes = np.zeros(part.settings.shape[:2], dtype=bool)
+    for index, _, survey, _ in surveyed:
+        passes[steps[index].setting] |= np.isfinite(survey.valves[LEAST])
+    width = np.ptp(part.settings, axis=2) * passes
+    if width.max() < _FINEST_SETTING_M:
+        return None
+    setting, prv = divmod(int(width.argmax()), width.shape[1])
+    cells = tuple(tuple(replace(cell, survey=None) for cell in cells) for cells in part.cells)
+    middle_m = float(part.settings[setting, prv].mean())
+    return _split_setting(steps, replace(part, cells=cells), setting, prv, middle_m)
 
 
 def _held_to(cell: Cell, prv: int, setting_m: Floats) -> Cell:

@@ -34,10 +34,6 @@ class Tightener:
         self._goals, self._caps = np.empty((0, 3)), np.empty(0)  # goal @ sums <= cap, in all
         self._least = np.empty((len(steps), 0))  # [step, goal]
 
-    def lp_point(self) -> tuple[Floats, Floats]:
-        flows, heads = zip(*(step.point for step in self._steps), strict=True)
-        return np.concatenate(flows), np.concatenate(heads)
-
     def close_in(self, box: Box, level: float, cut_off: float, clock: Clock) -> float:
         """Tighten the box in place while that pays, and return `least_azp`."""
         bound = self.least_azp(box, level, cut_off)

@@ -38,7 +38,8 @@ class Turn:
 class Outcome:
     parts: list[Open]
     exact: list[Open]  # no move would raise their bounds
-    spent_s: Floats  # [interval]
+    spent_s: Floats  # [interval]: on the parts that have it
+    seconds: float
 
 
 def first_parts(packed: Packed, whole: Part, targets: Targets) -> list[Open] | None:
@@ -88,7 +89,7 @@ def take_turn(packed: Packed, parts: list[Part], turn: Turn) -> Outcome:
                 if ends[0] < ends[1]
             ]
         add(new)
-        spent_s[each.part.intervals] += (clock.elapsed_s - began_s) / len(each.part.levels)
+        spent_s[each.part.intervals] += clock.elapsed_s - began_s
         if clock.elapsed_s > turn.seconds or (waiting and -waiting[0][0] < turn.least_urgency):
             break
-    return Outcome([entry[-1] for entry in waiting], exact, spent_s)
+    return Outcome([entry[-1] for entry in waiting], exact, spent_s, clock.elapsed_s)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from scenarios.judging.period import todays_record
 from scenarios.problem import Problem
 from solvers.bounding.subject import Subject, held_subject, period_subject, what_joins_states
 from solvers.clock import Clock
@@ -14,6 +15,8 @@ _DEFAULT_BOUNDING_S = 20.0
 # Of a time limit. Searching gains next to nothing after so many seconds.
 _SEARCH_SHARE, _ENOUGH_SEARCHING_S = 0.7, 150.0
 _SETUP_S = 1e-4  # for each link of each distinct state, about
+_MOST_VALUES = 10_000_000  # links times solved times
+_TOO_LARGE = "the network is too large to bound over a whole period"
 
 
 def run_period(problem: Problem, tolerance: float, context: Context, clock: Clock) -> Result:
@@ -43,7 +46,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
     if proof.can_tighten:
         proof.run(result.front, bounding, say)
     elif problem.is_scheduled:
-        return _noted(result, "the network is too large to bound over a whole period")
+        return _noted(result, _TOO_LARGE)
     else:
         proof.relax(bounding)
     reason = "time limit" if proof.can_go_on else result.stop_reason
@@ -56,6 +59,8 @@ def subject_of(problem: Problem, seconds: float) -> Subject | str:
     """Or why there can be no bounds in so long."""
     if problem.is_scheduled and (joins := what_joins_states(problem)):
         return f"{joins}, so a bound on steady states says nothing of the whole period"
+    if problem.is_scheduled and _size(problem) > _MOST_VALUES:
+        return _TOO_LARGE
     subject = period_subject(problem) if problem.is_scheduled else held_subject(problem)
     if features := unmodelled_features(subject.problem):
         return f"they cannot model {features}"
@@ -63,6 +68,10 @@ def subject_of(problem: Problem, seconds: float) -> Subject | str:
     if _SETUP_S * states * len(problem.network.links) > max(seconds, 1.0):
         return f"its {states:,} states need more time; give a longer time limit"
     return subject
+
+
+def _size(problem: Problem) -> int:
+    return len(todays_record(problem).series.time_s) * len(problem.network.links)
 
 
 def _anneal(problem: Problem, context: Context) -> Result:

@@ -140,7 +140,7 @@ class _Run:
         proof = Proof(held_subject(self._problem), findings.front, tolerance, self._context)
         if not proof.can_tighten:
             proof.relax(clock)
-            return proof.rows(), "time limit" if clock.is_up else "converged"
+            return proof.rows(), "time limit" if clock.is_up else "too large to tighten"
         for share in () if self._repeatable else _BOUNDING_SHARES:
             proof.run(findings.front, clock.part(share), self._say)
             if proof.can_go_on:

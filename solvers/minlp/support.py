@@ -51,6 +51,8 @@ def unmodelled_features(
 def _left_dry(problem: Problem) -> list[str]:
     """EPANET forces their demand through a closed link, which no equation here allows."""
     network = problem.network
+    if not network.demand_m3_s[:, ~problem.counted].any():
+        return []
     everyone = replace(problem, min_pressure_m=np.where(network.is_source, -np.inf, 0.0))
     most_closed = Designs.blank(problem, 1)
     most_closed.setting_m[:] = 0.0

@@ -51,6 +51,15 @@ def test_a_bound_covers_a_design_that_only_the_referees_allowance_lets_pass():
     assert verdict.azp_m[0] - 0.01 < bound.azp_at_least_m <= verdict.azp_m[0]
 
 
+def test_it_takes_chezy_manning():
+    inp = SPILLING.replace(" 120", " 0.011").replace("Units LPS", "Units LPS\nHeadloss C-M")
+    problem = make_problem(inp, SPILLING_CHOICES)
+    result = solve(problem, resilience_levels=(0.0,))
+    (bound,), found_m = result.bounds, judge(problem, result.front.designs).azp_m[0]
+    assert bound.head_loss == "chezy-manning"
+    assert 0.998 * found_m <= bound.azp_at_least_m <= found_m
+
+
 def test_bounds_that_its_own_designs_contradict_are_left_out(monkeypatch):
     honest = sweep.solve_level
     monkeypatch.setattr(sweep, "solve_level", lambda *task: honest(*task) | {"bound": 99.0})
