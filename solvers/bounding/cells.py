@@ -56,7 +56,7 @@ class Cell:
 
 def split_score(misfit: Floats, area: Floats) -> Floats:
     """Mostly the misfit. But another optimum may be as low, so looseness counts too."""
-    return (misfit + 1e-3 * area) ** 0.7 * area**0.3
+    return (misfit + 1e-3 * area) ** 0.7 * np.maximum(area, misfit) ** 0.3
 
 
 def first_cell(box: Box) -> Cell:

@@ -72,8 +72,10 @@ def _outside(value: float, ranges: Floats, row: int) -> float:
 def _measure_misfits(model: Model, box: Box, point: Floats, area: Floats) -> None:
     links = len(model.start)
     for link in range(links):
-        width, height, _ = _spans(model, box, link)
+        width, height, count = _spans(model, box, link)
         flow, outlet = point[link], point[links + model.end[link]]
+        if count > 1:  # a valve's mode moves the heads of all that it feeds, however sure its flow
+            width = max(width, abs(flow))
         drop = point[links + model.start[link]] - outlet
         for mode in range(model.first_mode[link], model.first_mode[link + 1]):
             area[mode] = np.inf

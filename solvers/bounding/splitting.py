@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from solvers.bounding.branching import halves_of, split_around
+from solvers.bounding.branching import halves_of, split_around, without
 from solvers.bounding.cells import UNKNOWN, Cell, Survey, split_score
 from solvers.bounding.parts import Part
 from solvers.bounding.steps import Steps
-from solvers.bounding.valves import LEAST, MOST, widest_conflict
+from solvers.bounding.valves import LEAST, MOST, furthest_beyond, widest_conflict
 from solvers.minlp.model import HIGH, LOW
 
 EXACT_M = 1e-5  # with no more at stake, a split would gain nothing
-_FINEST_SETTING_M = 0.01
+_FINEST_SETTING_M, _PEAK_SHARE = 0.01, 0.5
 WORTH_SPLITTING = 0.3  # of the loosest cell's score
 
 Surveyed = list[tuple[int, Cell, Survey, float]]  # each with its step, and its weight in the bound
@@ -31,7 +31,8 @@ def split_loosest(steps: Steps, part: Part, lowest: list[list[Cell]]) -> list[Pa
         for cell in cells
         if cell.survey
     ]
-    by_link = [steps[index].importance * survey.scores for index, _, survey, _ in surveyed]
+    weight = _weights_of_links(steps, part)
+    by_link = [weight[index] * survey.scores for index, _, survey, _ in surveyed]
     most = max(EXACT_M, *(scores.max() for scores in by_link))
     by_decision = _decision_scores(steps, part, surveyed)
     if part.settings is not None:
@@ -39,6 +40,9 @@ def split_loosest(steps: Steps, part: Part, lowest: list[list[Cell]]) -> list[Pa
         weights = np.array([weight for *_, weight in surveyed])
         setting_of = np.array([steps[index].setting for index, *_ in surveyed])
         stake, setting, prv, value_m = widest_conflict(readings, weights, setting_of, part.settings)
+        beyond, place, valve = furthest_beyond(readings, weights, setting_of, part.settings)
+        if beyond > WORTH_SPLITTING * max(stake, most, by_decision.max(initial=0.0)):
+            return [_split_valve(steps, part, *surveyed[place][:3], valve)]
         if stake > max(most, by_decision.max(initial=0.0)):
             return _split_setting(steps, part, setting, prv, value_m)
     if by_decision.max(initial=0.0) >= most:
@@ -57,6 +61,15 @@ def split_loosest(steps: Steps, part: Part, lowest: list[list[Cell]]) -> list[Pa
     return [part]
 
 
+def _weights_of_links(steps: Steps, part: Part) -> Floats:
+    """[step]. A setting's state of most demand, which comes first, says how low all may go."""
+    weight = np.array([step.importance for step in steps])
+    if part.settings is not None:
+        _, peaks, counts = np.unique([step.setting for step in steps], True, return_counts=True)
+        weight[peaks] *= np.maximum(_PEAK_SHARE * counts, 1.0)
+    return weight
+
+
 def _decision_scores(steps: Steps, part: Part, surveyed: Surveyed) -> Floats:
     """[decision]: by how much worse one option fits all steps than each step's own best does."""
     first = steps[0].model.first_option[:-1]
@@ -72,7 +85,7 @@ def _decision_scores(steps: Steps, part: Part, surveyed: Surveyed) -> Floats:
     least = np.minimum.reduceat(np.where(part.options, misfit, np.inf), first)
     least = np.maximum(least - alone, 0.0)
     is_open = np.add.reduceat(part.options * 1, first) > 1
-    return split_score(least, np.maximum(area, least)) * is_open
+    return split_score(least, area) * is_open
 
 
 def _without(steps: Steps, part: Part, options: Ints) -> list[Part]:
@@ -106,6 +119,20 @@ def _split_setting(steps: Steps, part: Part, setting: int, prv: int, value_m: fl
         )
         halves.append(replace(part, settings=settings, cells=cells))
     return halves
+
+
+def _split_valve(
+    steps: Steps, part: Part, index: int, cell: Cell, survey: Survey, prv: int
+) -> Part:
+    """Only where a PRV is known to regulate does the relaxation keep it to its setting."""
+    model, mode = steps[index].model, steps[index].valves.mode[prv]
+    link = int(model.link[mode])
+    others = cell.box.alive & (model.link == link) & (np.arange(len(model.link)) != mode)
+    boxes = split_around(model, cell.box, link, survey.point[link])
+    if cell.box.alive[mode] and others.any():
+        boxes = without(cell.box, others), without(cell.box, np.array([mode]))
+    halves = [replace(cell, box=box, survey=None) for box in boxes]
+    return part.with_cells(index, [each for each in part.cells[index] if each is not cell] + halves)
 
 
 def _halve_a_setting(steps: Steps, part: Part, surveyed: Surveyed) -> list[Part] | None:

@@ -76,3 +76,18 @@ def widest_conflict(
                 middle = needed[prv] - stake[:, prv] @ rise[:, prv] / total / 2
                 widest = (total, setting, prv, float(middle))
     return widest
+
+
+def furthest_beyond(
+    readings: Floats, weights: Floats, setting_of: Ints, ranges: Floats
+) -> tuple[float, int, int]:
+    """As `widest_conflict`, for a state that throttles to more than the top of its range.
+
+    One such state lets all that share its setting lie too low. Gives the state and the PRV.
+    """
+    least, most, flow, _ = readings.transpose(1, 0, 2)
+    over = np.where(np.isfinite(most), least - ranges[setting_of, :, HIGH] - _NOTICEABLE, 0.0)
+    served = np.zeros(ranges.shape[:2])
+    np.add.at(served, setting_of, weights[:, None] * flow.clip(0.0))
+    stake = over.clip(0.0) * served[setting_of]
+    return float(stake.max()), *divmod(int(stake.argmax()), stake.shape[1])
