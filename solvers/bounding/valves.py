@@ -90,4 +90,5 @@ def furthest_beyond(
     served = np.zeros(ranges.shape[:2])
     np.add.at(served, setting_of, weights[:, None] * flow.clip(0.0))
     stake = over.clip(0.0) * served[setting_of]
-    return float(stake.max()), *divmod(int(stake.argmax()), stake.shape[1])
+    state, prv = divmod(int(stake.argmax()), stake.shape[1])
+    return float(stake.max()), state, prv
