@@ -110,7 +110,7 @@ def reproduce(
     net25: Annotated[
         str, Option(metavar="CASE", help="The case that stands for the paper's Net25.")
     ] = "net25",
-    seed: Annotated[int, Option(metavar="N", help="MOSA-GR's seed.")] = 1,
+    seed: Annotated[int, Option(metavar="N", help="The first of MOSA-GR's seeds.")] = 1,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,

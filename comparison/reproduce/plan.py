@@ -3,10 +3,13 @@
 import json
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
 
 from comparison.progress import Display
 from comparison.reproduce.published import PAPER
@@ -42,12 +45,20 @@ class Plan:
     levels: int
     level_time_limit_s: dict[str, float]  # by network
     seed: int = 1
+    # A folder's plan may lack these two, and was then run as their defaults say.
     seeds: int = 1  # of MOSA-GR, from `seed` on
+    shares_time: bool = False  # between sBB's levels
+
+    @property
+    def flags(self) -> tuple[float, int, float | None]:
+        """What --quick, --seed and --level-time-limit decide; the last sets one limit for all."""
+        first, *others = set(self.level_time_limit_s.values())
+        return self.budget_share, self.seed, None if others else first
 
 
 # With its 24 steps, Net25 takes sBB longer to find any solution.
-FULL = Plan(1.0, levels=20, level_time_limit_s={"pescara": 4.5, "net25": 7.0}, seeds=5)
-QUICK = Plan(0.05, levels=3, level_time_limit_s={"pescara": 3.0, "net25": 4.5}, seeds=5)
+FULL = Plan(1.0, 20, {"pescara": 4.5, "net25": 7.0}, seeds=5, shares_time=True)
+QUICK = Plan(0.05, 3, {"pescara": 3.0, "net25": 4.5}, seeds=5, shares_time=True)
 
 
 def choose_plan(quick: bool, seed: int, level_time_limit_s: float | None) -> Plan:
@@ -83,7 +94,8 @@ def part_settings(plan: Plan, network: str) -> dict[str, Settings]:
     def sbb(law: str, early: bool) -> Settings:
         seconds = plan.level_time_limit_s[network] * (EARLY_SHARE if early else 1)
         # The lowest AZP is much the hardest level: under an equal limit, it alone stays open.
-        chosen = {"head_loss": law, "level_time_limit_s": seconds, "share_level_time": not early}
+        shares = plan.shares_time and not early
+        chosen = {"head_loss": law, "level_time_limit_s": seconds, "share_level_time": shares}
         return check_settings(solvers=["sbb"], levels=plan.levels, options={"sbb": chosen})
 
     main = budgets[MAIN_BUDGET]
@@ -113,6 +125,8 @@ def run_parts(
                 f"case {problem.case.name}: the paper's study is of held states; "
                 "give the case hours in place of schedule_hours."
             )
+    if resume and out is not None and (out / INDEX).exists():
+        plan = _begun_with(out, plan)
     parts = {(n, part): each for n in PAPER for part, each in part_settings(plan, n).items()}
     for (network, _), settings in parts.items():
         find_refusals(problems[network], plan_tasks(problems[network], settings))
@@ -124,7 +138,9 @@ def run_parts(
             run_experiment(problems[key[0]], parts[key], pool, own, part_folder(folder, *key), True)
 
     with hold_folder(folder, INDEX, resume, display.say):
-        _record(folder, plan)
+        if not (folder / INDEX).exists():
+            content = {"format": FORMAT, "plan": asdict(plan)}
+            write_atomically(folder / INDEX, json.dumps(content, indent=2) + "\n")
         display.say(f"{len(parts)} solver runs, into {folder}")
         if unfinished_parts(folder):
             _warm_up(problems["pescara"], pool, display.about("warm-up"))
@@ -145,10 +161,11 @@ def unfinished_parts(folder: Path) -> list[Path]:
 
 
 def read_plan(folder: Path) -> Plan:
-    try:
-        return Plan(**read_metadata(folder, INDEX)["plan"])
-    except (KeyError, TypeError):
-        raise InputError(f"{folder / INDEX}: plan is missing or wrong; restore the file.") from None
+    with suppress(KeyError, ValidationError):
+        plan = TypeAdapter(Plan).validate_python(read_metadata(folder, INDEX)["plan"])
+        if plan.level_time_limit_s.keys() == PAPER.keys():
+            return plan
+    raise InputError(f"{folder / INDEX}: plan is missing or wrong; restore the file.")
 
 
 def _warm_up(problem: Problem, pool: Pool, display: Display) -> None:
@@ -161,13 +178,12 @@ def _warm_up(problem: Problem, pool: Pool, display: Display) -> None:
     display.clear("")
 
 
-def _record(folder: Path, plan: Plan) -> None:
-    if not (folder / INDEX).exists():
-        content = {"format": FORMAT, "plan": asdict(plan)}
-        write_atomically(folder / INDEX, json.dumps(content, indent=2) + "\n")
-    elif read_plan(folder) != plan:
+def _begun_with(folder: Path, asked: Plan) -> Plan:
+    """The folder's own plan, which differs from today's if an earlier release began it."""
+    begun = read_plan(folder)
+    if begun.flags != asked.flags:
         raise InputError(
-            f"--resume: {folder} was begun with another --quick, --seed or --level-time-limit, "
-            "or by another version; repeat the first command unchanged, "
-            "or start afresh with a new --out."
+            f"--resume: {folder} was begun with another --quick, --seed or --level-time-limit; "
+            "repeat the first command unchanged, or start afresh with a new --out."
         )
+    return begun

@@ -1,3 +1,5 @@
+import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -48,8 +50,33 @@ def test_a_reproduction_on_the_users_cases_of_which_one_has_no_solution(compare,
     Path("paper/runs/pescara-mosa-1/run.json").unlink()
     assert "pescara-mosa-1" in compare("report paper").err
     monkeypatch.setattr(report, "write_report", lambda folder: Document("", "", [], []))
+    # A later release's defaults leave the folder to its own plan.
+    monkeypatch.setattr(plan, "QUICK", replace(tiny, seeds=3, shares_time=True))
     resumed = compare(f"{COMMAND} --resume")
     assert (resumed.code, resumed.err.count("feasible in EPANET")) == (0, 1)
+
+
+def test_a_plan_of_format_1_is_resumed_only_by_the_flags_that_began_it():
+    limits = {"pescara": 3.0, "net25": 6.0}
+    saved = {"budget_share": 0.05, "levels": 3, "level_time_limit_s": limits, "seed": 1}
+    Path(plan.INDEX).write_text(json.dumps({"format": 1, "plan": saved}))
+    begun = plan.read_plan(Path())
+    assert begun.flags == plan.choose_plan(True, 1, None).flags
+    for other in ((False, 1, None), (True, 2, None), (True, 1, 3.0)):
+        assert begun.flags != plan.choose_plan(*other).flags
+    for chosen, seeds, shares in ((begun, 1, False), (plan.QUICK, 5, True)):
+        parts = plan.part_settings(chosen, "net25")
+        assert parts["mosa-3"].seeds == seeds
+        assert parts["sbb"].options["sbb"]["share_level_time"] == shares
+
+
+@pytest.mark.parametrize("limits", [{}, {"pescara": 3.0}, [3.0, 6.0], {"pescara": "", "net25": 6}])
+def test_a_damaged_plan_is_named(compare, limits):
+    saved = {"budget_share": 0.05, "levels": 3, "level_time_limit_s": limits}
+    Path("paper").mkdir()
+    Path("paper", plan.INDEX).write_text(json.dumps({"format": 1, "plan": saved}))
+    ending = compare(f"{COMMAND} --resume")
+    assert (ending.code, "plan is missing or wrong" in ending.err) == (2, True)
 
 
 @pytest.mark.parametrize("more", ["--level-time-limit 0", "--seed -1", "--net25 missing.toml"])
