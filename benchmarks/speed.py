@@ -67,7 +67,7 @@ def _drafted_net6() -> Problem:
     """The largest real network that WNTR ships, at one step like the other cases of its table."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case.toml")
-        draft_case(wntr_folder() / "library" / "networks" / "Net6.inp", path)
+        draft_case(wntr_folder() / "library" / "networks" / "Net6.inp", path, control="snapshots")
         path.write_text(re.sub(r"(?m)^(hours = \[\d+).*", r"\1]", path.read_text("utf-8")), "utf-8")
         return load_problem(path)
 
