@@ -30,7 +30,7 @@ def print_summary(folder: str | Path) -> None:
         _print_table(console, counts_table(counts, units))
     _print_table(console, _runs(analysis))
     for (law, _), gaps in gap_tables(analysis.tables["gaps"], summary.true_law, units).items():
-        if law == summary.true_law:
+        if law == summary.true_law and summary.compares_solvers:
             _print_table(console, gaps)
     _print_list(console, "Notes", summary.notes)
     _print_list(console, "Findings", summary.findings)

@@ -11,7 +11,6 @@ import wntr
 from wntr.network import Link, WaterNetworkModel
 from wntr.network.controls import Control, SimTimeCondition, TimeOfDayCondition, ValueCondition
 
-from reports.document import first_few
 from scenarios.epanet.host import scratch_folder
 from scenarios.epanet.inp import parse_inp
 from scenarios.epanet.timeline import each_time
@@ -20,6 +19,7 @@ from scenarios.errors import InputError
 from scenarios.files.text import decode
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
+from scenarios.wording import first_few
 
 _SAME_HEAD_M = 0.01
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from reports.document import Document, Section, counted, listed
+from reports.document import Document, Section
 from reports.figures.front_figure import front_chart
 from reports.folder import Folder, read_folder
 from reports.renderers.explorer import explorer_data
@@ -10,6 +10,7 @@ from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
 from reports.sections import bounds, decision, fires, period, solvers, valve_counts
 from scenarios.files.storage import write_atomically
+from scenarios.wording import counted, listed
 
 _FOR_A_DECISION = (
     ("Suggested solution", decision.suggested_solution),

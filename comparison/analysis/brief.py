@@ -9,13 +9,14 @@ from comparison.analysis.fire_flow import fire_flow
 from comparison.analysis.period import Period
 from comparison.analysis.savings import EXPONENTS, uncosted
 from reports.analysis_files import Today
-from reports.document import KeyFigure, counted, listed, percent_up, rounded
+from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
 from scenarios.designs import Designs
 from scenarios.judging.period import needs_a_week
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.times import HOUR_S, period_s
+from scenarios.wording import counted, listed
 
 _NAMED = 6  # works of one kind; more are only counted
 _SETTINGS_GIVEN = 3  # for a valve; more are left to its sheet

@@ -7,12 +7,13 @@ from comparison.analysis.period import Period
 from comparison.analysis.statistics import SIGNIFICANCE
 from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
-from reports.document import KeyFigure, counted, listed, percent_up
+from reports.document import KeyFigure, percent_up
 from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
+from scenarios.wording import counted, listed
 
 
 def front_finding(front: pd.DataFrame, solutions: pd.DataFrame, units: UnitSystem) -> list[str]:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from reports.document import counted, first_few
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import WORSENING_M
 from scenarios.judging.hydrants import binding, design_study, todays_study
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
+from scenarios.wording import counted, first_few
 
 
 def fire_tables(problem: Problem, design: Designs) -> dict[str, pd.DataFrame]:

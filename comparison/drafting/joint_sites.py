@@ -19,6 +19,7 @@ from scenarios.case import Fire, Prv
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn
+from scenarios.wording import counted
 from solvers.contract import Context, Front
 from solvers.search.valve_tally import new_valve_counts
 
@@ -97,7 +98,7 @@ def _accept(draft: Draft, problem: Problem, best: Front, spares_tanks: bool) -> 
         sites = [label for index, label in labels.items() if uses[row, index]]
         azp = draft.units.pressure(best.azp_m[row])
         draft.notes.append(
-            f"Best with {count} new PRV{'s' * (count != 1)}: AZP {azp}"
+            f"Best with {counted(count, 'new PRV')}: AZP {azp}"
             + f", with {', '.join(sites)}" * bool(sites)
             + "."
         )

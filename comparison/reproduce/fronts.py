@@ -10,9 +10,10 @@ from comparison.analysis.fronts import feasible_front
 from comparison.reproduce.plan import BUDGET_PARTS
 from comparison.reproduce.published import CREDIT, SBB_SECONDS
 from comparison.reproduce.study import MAIN, Study
-from reports.document import Chart, Table, counted
+from reports.document import Chart, Table
 from reports.figures.charts import ALERT, INK, MUTED, PALETTE, Painter, chart
 from reports.figures.front_plots import draw_points, front_legend
+from scenarios.wording import counted
 
 CLAIMED = ("azp_claimed_m", "resilience_claimed")
 _LOW_END_SHARE = 0.12  # of the front's range of AZP, in a close view

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reports.document import Chart, counted
+from reports.document import Chart
 from reports.figures import front_plots
 from reports.figures.axes_units import show_in
 from reports.figures.charts import Painter, chart
 from reports.figures.comparison_plots import MARKERS, draw_gaps
 from reports.folder import Folder
+from scenarios.wording import counted
 
 
 @dataclass(frozen=True, eq=False)

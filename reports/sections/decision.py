@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reports.analysis_files import PRESSURE_STEP_M
-from reports.document import Block, Bullets, Facts, Text, counted, listed
+from reports.document import Block, Bullets, Facts, Text
 from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
@@ -16,6 +16,7 @@ from reports.sections.period import valve_settings
 from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.times import HOUR_S, clock_time, period_s, step_label
+from scenarios.wording import counted, listed
 
 _UNUSED = ("not built", "not installed")
 

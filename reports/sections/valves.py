@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.document import Facts, listed, rounded
+from reports.document import Facts, rounded
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.exporting.timetable import timetable
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, clock_time
+from scenarios.wording import listed
 
 LEAST_DROP_M = 0.1  # with less, a valve counts as wide open, and no Kv is worked out
 CV_PER_KV = 1.156

@@ -18,6 +18,7 @@ from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.period import needs_a_week
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn, stand_in_for
+from scenarios.wording import counted
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.period.budget import Budget, reported_count
@@ -67,8 +68,8 @@ def search_uncorrected(problem: Problem, search: Search, context: Context) -> Re
     stand_in = Learner(stand_in_for(problem)).stand_in
     result = search(stand_in, context, Designs.blank(problem, 0))
     note = (
-        f"It searched {len(stand_in.moments)} held states and may break limits, so its designs "
-        f"were not corrected against {_real_run(problem)}."
+        f"It searched {counted(len(stand_in.moments), 'held state')} and may break limits, so its "
+        f"designs were not corrected against {_real_run(problem)}."
     )
     front = thinned(result.front, reported_count(problem))
     return replace(result, front=front, history=(), notes=(*result.notes, note))
@@ -149,8 +150,8 @@ class _Loop:
         front = without_noise(trials.reported(reported_count(self._problem)))
         notes = [
             *self._notes,
-            f"It searched {len(stand_in.moments)} held states{fires}, and ran {len(trials):,} "
-            f"designs against {_real_run(self._problem)}. "
+            f"It searched {counted(len(stand_in.moments), 'held state')}{fires}, and ran "
+            f"{counted(len(trials), 'design')} against {_real_run(self._problem)}. "
             "Its claims are the figures of those runs.",
             *fire_notes(self._problem),
         ]

@@ -279,6 +279,17 @@ def test_nothing_that_a_us_reader_sees_is_metric_and_the_tables_stay_si(tmp_path
     )
 
 
+def test_an_engineers_summary_gives_the_proof_without_its_table(tmp_path, capsys):
+    problem = make_problem(line("LPS"), COSTED + SPARE_PIPE, time=DAY_NIGHT)
+    rows = judged(problem, Designs.from_rows(problem, [(152.4, 25, 30), (152.4, 40, 45)]))
+    bounds = [bound_rows("a", [0.0], [15.0])]
+    analyse(write_run(tmp_path, problem, [solver_run("a")], [reported_by("a", rows)], bounds))
+    print_summary(tmp_path)
+    terminal = capsys.readouterr().out
+    assert "The decision" in terminal and "no design can lower AZP by more than" in terminal
+    assert "The gap at each" not in terminal
+
+
 def test_units_on_the_command_line_override_the_files(compare, workspace):
     analysed(workspace / "run", *case())
     assert "35.54 psi from 00:00" in compare("report run --units US").out
