@@ -1,0 +1,36 @@
+"""A folder as release 0053d60 saved it, with a schedule, fires and costs. Never regenerate it."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from comparison import evaluate, export_solution, open_run
+from comparison.run_folder import TABLES
+
+SAVED = Path(__file__).parents[1] / "fixtures" / "release-0053d60" / "run"
+
+
+def test_it_opens_whole_and_its_verdicts_stand():
+    run = open_run(SAVED)
+    for name in TABLES:
+        plain = pd.read_csv(SAVED / f"{name}.csv")
+        assert len(plain)
+        pd.testing.assert_frame_equal(getattr(run, name), plain, check_dtype=False)
+    scores = evaluate(run.problem, run.designs)
+    for column in ("azp_m", "resilience", "tank_deficit_m", "fire_deficit_m", "feasible"):
+        assert scores[column].tolist() == pytest.approx(run.solutions[column].tolist(), abs=1e-4)
+
+
+def test_its_suggestion_is_exported_from_its_own_tables(tmp_path):
+    exported = export_solution(SAVED, out=tmp_path / "new.inp").read_text()
+    assert "PRV V1 is new" in exported and "Pipe N1 is new" in exported
+
+
+def test_a_new_report_keeps_every_table_and_column(compare, workspace):
+    folder = Path(shutil.copytree(SAVED, workspace / "run"))
+    shutil.rmtree(folder / "tables")
+    assert compare("report run").code == 0
+    for path in (SAVED / "tables").glob("*.csv"):
+        assert set(pd.read_csv(path)) <= set(pd.read_csv(folder / "tables" / path.name)), path.name
