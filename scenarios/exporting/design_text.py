@@ -1,0 +1,181 @@
+"""Writes a design's works into the lines of the user's own `.inp` file."""
+
+from collections.abc import Container, Iterator
+
+import numpy as np
+
+from scenarios.designs import Designs
+from scenarios.epanet.inp import InpFile, Line, quoted
+from scenarios.exporting.inp_editor import MARK, InpEditor
+from scenarios.exporting.timetable import timetable
+from scenarios.network import LinkKind
+from scenarios.problem import Problem
+from scenarios.quantities import units_of
+
+
+class DesignText:
+    """`editor` holds the changes, and `notes` a sentence on each."""
+
+    def __init__(self, problem: Problem, design: Designs, inp: InpFile) -> None:
+        self.problem, self.design, self.inp = problem, design, inp
+        self.network, self.units = problem.network, problem.original.units
+        self.editor = InpEditor(inp)
+        self.notes: list[str] = []
+        self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in inp.entries(s)}
+        self._write_pipes()
+        self._write_prvs()
+        self._override_the_file()
+
+    def _write_pipes(self) -> None:
+        for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
+            if size > 0:
+                self._add_pipe(pipe.link, size / 1000)
+                diameter = units_of(self.network).diameter.brief(size)
+                self.notes.append(f"Pipe {self.network.links[pipe.link].id} is new: {diameter}.")
+        for valve, is_open in zip(
+            self.problem.boundary_valves, self.design.is_open[0], strict=True
+        ):
+            name = self.network.links[valve.link].id
+            self._set_status(name, "Open" if is_open else "Closed")
+            state = "open" if is_open else "closed"
+            self.notes.append(f"Pipe {name} is {state} (boundary valve {valve.id}).")
+
+    def _add_pipe(self, index: int, diameter_m: float) -> None:
+        link, units = self.network.links[index], self.units
+        roughness_unit = units.wall_roughness_mm if self.network.head_loss == "D-W" else 1.0
+        size = (link.length_m / units.length_m, diameter_m / units.diameter_m)
+        self.editor.add(
+            "PIPES", *self._ends(index), *size, link.roughness / roughness_unit, 0, "Open"
+        )
+
+    def _ends(self, index: int) -> tuple[str, str, str]:
+        link, nodes = self.network.links[index], self.network.nodes
+        return link.id, nodes[link.start].id, nodes[link.end].id
+
+    def _set_status(self, pipe: str, status: str) -> None:
+        line = self.lines[pipe]
+        # EPANET reads a status as the last of seven or eight words, and none from a longer line.
+        if len(line.tokens) in (7, 8) and line.tokens[-1][0].isalpha():
+            self.editor.set_token(line, len(line.tokens) - 1, status)
+        elif status == "Closed":
+            self.editor.add("STATUS", pipe, status)
+        self._outrank_status_ranges(pipe, status)
+
+    def _outrank_status_ranges(self, link: str, status: str | float) -> None:
+        if any(map(_is_status_range, self.inp.entries("STATUS"))):
+            self.editor.add("STATUS", link, status)
+
+    def _write_prvs(self) -> None:
+        table = timetable(self.problem)
+        boundary_pipes = {valve.pipe for valve in self.problem.case.boundary_valves}
+        for index, prv in enumerate(self.problem.prvs):
+            pipe, name = self.problem.case.prvs[index].pipe, self.network.links[prv.link].id
+            if pipe is not None and pipe not in boundary_pipes:
+                link = self.problem.original.link_index[pipe]
+                if self.network.link_kind[link] == LinkKind.PIPE:
+                    self._set_status(pipe, "Open")
+            if not self.design.installed[0, index]:
+                continue
+            settings = self.design.setting_m[0, index] / self.units.pressure_m
+            first = settings[table.first_step]
+            if pipe is None:
+                self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
+                self._outrank_status_ranges(name, first)
+                self.notes.append(f"PRV {name} has new settings.")
+            else:
+                self._insert_valve(prv.link, pipe, first)
+                self.notes.append(f"PRV {name} is new, on pipe {pipe}.")
+            for change in table.changes:
+                if (setting := settings[change.step]) != settings[change.step_before]:
+                    self.editor.add("CONTROLS", "LINK", name, setting, "AT", *change.when)
+        if self.design.installed.any() and table.note:
+            self.notes.append(table.note)
+
+    def _insert_valve(self, index: int, pipe: str, setting: float) -> None:
+        valve, original = self.network.links[index], self.problem.original
+        host = self.network.links[original.link_index[pipe]]
+        inlet = self.network.nodes[valve.start].id
+        self.editor.set_token(self.lines[pipe], 1 if host.start == valve.start else 2, inlet)
+        self._add_junction(valve.start)
+        if valve.end >= len(original.nodes):
+            self._add_junction(valve.end)
+            stub = int(np.flatnonzero(self.network.start == valve.end)[0])
+            self._add_pipe(stub, self.network.diameter_m[stub])
+        diameter = valve.diameter_m / self.units.diameter_m
+        self.editor.add("VALVES", *self._ends(index), diameter, "PRV", setting, 0)
+
+    def _add_junction(self, index: int) -> None:
+        node = self.network.nodes[index]
+        self.editor.add("JUNCTIONS", node.id, node.elevation_m / self.units.length_m, 0)
+        if node.position is not None:
+            self.editor.add("COORDINATES", node.id, *node.position)
+
+    def _override_the_file(self) -> None:
+        """Take out each status, control and rule action on a link that the design decides."""
+        case = self.problem.case
+        decided = {v.pipe for v in case.boundary_valves} | {p.pipe or p.valve for p in case.prvs}
+        overridden = set()
+        for section, position in (("STATUS", 0), ("CONTROLS", 1)):
+            for line in self.inp.entries(section):
+                if line.tokens[position] in decided and not _is_status_range(line):
+                    self.editor.disable(line)
+                    overridden.add(line.tokens[position])
+        for rule in _rules(self.inp):
+            overridden |= self._strip_rule(rule, decided)
+        if overridden:
+            self.notes.append(
+                f"The design decides links {', '.join(sorted(overridden))}, so the file's own "
+                "status, controls and rule actions for them are now comments."
+            )
+
+    def _strip_rule(self, rule: list[Line], decided: Container[str | None]) -> set[str]:
+        clauses = {word: _clause(rule, word) for word in ("THEN", "ELSE")}
+        ours = [x for lines in clauses.values() for x in lines if x.tokens[2] in decided]
+        kept = {word: [x for x in lines if x not in ours] for word, lines in clauses.items()}
+        for line in ours if any(kept.values()) else rule:
+            self.editor.disable(line)
+        for word, lines in kept.items():
+            if ours and lines:
+                self.editor.set_token(lines[0], 0, word)
+        if kept["ELSE"] and not kept["THEN"]:  # a rule must have a THEN, so give it an idle one
+            self.editor.replace(clauses["THEN"][0], f"THEN {self._idle_action(ours[0].tokens[2])}")
+        return {line.tokens[2] for line in ours}
+
+    def _idle_action(self, decided: str) -> str:
+        """A rule's action that changes nothing: it puts a pipe in the state that it is in."""
+        original = self.problem.original
+        boundary = [valve.link for valve in self.problem.boundary_valves]
+        always_open = (original.link_kind == LinkKind.PIPE) & ~original.closed.any(axis=0)
+        always_open[[*boundary, *original.controlled_links]] = False
+        inner = ~original.is_source[original.start] & ~original.is_source[original.end]
+        if not always_open.any():
+            raise self.inp.fault(self.lines[decided], "its rule cannot be kept; remove the rule")
+        pipe = original.links[int(np.argmax(always_open * (1 + inner)))]
+        return f"PIPE {quoted(pipe.id)} STATUS IS OPEN  ;{MARK} does nothing"
+
+
+def _is_status_range(line: Line) -> bool:
+    """Such a line sets every link from one ID to another, so it must stay."""
+    return line.section == "STATUS" and len(line.tokens) > 2
+
+
+def _rules(inp: InpFile) -> Iterator[list[Line]]:
+    rule: list[Line] = []
+    for line in inp.entries("RULES"):
+        if line.starts_with("RULE") and rule:
+            yield rule
+            rule = []
+        rule.append(line)
+    if rule:
+        yield rule
+
+
+def _clause(rule: list[Line], keyword: str) -> list[Line]:
+    """The line that starts with THEN or ELSE, and the AND lines that follow it."""
+    lines: list[Line] = []
+    for line in rule:
+        if line.starts_with(keyword) or (lines and line.starts_with("AND")):
+            lines.append(line)
+        elif lines:
+            break
+    return lines
