@@ -28,6 +28,15 @@ def steps_in_force(problem: Problem, times_s: ArrayLike) -> Ints:
     return np.argmin((clock_s - np.array(problem.hours) * HOUR_S) % DAY_S, axis=1)
 
 
+def hours_never_run(problem: Problem) -> str:
+    """The times of day that the run leaves out, as in "06:00 to 24:00"; '' if there are none."""
+    start_s, length_s = problem.original.start_clock_s, period_s(problem)
+    if not problem.is_scheduled or length_s >= DAY_S:
+        return ""
+    ends = ((start_s + length_s) % DAY_S, start_s % DAY_S or DAY_S)
+    return " to ".join(f"{each // HOUR_S:02d}:{each // 60 % 60:02d}" for each in ends)
+
+
 def clock_time(network: Network, seconds: float) -> str:
     """A time of the run, as in "07:30" or "07:30 on day 2"."""
     day, minutes = divmod((round(seconds) + network.start_clock_s) // 60, DAY_S // 60)

@@ -39,6 +39,7 @@ class Series:
     state: Ints  # [time, watched link]: LinkState
     closed: Bools  # [time, watched link], and the next: as in a Network
     setting: Floats
+    outlet_m: Floats  # [time, PRV of the problem]: the pressure just downstream
 
     @cached_property
     def sound(self) -> Bools:

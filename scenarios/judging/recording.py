@@ -85,6 +85,7 @@ class _Recorder:
         self.unconverged = 0
         self._valves = np.searchsorted(self.watched, valves)
         self._served = np.flatnonzero(problem.served)
+        self._outlets = network.end[[prv.link for prv in problem.prvs]]
         self._parts: list[Series] = []
         self._unreached: dict[bytes, Bools] = {}
         nodes, links = len(network.nodes), len(network.links)
@@ -137,6 +138,7 @@ class _Recorder:
             state=state.astype(np.int64),
             closed=closed,
             setting=setting,
+            outlet_m=pressure[:, self._outlets],
         )
         self._parts.append(part)
 
