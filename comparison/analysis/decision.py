@@ -11,6 +11,7 @@ from scenarios.judging.consequences import capital_cost
 from scenarios.judging.consequences import today as today_verdict
 from scenarios.judging.simulation import ValveState
 from scenarios.problem import Problem
+from scenarios.works import WorkKind, works
 
 MAX_FLOORS = 10
 
@@ -53,11 +54,17 @@ def consequences(
 
 
 def design_table(problem: Problem, design: Designs) -> pd.DataFrame:
-    """What one design does with each candidate, and where the candidate is."""
-    case, network = problem.case, problem.network
+    """What one design does with each candidate and where; then its other works."""
+    case, columns = problem.case, ["candidate", "kind", "place", "choice"]
+    if not len(design):
+        return pd.DataFrame(columns=columns)
+    done, links = works(problem, design), problem.original.links
     places = [
         *(("New pipe", f"{p.start} to {p.end}, {p.length_m:,.0f} m") for p in case.new_pipes),
-        *(("Boundary valve", f"pipe {network.links[v.link].id}") for v in problem.boundary_valves),
+        *(
+            ("Boundary valve", f"{'pipe' if links[v.link].is_pipe else 'valve'} {links[v.link].id}")
+            for v in problem.boundary_valves
+        ),
         *(
             ("Existing PRV", f"valve {p.valve}")
             if p.valve
@@ -65,10 +72,18 @@ def design_table(problem: Problem, design: Designs) -> pd.DataFrame:
             for p in case.prvs
         ),
     ]
-    labels = choice_labels(problem, design) if len(design) else []
-    rows = [(name, *place, made) for (name, made), place in zip(labels, places, strict=False)]
-    table = pd.DataFrame(rows, columns=["candidate", "kind", "place", "choice"])
-    return table.assign(choice=table["choice"].mask(table["kind"] == "Existing PRV", "adjusted"))
+    reset = {work.id for work in done if work.kind == WorkKind.RESET_PRV}
+    rows = []
+    for (name, made), (kind, place) in zip(choice_labels(problem, design), places, strict=True):
+        if kind == "Existing PRV":
+            made = "adjusted" if name in reset else "as today"
+        rows.append((name, kind, place, made))
+    for work in done:
+        if work.kind == WorkKind.OPEN_PIPE:
+            rows.append((work.id, "Existing pipe", f"pipe {work.link}", "opened"))
+        elif work.kind == WorkKind.REMOVE_CONTROLS:
+            rows.append((work.id, "Controls and rules", f"link {work.link}", "taken out"))
+    return pd.DataFrame(rows, columns=columns)
 
 
 def schedule_table(problem: Problem, solution: pd.DataFrame, maps: Maps) -> pd.DataFrame:

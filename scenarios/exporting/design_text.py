@@ -1,5 +1,6 @@
 """Writes a design's works into the lines of the user's own `.inp` file."""
 
+import math
 from collections.abc import Container, Iterator
 
 import numpy as np
@@ -10,7 +11,7 @@ from scenarios.exporting.inp_editor import MARK, InpEditor
 from scenarios.exporting.timetable import timetable
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.quantities import units_of
+from scenarios.works import works
 
 
 class DesignText:
@@ -20,7 +21,7 @@ class DesignText:
         self.problem, self.design, self.inp = problem, design, inp
         self.network, self.units = problem.network, problem.original.units
         self.editor = InpEditor(inp)
-        self.notes: list[str] = []
+        self.notes = [work.sentence for work in works(problem, design)]
         self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in inp.entries(s)}
         self._write_pipes()
         self._write_prvs()
@@ -30,15 +31,10 @@ class DesignText:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
             if size > 0:
                 self._add_pipe(pipe.link, size / 1000)
-                diameter = units_of(self.network).diameter.brief(size)
-                self.notes.append(f"Pipe {self.network.links[pipe.link].id} is new: {diameter}.")
         for valve, is_open in zip(
             self.problem.boundary_valves, self.design.is_open[0], strict=True
         ):
-            name = self.network.links[valve.link].id
-            self._set_status(name, "Open" if is_open else "Closed")
-            state = "open" if is_open else "closed"
-            self.notes.append(f"Pipe {name} is {state} (boundary valve {valve.id}).")
+            self._set_status(self.network.links[valve.link].id, "Open" if is_open else "Closed")
 
     def _add_pipe(self, index: int, diameter_m: float) -> None:
         link, units = self.network.links[index], self.units
@@ -56,7 +52,8 @@ class DesignText:
         line = self.lines[pipe]
         # EPANET reads a status as the last of seven or eight words, and none from a longer line.
         if len(line.tokens) in (7, 8) and line.tokens[-1][0].isalpha():
-            self.editor.set_token(line, len(line.tokens) - 1, status)
+            if not line.has(-1, status.upper()):
+                self.editor.set_token(line, len(line.tokens) - 1, status)
         elif status == "Closed":
             self.editor.add("STATUS", pipe, status)
         self._outrank_status_ranges(pipe, status)
@@ -79,12 +76,11 @@ class DesignText:
             settings = self.design.setting_m[0, index] / self.units.pressure_m
             first = settings[table.first_step]
             if pipe is None:
-                self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
+                if not math.isclose(float(self.lines[name].tokens[5]), first):
+                    self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
                 self._outrank_status_ranges(name, first)
-                self.notes.append(f"PRV {name} has new settings.")
             else:
                 self._insert_valve(prv.link, pipe, first)
-                self.notes.append(f"PRV {name} is new, on pipe {pipe}.")
             for change in table.changes:
                 if (setting := settings[change.step]) != settings[change.step_before]:
                     self.editor.add("CONTROLS", "LINK", name, setting, "AT", *change.when)

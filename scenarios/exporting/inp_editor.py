@@ -32,9 +32,14 @@ class InpEditor:
         self._changed[line.number] = text
 
     def set_token(self, line: Line, position: int, value: str) -> None:
+        """Change one word, and mark the line, unless the word already says the same."""
+        old = line.tokens[position]
+        if old == value:
+            return
         text = self._changed.get(line.number, line.text)
         start, end = token_spans(text)[position]
-        self.replace(line, text[:start] + quoted(value) + text[end:])
+        mark = f"  ;{MARK} {quoted(value)} was {quoted(old)}"
+        self.replace(line, text[:start] + quoted(value) + text[end:] + mark)
 
     def disable(self, line: Line) -> None:
         """Turn a line into a comment."""
