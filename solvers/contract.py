@@ -1,6 +1,5 @@
 """What a solver is given and what it returns. docs/plugins.md shows how to write one."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -9,6 +8,7 @@ from typing import Any, ClassVar, Generic, Literal, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from scenarios import long_work
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
@@ -23,7 +23,7 @@ TRUE_LAWS: dict[str, HeadLoss] = {
 }
 
 # Set in every process of a run on Ctrl-C. Solvers poll it, and return what they have found.
-interrupted = threading.Event()
+interrupted = long_work.interrupted
 
 
 class SolverOptions(BaseModel):
