@@ -24,6 +24,10 @@ _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file; save the sheet as CSV",
     b"\x1f\x8b": "a gzip archive; unpack it",
+    b"\x06\x09<EPANET2>": (
+        "an EPANET project (.NET); export it as .inp: open it in EPANET, and choose "
+        "File > Export > Network"
+    ),
     b"%PDF-": "a PDF; give the file that it was made from",
 }
 _DELIMITERS = ";,\t|"
