@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from comparison.referee import verdict_table
 from comparison.run_folder import table_columns, with_whole_numbers
+from scenarios import ranges
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
@@ -107,10 +108,19 @@ def _decision(table: Table, row: Row, place: int, column: str) -> float:
     return value
 
 
+# A design outside the case's own choices is scored, and is infeasible.
+_BUILT = replace(ranges.DIAMETER, least=0.01)
+_SETTING = replace(ranges.PRESSURE, least=-ranges.PRESSURE.most)
 _RULES: dict[str, tuple[Callable[[float], bool], str]] = {
-    "pipe": (lambda mm: 0 <= mm < math.inf, "give a diameter in mm, or 0 for not built"),
+    "pipe": (
+        lambda mm: mm == 0 or mm in _BUILT,
+        f"give a diameter in mm, or 0 for not built; the range is {_BUILT}",
+    ),
     "bv": (lambda state: state in (0, 1), "give 1 for open or 0 for closed"),
-    "prv": (lambda m: not math.isinf(m), "give a pressure in m, or nothing for not installed"),
+    "prv": (
+        lambda m: math.isnan(m) or m in _SETTING,
+        f"give a pressure in m, or nothing for not installed; the range is {_SETTING}",
+    ),
 }
 
 

@@ -2,12 +2,18 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from scenarios import ranges
 
 Identifier = Annotated[str, Field(min_length=1)]
-Positive = Annotated[float, Field(gt=0, strict=True)]
-NonNegative = Annotated[float, Field(ge=0, strict=True)]
-Count = Annotated[int, Field(ge=0, strict=True)]
+Number = Annotated[float, Field(strict=True)]
+Pressure = Annotated[Number, AfterValidator(ranges.PRESSURE.check)]
+LowerLimit = Annotated[Number, AfterValidator(ranges.LOWER_LIMIT.check)]
+Velocity = Annotated[Number, AfterValidator(ranges.VELOCITY.check)]
+Diameter = Annotated[Number, AfterValidator(ranges.DIAMETER.check)]
+Cost = Annotated[Number, AfterValidator(ranges.COST.check)]
+Count = Annotated[int, Field(strict=True), AfterValidator(ranges.COUNT.check)]
 
 
 class Entry(BaseModel):
@@ -35,7 +41,7 @@ class Time(Entry):
 
     hours: tuple[Count, ...] = ()
     schedule_hours: tuple[Count, ...] = ()
-    duration_h: Annotated[float, Field(ge=1 / 3600, strict=True)] | None = None
+    duration_h: Annotated[Number, AfterValidator(ranges.DURATION.check)] | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -56,25 +62,25 @@ class Time(Entry):
 
 
 class Limits(Entry):
-    min_pressure_m: NonNegative
-    min_pressure_no_demand_m: Annotated[float, Field(strict=True)]
-    max_velocity_m_s: Positive
-    junction_min_pressure_m: dict[str, Annotated[float, Field(strict=True)]] = {}
-    pipe_max_velocity_m_s: dict[str, Positive] = {}
+    min_pressure_m: Pressure
+    min_pressure_no_demand_m: LowerLimit
+    max_velocity_m_s: Velocity
+    junction_min_pressure_m: dict[str, LowerLimit] = {}
+    pipe_max_velocity_m_s: dict[str, Velocity] = {}
     excluded_junctions: tuple[Identifier, ...] = ()
     max_new_pipes: Count | None = None
     max_new_valves: Count | None = None
-    tank_margin: Annotated[float, Field(ge=0, le=1, strict=True)] = 0.1  # of a tank's range
+    tank_margin: Annotated[Number, AfterValidator(ranges.SHARE.check)] = 0.1  # of a tank's range
 
 
 class NewPipe(Entry):
     id: Identifier
     start: Identifier = Field(alias="from")
     end: Identifier = Field(alias="to")
-    length_m: Positive
-    roughness: Positive
-    diameters_mm: Annotated[tuple[Positive, ...], Field(min_length=1)]
-    cost_per_m: tuple[NonNegative, ...] | None = None
+    length_m: Annotated[Number, AfterValidator(ranges.LENGTH.check)]
+    roughness: Annotated[Number, AfterValidator(ranges.ROUGHNESS.check)]
+    diameters_mm: Annotated[tuple[Diameter, ...], Field(min_length=1)]
+    cost_per_m: tuple[Cost, ...] | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -97,8 +103,8 @@ class Prv(Entry):
     into: Identifier | None = None
     valve: Identifier | None = None
     optional: Annotated[bool, Field(strict=True)] = False
-    setting_m: tuple[NonNegative, NonNegative]
-    cost: NonNegative | None = None
+    setting_m: tuple[Pressure, Pressure]
+    cost: Cost | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -123,20 +129,20 @@ class OpenLimit(Entry):
 
 
 class Leakage(Entry):
-    exponent: Positive = 1.0
-    today_m3_day: Positive | None = None
-    cost_per_m3: NonNegative | None = None
+    exponent: Annotated[Number, AfterValidator(ranges.LEAKAGE_EXPONENT.check)] = 1.0
+    today_m3_day: Annotated[Number, AfterValidator(ranges.LEAKAGE.check)] | None = None
+    cost_per_m3: Annotated[Number, AfterValidator(ranges.WATER_PRICE.check)] | None = None
     currency: Identifier | None = None
 
 
 class Fire(Entry):
-    flow_l_s: Positive
-    min_pressure_m: NonNegative
+    flow_l_s: Annotated[Number, AfterValidator(ranges.FIRE_FLOW.check)]
+    min_pressure_m: Pressure
     junctions: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
 
 
 class RunDefaults(Entry):
-    time_limit_s: Positive | None = None
+    time_limit_s: Annotated[Number, AfterValidator(ranges.TIME_LIMIT.check)] | None = None
 
 
 class Case(Entry):

@@ -1,11 +1,11 @@
 """A number with its unit, as a user types it: "35psi", "2 bar" or "1000 gpm"."""
 
-import math
 import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
+from scenarios import ranges
 from scenarios.epanet.units import CFS_M3_S, FOOT_M, KPA_PER_PSI
 from scenarios.errors import InputError
 from scenarios.quantities import US, US_GALLON_M3
@@ -34,6 +34,7 @@ _UNITS: dict[Kind, dict[str, float]] = {
         "AFD": 1000 * CFS_M3_S * _ACRE_FOOT_FT3 / _DAY_S,
     },
 }
+_RANGES = {"pressure": ranges.PRESSURE, "velocity": ranges.VELOCITY, "flow": ranges.FIRE_FLOW}
 _EXAMPLES = {"pressure": "25 or 35psi", "velocity": "2.5 or 8ft/s", "flow": "32 or 500gpm"}
 _AMOUNT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z].*)?", re.IGNORECASE)
 
@@ -51,6 +52,10 @@ class Amount:
         value = self.number * _UNITS[self.kind][self.unit]
         return float(f"{value / (specific_gravity if self.is_force else 1):.6g}")
 
+    def check(self, entry: str, specific_gravity: float = 1.0) -> None:
+        if self.si(specific_gravity) not in (allowed := _RANGES[self.kind]):
+            raise InputError(f"{entry}: the {self.kind} is {self}; give one {allowed}.")
+
     @property
     def is_force(self) -> bool:
         """A true pressure, whose head depends on the fluid."""
@@ -65,9 +70,8 @@ class Amount:
 
 
 def read_amount(entry: str, given: float | str, kind: Kind) -> Amount:
-    """A pressure may be 0; a velocity or a flow must be more."""
     text = unicodedata.normalize("NFKC", str(given)).strip()
-    if not (match := _AMOUNT.fullmatch(text)) or not float(match[1]) < math.inf:
+    if not (match := _AMOUNT.fullmatch(text)):
         raise InputError(
             f"{entry}: {text!r} is not a number, with or without a unit; write it as in "
             f"{_EXAMPLES[kind]}, with no commas."
@@ -79,9 +83,7 @@ def read_amount(entry: str, given: float | str, kind: Kind) -> Amount:
         *names, last = (spellings.split()[0] for spellings in _UNITS[kind])
         raise InputError(f"{entry}: {match[2]!r} {fault}; use {', '.join(names)} or {last}.")
     amount = Amount(kind, float(match[1]) + 0.0, unit)
-    if amount.number < 0 or (amount.number == 0 and kind != "pressure"):
-        least = "0 or more" if kind == "pressure" else "more than 0"
-        raise InputError(f"{entry}: the {kind} is {amount}; give {least}.")
+    amount.check(entry)
     return amount
 
 

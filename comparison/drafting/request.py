@@ -58,6 +58,8 @@ class Request:
         return {option: amount for option, amount in given.items() if not amount.unit}
 
     def limits_and_fire(self, specific_gravity: float) -> tuple[Limits, Fire | None]:
+        for key, amount in self.amounts().items():
+            amount.check(key, specific_gravity)
         si = {key: amount.si(specific_gravity) for key, amount in self.amounts().items()}
         limits = Limits(
             min_pressure_m=si["limits.min_pressure_m"],

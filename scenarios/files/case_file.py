@@ -1,7 +1,6 @@
 """Reads a case file, and turns each fault in it into one message."""
 
 import difflib
-import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -64,6 +63,8 @@ def _read_toml(text: str, label: str) -> dict[str, Any]:
             lines[number - 1] = _mended(line)
             if lines[number - 1] == line:
                 raise _line_fault(label, number, line, _syntax_fix(line, error)) from None
+        except ValueError:  # Python's limit on the digits of an integer
+            raise InputError(f"{label}: a number has thousands of digits; correct it.") from None
     for number, line in enumerate(lines, start=1):
         if _LIST_OF_SIZES.match(line) and (split := _split_decimal(line.split("#")[0])):
             fix = f"{split!r} may be one number or two; write decimals with a point"
@@ -146,7 +147,6 @@ def _check_sizes(case: Case, label: str) -> None:
     for what, size, limit, fix in (
         ("steps", len(case.time.hours), capacity.MAX_STEPS, "list fewer, typical hours"),
         ("hours", max(case.time.hours, default=0), capacity.MAX_HOUR, "list earlier hours"),
-        ("hours", math.ceil(case.time.duration_h or 0), capacity.MAX_HOUR, "lower duration_h"),
         ("candidates", candidates, capacity.MAX_CANDIDATES, "list fewer pipes and valves"),
     ):
         capacity.check_size(label, what, size, limit, fix)

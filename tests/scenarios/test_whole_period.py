@@ -182,7 +182,7 @@ def test_a_stand_in_has_todays_states_and_nearly_its_azp():
         ("schedule_hours = [6.5]", "schedule_hours entry 1"),
         ("hours = [0]\nduration_h = 5", "duration_h goes with schedule_hours"),
         ("schedule_hours = [0]\nduration_h = 0", "duration_h: 0 will not do"),
-        ("schedule_hours = [0]\nduration_h = 1e6", "lower duration_h"),
+        ("schedule_hours = [0]\nduration_h = 1e6", "duration_h: .* to 8784 h"),
     ],
 )
 def test_bad_times(time, message):

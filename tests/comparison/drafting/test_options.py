@@ -62,14 +62,14 @@ def test_a_heavier_fluid_has_less_head_for_a_pressure():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("--fire-flow -5", "more than 0"),
-        ("--fire-flow 0gpm", "more than 0"),
+        ("--fire-flow -5", "from 0.001 to 100000 L/s"),
+        ("--fire-flow 0gpm", "from 0.001 to 100000 L/s"),
         ("--fire-flow 1,000gpm", "no commas"),
         ("--fire-flow 20psi", "a unit of pressure, not of flow"),
         ("--min-pressure 35furlongs", "'furlongs' is no known unit"),
-        ("--min-pressure -1psi", "0 or more"),
+        ("--min-pressure -1psi", "from 0 to 10000 m"),
         ("--min-pressure nan", "not a number"),
-        ("--max-velocity 1e999", "not a number"),
+        ("--max-velocity 1e999", "from 0.001 to 1e6 m/s"),
         ("--fire-pressure 14", "add --fire-flow"),
         ("--valves -1", "from 0 to"),
         ("--pipes 5000", "from 0 to"),
