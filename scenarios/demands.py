@@ -1,5 +1,6 @@
 """A network's demands at any time of its run."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,15 @@ class Demands:
     patterns: tuple[Floats, ...]  # each repeats
     start_s: int  # how far into its patterns the run starts
     step_s: int
+
+    @property
+    def missed_changes_s(self) -> int:
+        """A step that falls on every change of pattern, if EPANET 2.2 may step over one; else 0.
+
+        It does so with a Pattern Start, which it adds to the time left until the next change.
+        """
+        is_missed = self.start_s > 0 and any(np.ptp(pattern) for pattern in self.patterns)
+        return math.gcd(self.step_s, self.start_s) if is_missed else 0
 
     def at(self, times_s: ArrayLike) -> Floats:
         """[time, node]: full demands; negative for an inflow."""

@@ -92,6 +92,8 @@ class Network:
     controlled_links: frozenset[int]  # those that a control or a rule acts on
     responsive_links: frozenset[int]  # of those, all but the ones that only the clock controls
     duration_s: int  # of the file's own run
+    hydraulic_step_s: int
+    report_step_s: int
     start_clock_s: int  # the time of day at which it starts
     demands: Demands  # at any time, for the file's own nodes
 

@@ -1,21 +1,98 @@
 """Times of a run: how long it lasts, which setting is in force, and how a person reads them."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.arrays import Ints
 from scenarios.case import Time
+from scenarios.epanet.timeline import MAX_SOLVED_TIMES
+from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.problem import Problem
 
 HOUR_S, DAY_S, WEEK_S = 3600, 86_400, 604_800
 
 
-def duration_s(time: Time, network: Network) -> int:
-    """The length of the exported file's run. It is 0 only for a case of the single hour 0."""
+# A run may take this many times the solved times that it otherwise would, or this many solved
+# times times links, so that it ends on the second. Each time costs as much as so many links.
+_FINER, _SLIGHT_WORK, _TIME_LINKS = 2, 500_000, 100
+_MANY_TIMES = 5_000
+
+
+@dataclass(frozen=True)
+class TimeBase:
+    """The times at which EPANET solves today's network and every design, in seconds.
+
+    EPANET stops at each multiple of the report step, and never shortens its last step. So that step
+    is made to fall on each change of pattern, on the case's hours, and on the end of the run.
+    """
+
+    duration_s: int  # 0 only for a case of the single hour 0
+    report_step_s: int
+    step_s: int  # the longest between two solved times
+
+
+def time_base(time: Time, network: Network) -> TimeBase:
+    demands, end_s = network.demands, _asked_duration_s(time, network)
+    step_s = math.gcd(network.report_step_s, demands.missed_changes_s)
+    step_s = math.gcd(step_s, *(hour * HOUR_S for hour in time.hours))
+
+    def stopping_at(multiples_of_s: int) -> int:
+        is_pattern_step = not demands.start_s and multiples_of_s % demands.step_s == 0
+        return step_s if is_pattern_step else math.gcd(step_s, multiples_of_s)
+
+    # A tank's level depends on the solved times, so a change of setting must not add one.
+    if len(network.tanks) and len(time.hours) > 1:
+        step_s = stopping_at(HOUR_S)
+    if len(network.tanks) and len(time.schedule_hours) > 1:
+        changes_s = (hour * HOUR_S - network.start_clock_s for hour in time.schedule_hours)
+        step_s = stopping_at(math.gcd(DAY_S, *changes_s))
+    usual_s, exact_s = min(step_s, network.hydraulic_step_s), stopping_at(end_s)
+    work = end_s // exact_s * (len(network.links) + _TIME_LINKS)
+    if _FINER * exact_s >= usual_s or work <= _SLIGHT_WORK:
+        step_s = exact_s
+    else:  # as for a duration of 23:59:59, past which EPANET would run on too
+        step_s = math.gcd(step_s, usual_s)
+        end_s = -(-end_s // step_s) * step_s
+    return TimeBase(end_s, step_s, min(step_s, usual_s))
+
+
+def check_times(time: Time, network: Network, label: str) -> list[str]:
+    """Refuses a run of too many solved times. Returns notes on how it differs from the file's."""
+    base, asked_s = time_base(time, network), _asked_duration_s(time, network)
+    count, notes = base.duration_s // base.step_s, []
+    run = f"a run of {base.duration_s / HOUR_S:g} h at steps of {hms(base.step_s)}"
+    fix = "shorten the Duration, or lengthen the time steps"
+    if is_refined := base.step_s < network.hydraulic_step_s:
+        fix = "give [TIMES] rounder starts and steps, or a shorter Duration"
+    if count > MAX_SOLVED_TIMES:
+        raise InputError(
+            f"{label}: {run} has {count:,} solved times, over the limit of {MAX_SOLVED_TIMES:,}; "
+            f"{fix}."
+        )
+    if is_refined and base.duration_s:
+        notes.append(
+            f"{label} is solved every {hms(base.step_s)}, so that EPANET stops at each change of "
+            "pattern or setting, and at the end of the run."
+        )
+    if base.duration_s != asked_s:
+        notes.append(f"The run ends at {hms(base.duration_s)}, the first step past {hms(asked_s)}.")
+    if count > _MANY_TIMES:
+        notes.append(f"{label}: {run} has {count:,} solved times, and will be slow; {fix}.")
+    return notes
+
+
+def _asked_duration_s(time: Time, network: Network) -> int:
     if time.hours:
         return max(network.duration_s, max(time.hours) * HOUR_S)
     return round(time.duration_h * HOUR_S) if time.duration_h else network.duration_s or DAY_S
+
+
+def duration_s(time: Time, network: Network) -> int:
+    return time_base(time, network).duration_s
 
 
 def period_s(problem: Problem) -> int:
@@ -35,6 +112,11 @@ def hours_never_run(problem: Problem) -> str:
         return ""
     ends = ((start_s + length_s) % DAY_S, start_s % DAY_S or DAY_S)
     return " to ".join(f"{each // HOUR_S:02d}:{each // 60 % 60:02d}" for each in ends)
+
+
+def hms(seconds: int) -> str:
+    """A length of time, as [TIMES] has it."""
+    return f"{seconds // 3600}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
 
 def clock_time(network: Network, seconds: float) -> str:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.demands import Demands
 from scenarios.epanet.impossible import refuse_impossible
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.remarks import remarks
-from scenarios.epanet.timeline import read_demands, solved_times
+from scenarios.epanet.timeline import MAX_SOLVED_TIMES, read_demands, solved_times
 from scenarios.epanet.toolkit import (
     Count,
     EpanetError,
@@ -49,14 +50,15 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
         nodes, links = _nodes(inp, node_ids, project, units), _links(link_ids, project, units, law)
         refuse_impossible(inp, links, law)
         duration_s = project.time(TimeValue.DURATION)
-        moments = _run(inp, project, hours)
+        steps_s = project.time(TimeValue.HYDRAULIC_STEP), project.time(TimeValue.REPORT_STEP)
+        demands, (timed, responsive) = read_demands(project, units), _controlled_links(project)
+        moments = _run(inp, project, hours, demands)
         heads = np.array([moment.head for moment in moments]) * units.length_m
         kinds = np.array([link.kind for link in links])
         states, settings = (
             np.array([getattr(m, n) for m in moments]) for n in ("state", "setting")
         )
         closed, setting = held_states(kinds, states, settings, units)
-        demands, (timed, responsive) = read_demands(project, units), _controlled_links(project)
         network = Network(
             nodes=nodes,
             links=links,
@@ -72,6 +74,8 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
             controlled_links=timed | responsive,
             responsive_links=responsive,
             duration_s=duration_s,
+            hydraulic_step_s=steps_s[0],
+            report_step_s=steps_s[1],
             start_clock_s=project.time(TimeValue.START_CLOCK),
             demands=demands,
         )
@@ -201,12 +205,16 @@ def _curve(project: Project, curve: int, units: Units) -> tuple[tuple[float, flo
     return tuple((flow * units.flow_m3_s, head * units.length_m) for flow, head in points)
 
 
-def _run(inp: InpFile, project: Project, hours: Sequence[int]) -> list[_Moment]:
-    """The file's own extended-period run, made to stop at each of the hours."""
+def _run(inp: InpFile, project: Project, hours: Sequence[int], demands: Demands) -> list[_Moment]:
+    """The file's own extended-period run, made to stop at the hours and where patterns change."""
     times = [hour * 3600 for hour in hours]
+    step_s = math.gcd(project.time(TimeValue.REPORT_STEP), demands.missed_changes_s, *times)
+    count = max(times) // min(step_s, project.time(TimeValue.HYDRAULIC_STEP))
+    fix = "list earlier hours, or give the file longer and rounder time steps"
+    check_size(inp.label, f"solved times up to hour {max(hours)}", count, MAX_SOLVED_TIMES, fix)
     moments = {}
     try:
-        for seconds, converged in solved_times(project, hours, max(times)):
+        for seconds, converged in solved_times(project, step_s, max(times)):
             if seconds in times:
                 moments[seconds] = _Moment(
                     project.node_values(NodeValue.HEAD),

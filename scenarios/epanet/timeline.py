@@ -1,7 +1,6 @@
 """An open network through time: its demands, and its extended-period run."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,9 +8,11 @@ from scipy.sparse import csr_array
 from scenarios.demands import Demands
 from scenarios.epanet.toolkit import Count, Option, Project, TimeValue
 from scenarios.epanet.units import Units
+from scenarios.long_work import checkpoint
 
 # A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
 RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10
+MAX_SOLVED_TIMES = 200_000  # a year at steps of three minutes
 
 
 def read_demands(project: Project, units: Units) -> Demands:
@@ -35,24 +36,22 @@ def read_demands(project: Project, units: Units) -> Demands:
     )
 
 
-def solved_times(
-    project: Project, hours: Sequence[int], end_s: int, accuracy: float = RUN_ACCURACY
-) -> Iterator[tuple[int, bool]]:
-    """Run the extended period, stopping at `hours` too. Yields each time, and if it converged.
+def solved_times(project: Project, report_step: int, end_s: int) -> Iterator[tuple[int, bool]]:
+    """Run the extended period with this report step. Yields each time, and if it converged.
 
-    Rounding keeps some networks from ever reaching `accuracy`; their own then has to do.
+    Rounding keeps some networks from ever reaching RUN_ACCURACY; their own then has to do.
     """
     own_accuracy = project.option(Option.ACCURACY)
-    report_step = math.gcd(project.time(TimeValue.REPORT_STEP), *(hour * 3600 for hour in hours))
     project.set_time(TimeValue.DURATION, end_s)
     project.set_time(TimeValue.REPORT_STEP, report_step)
     project.set_option(Option.TRIALS, max(project.option(Option.TRIALS), LEAST_TRIALS))
     project.set_option(Option.EXTRA_TRIALS, max(project.option(Option.EXTRA_TRIALS), EXTRA_TRIALS))
     project.restart()
     while True:
-        project.set_option(Option.ACCURACY, accuracy)
+        project.set_option(Option.ACCURACY, RUN_ACCURACY)
+        checkpoint()
         seconds, converged = project.solve()
-        if not converged and own_accuracy > accuracy:
+        if not converged and own_accuracy > RUN_ACCURACY:
             project.set_option(Option.ACCURACY, own_accuracy)
             seconds, converged = project.solve()
         yield seconds, converged
@@ -65,4 +64,5 @@ def each_time(project: Project) -> Iterator[tuple[int, bool]]:
     project.restart()
     yield project.solve()
     while project.advance():
+        checkpoint()
         yield project.solve()

@@ -4,19 +4,17 @@ It is the verdict of a case with `schedule_hours`. For a case with `hours` it is
 which asks no more of a design than today's network does at the hours that the case leaves out.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache, wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.assembly import as_it_is, unchanged_case
+from scenarios.assembly import as_it_is
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.breaches import describe_fault, low_pressure, too_fast
 from scenarios.judging.record import Record
-from scenarios.judging.recording import record_run
+from scenarios.judging.recording import record_run, todays_record
+from scenarios.judging.today import once_for_today
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.quantities import units_of, units_override
 from scenarios.times import DAY_S, WEEK_S, clock_time, period_s
@@ -27,9 +25,6 @@ TANK_TOLERANCE_M = 1e-6
 _UNLISTED_SLACK = 0.01
 # Seconds of work, roughly: for a run, each of its solved times, and each link at each time.
 _RUN_S, _TIME_S, _LINK_S = 0.004, 4e-5, 6e-7
-
-More = ParamSpec("More")
-Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,31 +49,6 @@ class Outcome:
         return float(np.max(-self.tank_slack_m, initial=0.0)) + 0.0
 
 
-@dataclass(frozen=True)
-class _Today:
-    """All that today's network and its limits depend on."""
-
-    key: tuple[str, bytes]
-    problem: Problem = field(compare=False)
-
-
-def once_for_today(
-    find: Callable[Concatenate[Problem, More], Found],
-) -> Callable[Concatenate[Problem, More], Found]:
-    """Problems that differ only in their candidates share one result, in each process."""
-
-    @lru_cache(maxsize=4)
-    def remembered(today: _Today, /, *more: More.args, **named: More.kwargs) -> Found:
-        return find(today.problem, *more, **named)
-
-    @wraps(find)
-    def shared(problem: Problem, /, *more: More.args, **named: More.kwargs) -> Found:
-        key = unchanged_case(problem.case).model_dump_json(), problem.network_bytes
-        return remembered(_Today(key, problem), *more, **named)  # type: ignore[arg-type]
-
-    return shared
-
-
 def judge_period(problem: Problem, design: Designs) -> Outcome:
     return _outcome(problem, record_run(problem, design), broken_rules(problem, design)[0])
 
@@ -91,12 +61,6 @@ def todays_outcome(problem: Problem) -> Outcome:
 @once_for_today
 def _todays_outcome(problem: Problem, _units_of_its_faults: str | None) -> Outcome:
     return _outcome(as_it_is(problem), todays_record(problem), "")
-
-
-@once_for_today
-def todays_record(problem: Problem, duration_s: int | None = None) -> Record:
-    unchanged = as_it_is(problem)
-    return record_run(unchanged, Designs.blank(unchanged, 1), duration_s)
 
 
 def run_cost_s(problem: Problem) -> float:

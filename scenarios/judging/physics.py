@@ -10,6 +10,7 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.head_loss import minor_loss_resistance
+from scenarios.epanet.units import FOOT_M
 from scenarios.judging.simulation import States
 from scenarios.network import LinkKind, Network
 from scenarios.problem import Problem
@@ -19,11 +20,38 @@ HEAD_SLACK_M, FLOW_SLACK_M3_S = 0.01, 1e-5
 # EPANET shuts a tank's link by the head across it, so on any main a trickle goes unseen. It may
 # be this share of the network's largest flow, up to a limit.
 _TRICKLE_SHARE, _MOST_TRICKLE_M3_S = 0.001, 1e-4
+_IMBALANCE_SHARE, _CLOSED_LINK_M2_S = 0.001, 1e-8 * FOOT_M**2
 _REGULATORS = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.FCV)
 
 
 def regulators(network: Network) -> Ints:
     return np.flatnonzero(np.isin(network.link_kind, _REGULATORS))
+
+
+def pressure_valves(network: Network) -> Ints:
+    return np.flatnonzero(np.isin(network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
+
+
+def unbalanced_valves(
+    network: Network, valves: Ints, head_m: Floats, flow_m3_s: Floats, drawn_m3_s: Floats
+) -> Bools:
+    """[state, valve]: the flows at one of its ends do not add up.
+
+    EPANET gives an active valve the flow that its zone needed in the trial before, and can stop
+    there. `drawn_m3_s` is what junctions draw: at the valves' ends, and then at their starts.
+    """
+    ends = network.incidence[:, np.append(network.end[valves], network.start[valves])]
+    links = np.unique(ends.nonzero()[0])
+    flow, drop_m = (
+        flow_m3_s[:, links],
+        head_m[:, network.start[links]] - head_m[:, network.end[links]],
+    )
+    # EPANET reports no flow in a closed link, though it forces a cut-off demand through one.
+    flow = np.where(flow == 0, _CLOSED_LINK_M2_S * drop_m, flow)
+    missing = (
+        np.abs(flow @ ends[links].toarray() + drawn_m3_s).reshape(len(flow), 2, -1).max(axis=1)
+    )
+    return missing > 2 * FLOW_SLACK_M3_S + _IMBALANCE_SHARE * np.abs(flow_m3_s[:, valves])
 
 
 def broken_physics(network: Network, head_m: Floats, flow_m3_s: Floats, setting: Floats) -> Bools:

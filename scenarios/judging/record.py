@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.exporting.export_options import Convergence
 
 
 class Fault(IntEnum):
@@ -24,7 +25,7 @@ class Series:
 
     time_s: Ints
     fault: Ints
-    culprit: Ints  # the node that is cut off, or the suspect of `physics.broken_physics`
+    culprit: Ints  # a node that is cut off, a link that does not settle, or a physical suspect
     warning: Ints  # EPANET's code
     azp_m: Floats
     surplus_power: Floats  # Todini's N
@@ -79,6 +80,7 @@ class Peaks:
 @dataclass(frozen=True, eq=False)
 class Record:
     series: Series
+    convergence: Convergence  # the options that it ran under, which its export has
     watched: Ints  # the links whose state or setting matters and may change
     suction_m: Peaks  # [node]: pressure, with its sign turned
     speed_m_s: Peaks  # [link]

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import islice
+from itertools import islice, starmap
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
+from scenarios.epanet.inp import InpFile, parse_inp
 from scenarios.epanet.reader import held_states
 from scenarios.epanet.timeline import each_time
-from scenarios.epanet.toolkit import EpanetError, LinkValue, NodeValue, Project, TimeValue
-from scenarios.exporting.export import least_failing
+from scenarios.epanet.toolkit import EpanetError, LinkValue, NodeValue, Option, Project, TimeValue
+from scenarios.exporting.design_text import DesignText
+from scenarios.exporting.export_options import Convergence, convergence_choices, write_run_options
 from scenarios.judging.connectivity import (
     CUT_OFF_PRESSURE_M,
     TRAPPED_PRESSURE_M,
@@ -20,52 +23,128 @@ from scenarios.judging.connectivity import (
     unreached,
 )
 from scenarios.judging.measures import leakage_index, speeds_m_s, supplied_power
-from scenarios.judging.physics import broken_physics, regulators
+from scenarios.judging.physics import broken_physics, pressure_valves, regulators, unbalanced_valves
 from scenarios.judging.record import Fault, Peaks, Record, Series
+from scenarios.judging.today import once_for_today
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.times import period_s
 
 _CHUNK_VALUES = 100_000  # few enough to stay in the processor's cache while they are scored
 
 
 def record_run(problem: Problem, design: Designs, duration_s: int | None = None) -> Record:
-    """The run of the file that `export_inp` gives for one design, or that run made longer."""
-    return least_failing(problem, design, partial(_record, problem, design, duration_s))[1]
+    """The run of the file that `export_inp` gives for one design, or that run made longer.
+
+    It takes today's options, or later ones if it must. They are inexact only if today's are, since
+    a bound must hold for every feasible design.
+    """
+    choices = convergence_choices(problem, _inp(problem))
+    if (todays := todays_record(problem).convergence) in choices:
+        choices = choices[choices.index(todays) :]
+    if todays.is_exact and problem.is_scheduled:
+        choices = [choice for choice in choices if choice.is_exact]
+    return _first_converging(problem, design, choices, duration_s)
 
 
-def _record(
-    problem: Problem, design: Designs, duration_s: int | None, project: Project
-) -> tuple[int, Record]:
+@once_for_today
+def todays_record(problem: Problem, duration_s: int | None = None) -> Record:
+    unchanged = as_it_is(problem)
+    nothing = Designs.blank(unchanged, 1)
     if duration_s is not None:
-        project.set_time(TimeValue.DURATION, duration_s)
-    recorder = _Recorder(problem, design)
-    for chunk in solved_chunks(problem, project, recorder.watched):
-        recorder.add(*chunk)
-    return recorder.unconverged, recorder.finish()
+        return record_run(unchanged, nothing, duration_s)
+    return _first_converging(unchanged, nothing, convergence_choices(unchanged, _inp(problem)))
 
 
-def solved_chunks(problem: Problem, project: Project, watched: Ints) -> Iterator[list[Floats]]:
+def runnable_text(problem: Problem, design: Designs, choice: Convergence) -> DesignText:
+    """The referee and the file that the user gets both come from here, so they are the same."""
+    text = DesignText(problem, design, _inp(problem))
+    text.notes += write_run_options(text.editor, problem, choice)
+    return text
+
+
+def _inp(problem: Problem) -> InpFile:
+    return parse_inp(problem.network_bytes, problem.case.network.file)
+
+
+class _Unsettled(Exception):
+    """A solved time has not converged. `link` is the one whose flow is least settled."""
+
+    def __init__(self, time_s: int, link: int) -> None:
+        self.time_s, self.link = time_s, link
+
+
+def _first_converging(
+    problem: Problem, design: Designs, choices: list[Convergence], duration_s: int | None = None
+) -> Record:
+    """If no choice converges throughout the case's period, the one that gets furthest."""
+
+    def run(choice: Convergence, must_converge_s: int, culprit: int = 0) -> Record:
+        recorder = _Recorder(problem, design, culprit)
+        with runnable_text(problem, design, choice).editor.open() as project:
+            if duration_s is not None:
+                project.set_time(TimeValue.DURATION, duration_s)
+            for chunk in solved_chunks(problem, project, recorder.watched, must_converge_s):
+                recorder.add(*chunk)
+        return recorder.finish(choice)
+
+    failures = []
+    for choice in choices:
+        try:
+            return run(choice, period_s(problem))
+        except _Unsettled as failure:
+            failures.append((failure.time_s, choice, failure.link))
+    _, choice, link = max(failures, key=lambda failure: failure[0])
+    return run(choice, -1, link)
+
+
+def solved_chunks(
+    problem: Problem, project: Project, watched: Ints, must_converge_s: int = -1
+) -> Iterator[list[Floats]]:
     """[time, ...] in the file's units: (time, converged, warning), heads, flows, states, settings.
 
-    What the design leaves out of the file reads as 0.
+    What the design leaves out of the file reads as 0. A state has converged if EPANET says so and
+    its flows balance at the valves. One that has not, up to `must_converge_s`, ends the run.
     """
     network, original = problem.network, problem.original
     added_nodes = [node.id for node in network.nodes[len(original.nodes) :]]
     added_links = [link.id for link in network.links[len(original.links) :]]
     nodes = _toolkit_indices(project, "getnodeindex", project.node_count, added_nodes)
     links = _toolkit_indices(project, "getlinkindex", project.link_count, added_links)
+    valves = pressure_valves(network)
+    valves = valves[links[valves] > 0]
     readers = (
         project.gather("getnodevalue", nodes, +NodeValue.HEAD),
         project.gather("getlinkvalue", links, +LinkValue.FLOW),
         project.gather("getlinkvalue", links[watched], +LinkValue.STATE),
         project.gather("getlinkvalue", links[watched], +LinkValue.SETTING),
+        project.gather("getnodevalue", nodes[network.end[valves]], +NodeValue.DEMAND),
+        project.gather("getnodevalue", nodes[network.start[valves]], +NodeValue.DEMAND),
     )
-    states = (
-        ((*solved, project.warning), *(read().copy() for read in readers))
-        for solved in each_time(project)
-    )
+
+    def read_state(time_s: int, converged: bool) -> list[ArrayLike]:
+        values = [read().copy() for read in readers]
+        if not converged and time_s <= must_converge_s:
+            project.set_option(Option.TRIALS, 1)
+            project.set_option(Option.EXTRA_TRIALS, 0)
+            project.solve()
+            raise _Unsettled(time_s, int(np.abs(readers[1]() - values[1]).argmax()))
+        return [(time_s, converged, project.warning), *values]
+
+    states = starmap(read_state, each_time(project))
     while chunk := list(islice(states, 1 + _CHUNK_VALUES // len(links))):
-        yield [np.array(column) for column in zip(*chunk, strict=True)]
+        solved, head, flow, state, setting, *drawn = map(np.array, zip(*chunk, strict=True))
+        is_off = unbalanced_valves(
+            network,
+            valves,
+            head * network.units.length_m,
+            flow * network.units.flow_m3_s,
+            np.hstack(drawn) * network.units.flow_m3_s,
+        )
+        for time, valve in np.argwhere(is_off & (solved[:, :1] <= must_converge_s))[:1]:
+            raise _Unsettled(int(solved[time, 0]), int(valves[valve]))
+        solved[is_off.any(axis=1), 1] = False
+        yield [solved, head, flow, state, setting]
 
 
 def _toolkit_indices(project: Project, getter: str, count: int, added: list[str]) -> Ints:
@@ -78,11 +157,11 @@ def _toolkit_indices(project: Project, getter: str, count: int, added: list[str]
 
 
 class _Recorder:
-    def __init__(self, problem: Problem, design: Designs) -> None:
+    def __init__(self, problem: Problem, design: Designs, unsettled_link: int) -> None:
         self.problem, self.design, network = problem, design, problem.network
         pumps, valves = np.flatnonzero(network.link_kind == LinkKind.PUMP), regulators(network)
         self.watched = np.unique([*network.controlled_links, *pumps, *valves]).astype(np.int64)
-        self.unconverged = 0
+        self._unsettled_link = unsettled_link
         self._valves = np.searchsorted(self.watched, valves)
         self._served = np.flatnonzero(problem.served)
         self._outlets = network.end[[prv.link for prv in problem.prvs]]
@@ -112,7 +191,6 @@ class _Recorder:
             [Fault.CUT_OFF, Fault.UNCONVERGED, Fault.UNPHYSICAL],
         )
         suspect = broken.argmax(axis=1) if broken.size else 0
-        self.unconverged += int((converged == 0).sum())
         self._cut_off |= cut_off.any(axis=0)
         sound = fault == Fault.NONE
         rows = slice(None) if sound.all() else sound
@@ -123,7 +201,11 @@ class _Recorder:
         part = Series(
             time_s=time_s,
             fault=fault,
-            culprit=np.where(fault == Fault.CUT_OFF, cut_off.argmax(axis=1), suspect),
+            culprit=np.select(
+                [fault == Fault.CUT_OFF, fault == Fault.UNCONVERGED],
+                [cut_off.argmax(axis=1), self._unsettled_link],
+                suspect,
+            ),
             warning=warning,
             azp_m=(pressure * problem.weight).sum(axis=1),
             surplus_power=(drawn * head).sum(axis=1) - required,
@@ -142,12 +224,19 @@ class _Recorder:
         )
         self._parts.append(part)
 
-    def finish(self) -> Record:
+    def finish(self, choice: Convergence) -> Record:
         columns = zip(*(vars(part).values() for part in self._parts), strict=True)
         series = Series(*map(np.concatenate, columns))
         flows = np.array([self._least_flow, self._most_flow])
         return Record(
-            series, self.watched, self._suction, self._speed, self._highest, flows, self._cut_off
+            series,
+            choice,
+            self.watched,
+            self._suction,
+            self._speed,
+            self._highest,
+            flows,
+            self._cut_off,
         )
 
     def _note_extremes(self, time_s: Ints, pressure: Floats, flow: Floats, speed: Floats) -> None:

@@ -48,8 +48,6 @@ def what_joins_states(problem: Problem) -> str | None:
         return "tanks carry water from one time to the next"
     if links := sorted(network.responsive_links - decided):
         return f"a rule or a pressure control acts on link {network.links[links[0]].id}"
-    if network.demands.start_s % network.demands.step_s:
-        return "the Pattern Start is not a whole number of pattern steps"
     return None
 
 

@@ -59,6 +59,8 @@ def subject_of(problem: Problem, seconds: float) -> Subject | str:
     """Or why there can be no bounds in so long."""
     if problem.is_scheduled and (joins := what_joins_states(problem)):
         return f"{joins}, so a bound on steady states says nothing of the whole period"
+    if problem.is_scheduled and not todays_record(problem).convergence.is_exact:
+        return "EPANET cannot solve this network as exactly as they assume"
     if problem.is_scheduled and _size(problem) > _MOST_VALUES:
         return _TOO_LARGE
     subject = period_subject(problem) if problem.is_scheduled else held_subject(problem)

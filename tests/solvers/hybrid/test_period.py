@@ -79,10 +79,6 @@ def test_the_hybrid_bounds_a_period():
             lambda: town("[RULES]\nRULE 1\nIF NODE C PRESSURE > 48\nTHEN LINK AC STATUS IS CLOSED"),
             "a rule or",
         ),
-        (
-            lambda: town(inp=TOWN.replace("Duration", "Pattern Start 0:30\nDuration")),
-            "Pattern Start",
-        ),
         (lambda: town("[EMITTERS]\nC 0.1"), "emitters (C)"),
     ],
 )
