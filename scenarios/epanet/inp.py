@@ -1,8 +1,8 @@
 """An `.inp` file as lines of text, and the copy of it that EPANET 2.2's own parser is given."""
 
 import re
-from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby
 
@@ -17,21 +17,45 @@ from scenarios.epanet.line import (
     setting_place,
 )
 from scenarios.epanet.line import Line as Line
+from scenarios.epanet.line import quoted as quoted
 from scenarios.epanet.toolkit import EpanetError, Project
 from scenarios.epanet.unsupported import unknown_sections, unsupported
+from scenarios.epanet.version23 import converted
 from scenarios.errors import InputError
 from scenarios.files.capacity import MAX_NETWORK_LINES, MAX_NETWORK_WORDS, check_size
 from scenarios.files.text import Text, decode
 
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
 MAX_ID_BYTES = 31
+_FROM_23 = ";wdn-compare: for EPANET 2.2"
 
 
 @dataclass(frozen=True, eq=False)
 class InpFile:
     label: str  # the file's name in messages
     text: Text
-    lines: tuple[Line, ...]
+    lines: tuple[Line, ...]  # in the terms of EPANET 2.2
+    conversions: tuple[str, ...] = ()  # what that took, a sentence each
+
+    def rewritten(
+        self,
+        note: str,
+        words: Mapping[Line, Sequence[str]] | None = None,
+        removed: Iterable[Line] = (),
+        added: Sequence[str] = (),
+    ) -> "InpFile":
+        """With each change marked. Lines keep their numbers, as new ones go just before [END]."""
+        texts = [line.text for line in self.lines]
+        for line, tokens in (words or {}).items():
+            comment = "".join(line.text.partition(";")[1:])  # in [DEMANDS], it is the category
+            mark = "" if line.section == "DEMANDS" or _FROM_23 in comment else _FROM_23
+            texts[line.number - 1] = f" {'  '.join(map(quoted, tokens))}  {comment}{mark}"
+        for line in removed:
+            texts[line.number - 1] = f"{_FROM_23}, was: {line.text.strip()}"
+        end = next((x.number - 1 for x in self.lines if x.section == "END"), len(texts))
+        texts[end:end] = [f"{text}  {_FROM_23}" for text in added]
+        lines = tuple(parse_lines("\n".join(texts)))
+        return replace(self, lines=lines, conversions=(*self.conversions, note))
 
     def entries(self, section: str) -> Iterator[Line]:
         return iter(self._entries.get(section, ()))
@@ -111,9 +135,9 @@ def parse_inp(data: bytes, label: str) -> InpFile:
         raise inp.fault(line, message)
     if not any(inp.entries("JUNCTIONS")):
         raise InputError(f"{inp.label}: has no [JUNCTIONS]; give an EPANET .inp file.")
-    for line, message in unsupported(inp.lines, has_emitters=any(inp.entries("EMITTERS"))):
+    for line, message in unsupported(inp.lines):
         raise inp.fault(line, message)
-    return inp
+    return converted(inp)
 
 
 def _check_size(content: str, label: str) -> None:
@@ -153,10 +177,6 @@ def _tokens(content: str) -> tuple[str, ...]:
 
 def token_spans(content: str) -> list[tuple[int, int]]:
     return [found.span() for found in _TOKEN.finditer(content.split(";")[0])]
-
-
-def quoted(token: str) -> str:
-    return f'"{token}"' if " " in token or "\t" in token or not token else token
 
 
 def portable_text(line: Line, node_ids: Container[str], link_ids: Container[str]) -> str | None:

@@ -44,6 +44,10 @@ class Line:
 Remarks = Iterator[tuple[Line, str]]  # lines, each with what is to be said of it
 
 
+def quoted(token: str) -> str:
+    return f'"{token}"' if " " in token or "\t" in token or not token else token
+
+
 def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word))
 

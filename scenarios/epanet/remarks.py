@@ -28,6 +28,8 @@ _TWO_WORDS = {
 def remarks(inp: InpFile, network: Network) -> list[str]:
     """What a user may not expect in the way that this file is read: a note for each kind."""
     notes = inp.text.remarks(inp.label)
+    if inp.conversions:
+        notes.append(f"{inp.label} is read as a file of EPANET 2.3. {' '.join(inp.conversions)}")
     if not any(line.starts_with("UNIT", "") for line in inp.entries("OPTIONS")):
         notes.append(f"{inp.label} has no Units line, so it is read in GPM and feet, as in EPANET.")
     for section, place in (("", "before the first section"), ("END", "after [END]")):

@@ -4,7 +4,10 @@ EPANET computes in feet and cubic feet per second (cfs). Converting to cfs as it
 there exactly, makes our SI model the very model that EPANET solves.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from scenarios.epanet.line import Line
 
 FOOT_M = 0.3048
 CFS_M3_S = FOOT_M**3
@@ -26,6 +29,13 @@ FLOW_UNITS_PER_CFS = {
     "CMH": 101.94,
     "CMD": 2446.6,
 }
+
+
+def declared_flow_unit(options: Iterable[Line]) -> str:
+    """By the lines of [OPTIONS], before EPANET has read them. It may be EPANET 2.3's CMS."""
+    known = (*FLOW_UNITS_PER_CFS, "CMS", "SI")
+    named = [unit for x in options if x.has(0, "UNIT") for unit in known if x.has(1, unit)]
+    return named[-1].replace("SI", "LPS") if named else "GPM"
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from scenarios.epanet.line import (
     pump_keywords,
     setting_place,
 )
+from scenarios.ranges import Range
 
 _NUMERIC_COLUMNS = {
     "JUNCTIONS": slice(1, 3),
@@ -24,6 +25,31 @@ _NUMERIC_COLUMNS = {
     "EMITTERS": slice(1, 2),
     "PATTERNS": slice(1, None),
     "CURVES": slice(1, 3),
+}
+# In any of EPANET's units, and wide enough for the dummy values that modellers use.
+_LEVEL, _SIZE = Range(-1e5, 1e5), Range(-1e8, 1e8)
+_AMOUNT, _LOSS = Range(-1e9, 1e9), Range(-1e20, 1e20)
+_COLUMNS: dict[str, list[tuple[int, str, Range]]] = {
+    "JUNCTIONS": [(1, "an elevation", _LEVEL), (2, "a demand", _AMOUNT)],
+    "RESERVOIRS": [(1, "a head", _LEVEL)],
+    "TANKS": [*((at, "a level", _LEVEL) for at in range(1, 5)), (5, "a diameter", _SIZE)],
+    "PIPES": [
+        (3, "a length", _SIZE),
+        (4, "a diameter", _SIZE),
+        (5, "a roughness", _AMOUNT),
+        (6, "a minor loss", _LOSS),
+    ],
+    "VALVES": [(3, "a diameter", _SIZE), (6, "a minor loss", _LOSS)],
+    "DEMANDS": [(1, "a demand", _AMOUNT)],
+    "EMITTERS": [(1, "an emitter", _AMOUNT)],
+    "CURVES": [(at, "a curve's point", Range(-1e15, 1e15)) for at in (1, 2)],
+}
+_OPTIONS = {
+    "SPEC": ("a specific gravity", Range(0.01, 100)),
+    "EMIT": ("an emitter exponent", Range(0.01, 10)),
+    "DEMAND": ("a demand multiplier", Range(0, 1e6)),
+    "VISC": ("a viscosity", Range(1e-12, 1e6)),
+    "TRIAL": ("the trials", Range(1, 1e6)),
 }
 _MAX_WORD_LENGTH = 100  # EPANET overruns its buffers on long words
 _KEYWORD = re.compile("(?!nan|inf)[a-z]", re.I | re.ASCII)
@@ -35,19 +61,12 @@ def unknown_sections(lines: Iterable[Line]) -> Remarks:
             yield line, "EPANET has no such section; correct its name or remove it"
 
 
-def unsupported(lines: Iterable[Line], *, has_emitters: bool) -> Remarks:
+def unsupported(lines: Iterable[Line]) -> Remarks:
     for line in lines:
-        if (
-            (line.section not in HYDRAULIC and line.section != "LEAKAGE")
-            or not line.tokens
-            or line.is_header
-        ):
-            continue
-        if feature := _epanet_23_feature(line, has_emitters):
-            yield line, f"{feature} needs EPANET 2.3, and we judge with 2.2; remove it"
-        if line.section in HYDRAULIC and not is_withheld(line):
+        if line.section in HYDRAULIC and line.tokens and not (line.is_header or is_withheld(line)):
             yield from _misread_words(line)
             yield from _misread_line(line)
+            yield from _out_of_range(line)
 
 
 def _misread_words(line: Line) -> Remarks:
@@ -113,19 +132,21 @@ def _numbers_or_keywords(line: Line) -> Iterable[str]:
     return ()
 
 
-def _epanet_23_feature(line: Line, has_emitters: bool) -> str | None:
-    words = [token.upper() for token in line.tokens]
-    if line.section == "LEAKAGE" and any(word.strip("0.") for word in words[1:]):
-        return "pipe leakage"
-    if line.section == "VALVES" and "PCV" in words[4:5]:
-        return "a positional control valve"
-    if line.section in ("CONTROLS", "RULES") and words[-1] == "DISABLED":
-        return "a disabled control"
+def _out_of_range(line: Line) -> Remarks:
     if line.section == "OPTIONS":
-        if line.starts_with("BACKFLOW") and words[-1] == "NO" and has_emitters:
-            return "stopping backflow through emitters"
-        if line.starts_with("UNIT", "CMS"):
-            return "the flow unit CMS"
-        if line.starts_with("PRES", "BAR") or line.starts_with("PRES", "FEET"):
-            return f"the pressure unit {words[1]}"
-    return None
+        limits = [(option_place(line), *each) for key, each in _OPTIONS.items() if line.has(0, key)]
+    elif line.section == "PATTERNS":
+        limits = [(place, "a factor", _AMOUNT) for place in range(1, len(line.tokens))]
+    else:
+        limits = _COLUMNS.get(line.section, [])
+    if line.section == "PUMPS":
+        keywords = range(3, len(line.tokens), 2)
+        limits = [
+            (at + 1, "a power or speed", _AMOUNT) for at in keywords if line.has(at, "PO", "SP")
+        ]
+    elif place := setting_place(line):
+        limits = [*limits, (place, "a setting", _LOSS)]
+    for place, what, allowed in limits:
+        word = line.tokens[place] if place < len(line.tokens) else ""
+        if is_number(word) and float(word) not in allowed:
+            yield line, f"{word} will not do for {what}; give a number {allowed}"

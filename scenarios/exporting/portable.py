@@ -6,7 +6,7 @@ from scenarios.network import Network
 
 
 def make_portable(editor: InpEditor, network: Network) -> list[str]:
-    """Returns a sentence on the changes. They change nothing that the toolkit is given."""
+    """Returns sentences on the changes. They change nothing that the toolkit is given."""
     numbers = []
     for line in editor.inp.lines:
         text = portable_text(line, network.node_index, network.link_index)
@@ -16,7 +16,8 @@ def make_portable(editor: InpEditor, network: Network) -> list[str]:
                 editor.disable(line)
             else:
                 editor.replace(line, text)
-    return [
+    converted = [f"From EPANET 2.3: {each}" for each in editor.inp.conversions]
+    return converted + [
         f"Lines that EPANET 2.2 rejects or cuts short ({len(numbers)}, from line {first}) are now "
         "comments, or are split."
         for first in numbers[:1]
