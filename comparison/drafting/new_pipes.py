@@ -1,11 +1,13 @@
 """Proposes a few new pipes: those that add most resilience, out of a shortlist that EPANET tries.
 
-A pipe joins two junctions of one pressure zone that lie close together, or doubles a pipe.
+A pipe joins two junctions of one pressure zone that lie close together, or doubles a pipe. It
+never offers a way round a tank, a pump, a valve or a closed link.
 """
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
 
+import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
@@ -79,19 +81,25 @@ def _shortlist(draft: Draft, length: int) -> list[tuple[NewPipe, str]]:
     head = np.vstack([state.head_m[:, :count] for state in draft.simulate(problem)])
     plain = (network.link_kind == LinkKind.PIPE) & ~np.any(network.closed, axis=0)
     plain[list(network.controlled_links)] = False
-    start, end, length_m, doubled = _routes(network, plain)
-    difference = np.abs(head[:, start] - head[:, end])
     widest = np.zeros(count)
     for ends in (network.start, network.end):
         np.maximum.at(widest, ends[plain], network.diameter_m[plain])
+    # A tank parts the zone that fills it from the one that it feeds.
+    plain &= ~np.isin(network.start, network.tanks) & ~np.isin(network.end, network.tanks)
+    start, end, length_m, doubled = _routes(network, plain)
+    difference = np.abs(head[:, start] - head[:, end])
     diameter_m = np.minimum(widest[start], widest[end])
     # Hazen-Williams flow, up to a constant, times the head that drives it.
     flow = (difference / length_m * diameter_m**4.871) ** (1 / HAZEN_WILLIAMS_EXPONENT)
     power = (flow * difference).sum(axis=0) * (problem.counted[start] & problem.counted[end])
     shortlist: list[tuple[NewPipe, str]] = []
+    crosses = _crossing_test(network, plain)
     while len(shortlist) < length and power.max(initial=0.0) > 0:
         best = int(power.argmax())
         ends = np.array([start[best], end[best]])
+        if crosses(*ends.tolist()):
+            power[best] = 0.0
+            continue
         power[np.isin(start, ends) | np.isin(end, ends)] = 0.0
         sizes = [size for size in _STANDARD_SIZES_MM if size <= diameter_m[best] * 1050]
         entry = {
@@ -108,6 +116,23 @@ def _shortlist(draft: Draft, length: int) -> list[tuple[NewPipe, str]]:
         reason = f"{what}, across up to {draft.units.length(difference[:, best].max())} of head."
         shortlist.append((NewPipe.model_validate(entry), reason))
     return shortlist
+
+
+def _crossing_test(network: Network, plain: Bools) -> Callable[[int, int], bool]:
+    """Whether the shortest way between two nodes takes a link that is not plain.
+
+    Zones alone do not tell, as a long loop of pipes may join the two sides of a pump or a PRV.
+    """
+    graph = nx.MultiGraph()
+    for index, link in enumerate(network.links):
+        ends = int(network.start[index]), int(network.end[index])
+        graph.add_edge(*ends, length_m=link.length_m, plain=plain[index])
+
+    def crosses(first: int, second: int) -> bool:
+        path = nx.shortest_path(graph, first, second, weight="length_m")
+        return not all(link["plain"] for a, b in pairwise(path) for link in graph[a][b].values())
+
+    return crosses
 
 
 def _routes(network: Network, plain: Bools) -> tuple[Ints, Ints, Floats, Ints]:
