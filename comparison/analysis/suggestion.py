@@ -5,6 +5,7 @@ import pandas as pd
 
 from comparison.analysis.fronts import compromise, feasible_front, spread
 from comparison.analysis.period import Period
+from comparison.runner.counting import TIDIED
 from reports.analysis_files import Today
 from scenarios.judging.period import needs_a_week
 from scenarios.times import WEEK_S, period_s
@@ -19,6 +20,17 @@ def suggest(
 ) -> tuple[pd.DataFrame, list[str]]:
     """One row or none, and warnings for the whole run."""
     feasible = solutions[solutions["feasible"]]
+    is_tidied = feasible["solver"] == TIDIED
+    if not is_tidied.any():
+        return _choose(feasible, today, period)
+    tidied = feasible[is_tidied].head(1)  # the run has made the choice, and improved on it
+    fails = period and period.warnings(tidied)
+    return tidied, _choose(feasible[~is_tidied], today, period)[1] if fails else []
+
+
+def _choose(
+    feasible: pd.DataFrame, today: Today | None, period: Period | None
+) -> tuple[pd.DataFrame, list[str]]:
     first = _compromise(feasible, today)
     if first.empty or period is None:
         return first, []

@@ -135,7 +135,8 @@ def run_parts(
     def run_part(key: tuple[str, str]) -> None:
         if not interrupted.is_set():
             own = display.about("-".join(key))
-            run_experiment(problems[key[0]], parts[key], pool, own, part_folder(folder, *key), True)
+            out = part_folder(folder, *key)
+            run_experiment(problems[key[0]], parts[key], pool, own, out, True, tidies=False)
 
     with hold_folder(folder, INDEX, resume, display.say):
         if not (folder / INDEX).exists():

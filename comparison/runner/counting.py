@@ -1,4 +1,4 @@
-"""The last task of a run on a case with `max_new_valves`: the lowest AZP for each count of PRVs.
+"""A task after the solvers' on a case with `max_new_valves`: the lowest AZP for each count of PRVs.
 
 It starts from the solvers' designs, so it is no rival of theirs: its rows and time are its own.
 """
@@ -15,9 +15,12 @@ from solvers.contract import Context, Result, Solver, SolverOptions
 from solvers.search.valve_tally import new_valve_counts
 
 VALVE_COUNTS = "valve-counts"  # in place of a solver's name
+TIDIED = "tidied"  # likewise, for the suggestion that `runner.tidying` adds
+FOLLOW_UPS = (VALVE_COUNTS, TIDIED)  # they start from the solvers' designs
 
 # Seconds of work: by default, under a budget of evaluations, and at least; a share of a time limit.
 _WORK_S, _BUDGETED_S, _LEAST_S, _TIME_SHARE = 12.0, 4.0, 2.0, 0.2
+_SAME_AZP_M = 0.001
 
 
 class _CountSearch(Solver[SolverOptions]):
@@ -46,17 +49,20 @@ def count_tasks(problem: Problem, tasks: list[Task]) -> list[Task]:
 
 
 def starting_from(problem: Problem, task: Task, solutions: list[pd.DataFrame]) -> Task:
-    known = _designs(problem, leading_rows(problem, pd.concat(solutions))) if solutions else None
+    known = designs_of(problem, leading_rows(problem, pd.concat(solutions))) if solutions else None
     return replace(task, solver=_CountSearch(known)) if known else task
 
 
 def leading_rows(problem: Problem, solutions: pd.DataFrame) -> pd.DataFrame:
     """The feasible rows of lowest AZP for each count of new PRVs, with new pipes and without."""
-    rows = solutions[solutions["feasible"].astype(bool)].sort_values("azp_m", kind="stable")
-    designs = _designs(problem, rows)
+    rows = solutions[solutions["feasible"].astype(bool)]
+    # Of two that are as good, the one that has been tidied fully.
+    rank = rows["azp_m"] - _SAME_AZP_M * rows["solver"].isin(FOLLOW_UPS)
+    rows = rows.iloc[np.argsort(rank.to_numpy(), kind="stable")]
+    designs = designs_of(problem, rows)
     kinds = 2 * new_valve_counts(problem, designs) + designs.diameter_mm.any(axis=1)
     return rows.iloc[np.unique(kinds, return_index=True)[1]]
 
 
-def _designs(problem: Problem, rows: pd.DataFrame) -> Designs:
+def designs_of(problem: Problem, rows: pd.DataFrame) -> Designs:
     return Designs.from_rows(problem, rows[design_columns(problem)].to_numpy(float))

@@ -5,15 +5,18 @@ from functools import partial
 from pathlib import Path
 
 from comparison.progress import Display
+from comparison.run_folder import open_run
 from comparison.runner.attempt import Outcome, attempt, crash
 from comparison.runner.counting import count_tasks, starting_from
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
 from comparison.runner.tasks import Task, plan_tasks, prepare_task
+from comparison.runner.tidying import suggestion_task, tidy_outcome, tidy_suggestion
 from comparison.settings import Settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
 from scenarios.judging.diagnosis import why_no_design
+from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from solvers.contract import interrupted
 
@@ -25,19 +28,25 @@ def run_experiment(
     display: Display,
     out: str | Path | None = None,
     resume: bool = False,
+    *,
+    tidies: bool = True,
 ) -> Path:
-    """Run what the folder lacks, and return the folder. After Ctrl-C it holds what was found."""
+    """Run what the folder lacks, and return the folder. After Ctrl-C it holds what was found.
+
+    Unless it `tidies`, every design is stored as it was found.
+    """
     tasks = plan_tasks(problem, settings)
     refusals = find_refusals(problem, tasks)
     counts = count_tasks(problem, tasks)
+    last = [suggestion_task(tasks[0].context)] * tidies
     folder = output_folder(out, problem.case.name, resume)
     with hold_folder(folder, "run.json", resume, display.remark):
-        ledger = Ledger(folder, problem, settings, tasks + counts, display.say)
+        ledger = Ledger(folder, problem, settings, tasks + counts + last, display.say)
         display.introduce(f"Case {problem.case.name}, into {folder}", problem.notes)
-        session = _Session(problem, pool, ledger, display)
+        session = _Session(problem, pool, ledger, display, tidies)
         for task in ledger.pending:
             session.keep(task, refusals.get(task.key))
-        pending = [task for task in ledger.pending if task.key not in refusals]
+        pending = [task for task in ledger.pending if task.key not in refusals and task not in last]
         ready = session.prepare([task for task in pending if task not in counts])
         session.run_side_by_side([task for task in ready if not task.solver.uses_workers])
         # These have every worker to themselves, so no queue eats their time limit.
@@ -49,11 +58,17 @@ def run_experiment(
         if ledger.found_nothing_feasible and not interrupted.is_set():
             ledger.explain_no_design(why_no_design(problem))
         ledger.close()
+        for task in last:
+            if pending or task in ledger.pending:
+                session.tidy_suggestion(task)
     return folder
 
 
 class _Session:
-    def __init__(self, problem: Problem, pool: Pool, ledger: Ledger, display: Display) -> None:
+    def __init__(
+        self, problem: Problem, pool: Pool, ledger: Ledger, display: Display, tidies: bool
+    ) -> None:
+        self._tidies = tidies
         self._problem = problem
         self._pool = pool
         self._ledger = ledger
@@ -77,7 +92,27 @@ class _Session:
 
     def attempt(self, task: Task) -> Outcome | None:
         jobs_folder = self._ledger.jobs_folder(task)
-        return attempt(self._problem, task, self._pool, jobs_folder, self._display)
+        outcome = attempt(self._problem, task, self._pool, jobs_folder, self._display)
+        if outcome and self._tidies:
+            return tidy_outcome(self._problem, outcome, self._pool)
+        return outcome
+
+    def tidy_suggestion(self, task: Task) -> None:
+        """From the folder as it is saved, so that the choice is the one that a report makes."""
+        if interrupted.is_set():
+            return
+        try:
+            solutions = open_run(self._ledger.folder).solutions
+            outcome = tidy_suggestion(self._problem, task, solutions, self._display)
+        except Stopped:
+            return
+        except Exception as error:
+            outcome = crash(task, error)
+        if outcome:
+            self.keep(task, outcome)
+        else:
+            self._ledger.pass_over(task)
+        self._ledger.close()
 
     def run_side_by_side(self, tasks: list[Task]) -> None:
         """No more at once than there are workers, so each is judged and saved as it ends."""

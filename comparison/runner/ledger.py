@@ -24,7 +24,7 @@ from comparison.run_folder import (
     write_inputs,
 )
 from comparison.runner.attempt import Outcome
-from comparison.runner.counting import VALVE_COUNTS, leading_rows
+from comparison.runner.counting import FOLLOW_UPS, TIDIED, leading_rows
 from comparison.runner.tasks import Task
 from comparison.settings import Settings, check_settings, differences
 from comparison.terminal import describe
@@ -59,10 +59,10 @@ class Ledger:
         # Rows are kept as text, or saving after each of many seeds would take ever longer.
         self._rows: dict[Key, dict[str, Rows]] = {}
         self._leaders: dict[Key, pd.DataFrame] = {}  # a few feasible solutions, if it has any
+        self._needless: set[Key] = set()  # tasks that had nothing to add, and leave no record
         self._metadata: dict[str, Any] = {
             "versions": _versions(settings),
             "settings": settings.model_dump(mode="json"),
-            "summaries": {task.name: task.solver.summary for task in tasks},
         }
         if (folder / "run.json").exists():
             self._restore(settings)
@@ -74,7 +74,7 @@ class Ledger:
     def pending(self) -> list[Task]:
         """Tasks that never ran, crashed or were interrupted."""
         done = {k for k, run in self._records.items() if run.status in ("finished", "declined")}
-        return [task for task in self._tasks if task.key not in done]
+        return [task for task in self._tasks if task.key not in done | self._needless]
 
     @property
     def found_nothing_feasible(self) -> bool:
@@ -84,7 +84,7 @@ class Ledger:
     @property
     def leaders(self) -> list[pd.DataFrame]:
         """Each solver run's feasible solutions of lowest AZP, in the order of the tasks."""
-        keys = [task.key for task in self._tasks if task.name != VALVE_COUNTS]
+        keys = [task.key for task in self._tasks if task.name not in FOLLOW_UPS]
         return [self._leaders[key] for key in keys if key in self._leaders]
 
     def jobs_folder(self, task: Task) -> Path:
@@ -98,6 +98,11 @@ class Ledger:
                 write_atomically(self.folder / "logs" / f"{task.stem}.txt", outcome.trace)
         except OSError as error:
             self._tell(f"Warning: {describe(error)}. The run goes on, and will try again.")
+
+    def pass_over(self, task: Task) -> None:
+        self._records.pop(task.key, None)
+        self._needless.add(task.key)
+        self._is_saved = False
 
     def explain_no_design(self, reason: str) -> None:
         self._metadata["no_feasible_design"] = reason
@@ -119,13 +124,15 @@ class Ledger:
     def _save(self) -> None:
         """In the order of the tasks, so that the files do not depend on which finished first."""
         keys = [task.key for task in self._tasks if task.key in self._records]
+        shown = [task for task in self._tasks if task.name != TIDIED or task.key in keys]
+        summaries = {task.name: task.solver.summary for task in shown}
         self._is_saved = False
         save_results(
             self.folder,
             self._problem,
             [self._records[key] for key in keys],
             [[self._rows[key].get(name, Rows()) for key in keys] for name in TABLES],
-            self._metadata | {"complete": not self.pending},
+            self._metadata | {"summaries": summaries, "complete": not self.pending},
         )
         self._is_saved = True
         self._drop_finished_jobs()
@@ -158,6 +165,8 @@ class Ledger:
             tables = {name: getattr(run, name) for name in TABLES}
             own = {name: run.rows_of(record, table) for name, table in tables.items()}
             self._keep(record, own)
+        if run.metadata["complete"]:
+            self._needless = {task.key for task in self.pending if task.name == TIDIED}
 
 
 def saved_settings(folder: Path) -> Settings:

@@ -1,0 +1,114 @@
+"""Which of a run's designs are tidied, as `scenarios.judging.tidying` does it, and where they go.
+
+The fronts of our own searches are tidied in place. The published `sbb`, `scip` and plugins keep
+their solutions as found, so the suggestion, whoever found it, is tidied into a row of its own.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from comparison.progress import Display
+from comparison.referee import verdict_table
+from comparison.runner.attempt import Outcome
+from comparison.runner.counting import TIDIED, VALVE_COUNTS, designs_of
+from comparison.runner.tasks import Task, solve_task
+from comparison.workers.pool import Pool, WorkerLost
+from scenarios.arrays import Floats
+from scenarios.judging.scoring import verdict_cost_s
+from scenarios.judging.tidying import differ, tidy, tidy_fully
+from scenarios.long_work import Stopped
+from scenarios.problem import Problem
+from solvers.contract import Context, Front, Result, Solver, SolverOptions, interrupted
+
+_OUR_SEARCHES = ("mosa", "hybrid", "nsga2", VALVE_COUNTS)
+# Seconds of verdicts, by count: on the designs of a front that are tidied, and on those of a job.
+_FRONT_S, _JOB_S = 3.0, 0.5
+_SLOW_VERDICT_S = 0.2
+
+
+class _Suggestion(Solver[SolverOptions]):
+    summary = "the suggested solution, with safe settings and without works that change nothing"
+    options_type = SolverOptions
+
+    def __init__(self, solutions: pd.DataFrame) -> None:
+        self._solutions = solutions
+
+    def solve(self, problem: Problem, options: SolverOptions, context: Context) -> Result:
+        """Its front is empty if there is no suggestion, or that is tidy as it is."""
+        # The analysis is slow to import.
+        from comparison.analysis.decision import todays_point
+        from comparison.analysis.period import Period
+        from comparison.analysis.suggestion import suggest
+
+        rows = self._solutions[self._solutions["feasible"] & (self._solutions["solver"] != TIDIED)]
+        if len(rows):
+            rows = suggest(rows, todays_point(problem), Period.of(problem))[0]
+        if len(rows):
+            rows = _tidied_rows(problem, rows, fully=True)
+        front = Front(designs_of(problem, rows), *_objectives(rows))
+        return Result(front, "from " + "".join(rows["id"]), 0)
+
+
+def suggestion_task(context: Context) -> Task:
+    return Task(TIDIED, "tidied suggestion", _Suggestion(pd.DataFrame()), SolverOptions(), context)
+
+
+def tidy_outcome(problem: Problem, outcome: Outcome, pool: Pool) -> Outcome:
+    """The lowest design always, and as many more as are affordable, evenly along the front."""
+    solver, solutions = outcome.record.solver, outcome.tables.get("solutions")
+    if solutions is None or solver not in _OUR_SEARCHES or interrupted.is_set():
+        return outcome
+    feasible = solutions[solutions["feasible"]].sort_values("azp_m", kind="stable")
+    fully, cost_s = solver == VALVE_COUNTS, verdict_cost_s(problem)
+    count = len(feasible) if fully else min(math.ceil(_FRONT_S / cost_s), len(feasible))
+    rows = feasible.iloc[np.linspace(0, len(feasible) - 1, count).round().astype(int)]
+    size = 1 if fully else math.ceil(_JOB_S / cost_s)
+    jobs = [
+        pool.submit(_tidied_rows, problem, rows[start : start + size], fully)
+        for start in range(0, count, size)
+    ]
+    try:
+        changed = [table for job in jobs if len(table := job.result())]
+    except (Stopped, WorkerLost):  # the designs as found are still worth keeping
+        return outcome
+    if changed:
+        tidied = pd.concat(changed)
+        solutions = pd.concat([solutions.drop(tidied.index), tidied]).loc[solutions.index]
+    return replace(outcome, tables=outcome.tables | {"solutions": solutions})
+
+
+def tidy_suggestion(
+    problem: Problem, task: Task, solutions: pd.DataFrame, display: Display
+) -> Outcome | None:
+    """None if it has nothing to add."""
+    if verdict_cost_s(problem) > _SLOW_VERDICT_S:
+        display.say("Trying the suggested solution without each of its works.")
+    result, seconds = solve_task(
+        problem, replace(task, solver=_Suggestion(solutions)), task.context.progress
+    )
+    if not len(result.front.designs):
+        return None
+    row = verdict_table(problem, result.front.designs, result.front.azp_m, result.front.resilience)
+    row = row.assign(id=f"{task.stem}-1", solver=task.name, seed=task.context.seed)
+    return Outcome(task.record("finished", result.stop_reason, seconds), {"solutions": row})
+
+
+def _tidied_rows(problem: Problem, rows: pd.DataFrame, fully: bool) -> pd.DataFrame:
+    """The rows that change, judged again. A claim moves as its verdict does."""
+    designs = designs_of(problem, rows)
+    tidied = tidy_fully(problem, designs) if fully else tidy(problem, designs, *_objectives(rows))
+    changed = differ(tidied, designs)
+    if not changed.any():
+        return rows[:0]
+    old = rows[changed]
+    new = verdict_table(problem, tidied[changed]).set_axis(old.index)
+    for claim, verdict in (("azp_claimed_m", "azp_m"), ("resilience_claimed", "resilience")):
+        new[claim] = new[verdict] + (old[claim] - old[verdict])
+    return pd.concat([new, old.drop(columns=new.columns)], axis=1)
+
+
+def _objectives(rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    return rows["azp_m"].to_numpy(float), rows["resilience"].to_numpy(float)

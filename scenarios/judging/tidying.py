@@ -1,0 +1,236 @@
+"""Takes out of a feasible design what the objectives leave arbitrary.
+
+They do not mind a work that changes nothing, or the setting of a PRV that is not regulating.
+Whoever builds the design does. A change is kept only if EPANET finds it feasible, and as good.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.designs import Designs
+from scenarios.epanet.toolkit import LinkState
+from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.fire_limit import judge_fires
+from scenarios.judging.period import emptied_in_a_week, judge_period
+from scenarios.judging.record import Record
+from scenarios.judging.recording import record_run
+from scenarios.judging.scoring import Verdicts, judge
+from scenarios.judging.simulation import Simulator, ValveState
+from scenarios.network import FLOW_TOLERANCE_M3_S
+from scenarios.problem import Problem
+from scenarios.times import period_s, steps_in_force
+
+MARGIN_M = 0.5  # between the setting of a PRV that is not regulating and its outlet pressure
+_LEAST_MOVE_M = 0.02
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How much worse each objective may become."""
+
+    azp_m: float
+    resilience: float
+
+    def admits(self, after: Verdicts, azp_m: Floats, resilience: Floats) -> Bools:
+        return (
+            after.feasible
+            & (after.azp_m <= azp_m + self.azp_m)
+            & (after.resilience >= resilience - self.resilience)
+        )
+
+
+NOISE = Tolerance(2e-4, 1e-5)  # of EPANET's solution
+MATERIAL = Tolerance(0.01, 0.001)  # the last digit of each in a report
+
+
+@dataclass(frozen=True, eq=False)
+class _Duty:
+    """[design, PRV, step]: what a valve does while that step's setting is in force."""
+
+    regulates: Bools
+    lowest_shut_m: Floats  # outlet pressure while it is shut; inf if it never is
+    highest_open_m: Floats  # and while it is wide open; -inf if it never is
+
+
+def tidy(problem: Problem, designs: Designs, azp_m: Floats, resilience: Floats) -> Designs:
+    """Safe settings, and no new PRV that neither regulates nor is needed shut. For a whole front.
+
+    It takes a few runs of each design, and keeps its objectives, as given, to within `NOISE`.
+    """
+    duty = _duty(problem, designs)
+    reset = _with_safe_settings(problem, designs, duty)
+    idle = _removable(problem) & ~duty.regulates.any(axis=2)
+    never_shut = np.isinf(duty.lowest_shut_m).all(axis=2)
+    best, waiting = designs[:], np.ones(len(designs), dtype=bool)
+    failed = designs
+    for left_out in (idle, idle & never_shut, idle & False):
+        tried = replace(reset, setting_m=np.where(left_out[:, :, None], np.nan, reset.setting_m))
+        rows = np.flatnonzero(waiting & differ(tried, designs) & differ(tried, failed))
+        if len(rows):
+            rows = rows[NOISE.admits(judge(problem, tried[rows]), azp_m[rows], resilience[rows])]
+            best.setting_m[rows], waiting[rows] = tried.setting_m[rows], False
+        failed = tried
+    return best
+
+
+def tidy_fully(problem: Problem, design: Designs) -> Designs:
+    """One design with safe settings, from which no work can be taken without a `MATERIAL` loss.
+
+    If it holds in a longer run than the case judges, so does the result.
+    """
+    must_last, calm = _lasts(problem, design), _without_fires(problem)
+
+    def will_do(tried: Designs, before: Verdicts) -> bool:
+        """The costly checks come last."""
+        return bool(
+            MATERIAL.admits(judge(calm, tried), before.azp_m, before.resilience)[0]
+            and (not must_last or _lasts(problem, tried))
+            and (not problem.has_fires or judge(problem, tried).feasible[0])
+        )
+
+    # A PRV that stands by may make another work needless, so settings and works take turns.
+    seen = [design]
+    while True:
+        before = judge(calm, design)
+        changes = (*_less_one_work(problem, design), *_resettings(problem, design))
+        fresh = (each for each in changes if all(differ(each, old)[0] for old in seen))
+        better = next((each for each in fresh if will_do(each, before)), None)
+        if better is None:
+            return design
+        seen.append(design := better)
+
+
+def closures(problem: Problem, design: Designs) -> Bools:
+    """[PRV]: new, shut at every time that is judged, and needed by no fire."""
+    duty = _duty(problem, design)
+    passes = (duty.regulates | np.isfinite(duty.highest_open_m))[0].any(axis=1)
+    shut = design.installed[0] & ~passes & _is_new(problem)
+    kept_shut = design[0]
+    for prv in np.flatnonzero(shut & problem.has_fires):
+        tried = kept_shut[0]
+        tried.setting_m[0, prv] = problem.prvs[prv].setting_m[0]
+        fires = judge_fires(problem, tried, _record(problem, tried))
+        shut[prv] = (
+            not fires.fault and fires.fires.prv_flow_m3_s[:, :, prv].max() <= FLOW_TOLERANCE_M3_S
+        )
+        kept_shut = tried if shut[prv] else kept_shut
+    return shut
+
+
+def differ(first: Designs, second: Designs) -> Bools:
+    """[design]"""
+    is_same = np.isclose(first.to_rows(), second.to_rows(), 0, 0, equal_nan=True)
+    return np.any(~is_same, axis=1)
+
+
+def _less_one_work(problem: Problem, design: Designs) -> Iterator[Designs]:
+    today = nearest_to_today(problem)
+    for pipe in np.flatnonzero(design.diameter_mm[0]):
+        less = design[0]
+        less.diameter_mm[0, pipe] = 0.0
+        yield less
+    for prv in np.flatnonzero(_removable(problem) | ~_is_new(problem)):
+        less = design[0]
+        less.setting_m[0, prv] = today.setting_m[0, prv]
+        yield less
+    for valve in np.flatnonzero(design.is_open[0] != today.is_open[0]):
+        less = design[0]
+        less.is_open[0, valve] ^= True
+        yield less
+
+
+def _resettings(problem: Problem, design: Designs) -> Iterator[Designs]:
+    """Safe settings for all the PRVs, and then for each alone."""
+    reset = _with_safe_settings(problem, design, _duty(problem, design))
+    yield reset
+    for prv in range(len(problem.prvs)):
+        one = design[0]
+        one.setting_m[0, prv] = reset.setting_m[0, prv]
+        yield one
+
+
+def _with_safe_settings(problem: Problem, designs: Designs, duty: _Duty) -> Designs:
+    """A PRV that does not regulate in a step is set where it would just begin to.
+
+    Shut, it then takes over as soon as the other supply fails. Wide open, it does not leap to the
+    top of its range and back. In a step that the run never reaches, it changes nothing from today.
+    One of the network's own that is set as today stays so, or it would become a work.
+    """
+    lowest, highest = np.reshape([prv.setting_m for prv in problem.prvs], (-1, 2)).T[:, :, None]
+    now, today = designs.setting_m, nearest_to_today(problem).setting_m
+    wanted = np.select(
+        [duty.regulates, np.isfinite(duty.highest_open_m), np.isfinite(duty.lowest_shut_m)],
+        [
+            now,
+            np.minimum(now, np.round(duty.highest_open_m + MARGIN_M, 2)),
+            np.maximum(now, np.round(duty.lowest_shut_m - MARGIN_M, 2)),
+        ],
+        np.where(np.isnan(today), highest, today),
+    ).clip(lowest, highest)
+    as_today = np.isclose(now, today).all(axis=2) & ~_is_new(problem)
+    moves = (np.abs(wanted - now) > _LEAST_MOVE_M) & ~as_today[:, :, None]
+    return replace(designs, setting_m=np.where(moves, wanted, now))
+
+
+def _duty(problem: Problem, designs: Designs) -> _Duty:
+    shape = designs.setting_m.shape
+    duty = _Duty(np.zeros(shape, dtype=bool), np.full(shape, np.inf), np.full(shape, -np.inf))
+    for rows, steps, state, outlet_m in _valve_states(problem, designs):
+        places: Any = rows, slice(None), steps
+        np.logical_or.at(duty.regulates, places, state == ValveState.ACTIVE)
+        shut_m = np.where(state == ValveState.CLOSED, outlet_m, np.inf)
+        np.minimum.at(duty.lowest_shut_m, places, shut_m)
+        open_m = np.where(state == ValveState.OPEN, outlet_m, -np.inf)
+        np.maximum.at(duty.highest_open_m, places, open_m)
+    return duty
+
+
+def _valve_states(
+    problem: Problem, designs: Designs
+) -> Iterator[tuple[Ints | int, Ints | int, Ints, Floats]]:
+    """Of some solved states: design, step, and [state, PRV] ValveState and outlet pressure."""
+    network, links = problem.network, [prv.link for prv in problem.prvs]
+    if problem.is_scheduled:
+        for row in range(len(designs)):
+            record = record_run(problem, designs[row])
+            series = record.series
+            state = series.state[:, np.searchsorted(record.watched, links)]
+            state = np.select(
+                [state <= LinkState.CLOSED, state == LinkState.ACTIVE],
+                [ValveState.CLOSED, ValveState.ACTIVE],
+                ValveState.OPEN,
+            )
+            yield row, steps_in_force(problem, series.time_s), state, series.outlet_m
+        return
+    with Simulator(problem) as simulator:
+        for step in range(problem.step_count):
+            states = simulator.simulate(designs, step)
+            outlet_m = (states.head_m - network.elevation_m)[:, network.end[links]]
+            yield np.arange(len(designs)), step, states.prv_state, outlet_m
+
+
+def _is_new(problem: Problem) -> Bools:
+    return np.array([prv.is_new for prv in problem.prvs], dtype=bool)
+
+
+def _removable(problem: Problem) -> Bools:
+    return np.array([prv.is_new and prv.optional for prv in problem.prvs], dtype=bool)
+
+
+def _record(problem: Problem, design: Designs) -> Record | None:
+    return record_run(problem, design) if problem.is_scheduled else None
+
+
+def _without_fires(problem: Problem) -> Problem:
+    """Fires count in no objective, and cost most."""
+    return replace(problem, case=problem.case.model_copy(update={"fire": None}))
+
+
+def _lasts(problem: Problem, design: Designs) -> bool:
+    if problem.is_scheduled:
+        return not emptied_in_a_week(problem, design)
+    return not period_s(problem) or not judge_period(problem, design).faults
