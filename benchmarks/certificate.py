@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import comparison
@@ -54,6 +55,7 @@ class Measured:
     resilience: Floats
     infeasible: int
     rows: Floats  # [column of bounds.csv, row]
+    worst_gap: float  # at any resilience, as the run's report gives it
     seconds: float
     memory_gb: float  # of the largest process
 
@@ -91,6 +93,7 @@ def run_hybrid(problem: Problem, seconds: float, jobs: int = CORES) -> Measured:
         run = comparison.run(
             problem, solvers=["hybrid"], time_limit_s=seconds, jobs=jobs, out=folder, report=False
         )
+        worst_gap = pd.read_csv(Path(folder, "tables", "proofs.csv"))["worst_gap"].max()
     done.set()
     if run.bounds.empty:
         raise SystemExit(f"{problem.case.name}: {run.runs[0].stop_reason}; {run.runs[0].notes}")
@@ -100,6 +103,7 @@ def run_hybrid(problem: Problem, seconds: float, jobs: int = CORES) -> Measured:
         feasible["resilience"].to_numpy(),
         len(run.solutions) - len(feasible),
         run.bounds[_ROW].to_numpy(float).T,
+        worst_gap,
         run.runs[0].seconds,
         max(peak) / 1e9,
     )
@@ -130,7 +134,7 @@ def gap_rows(cases: Sequence[str], seconds: float | None) -> Iterator[list[objec
             case,
             f"{run.seconds:.0f} of {limit_s:.0f} s",
             percent(np.median(run.gaps)),
-            percent(run.gaps.max()),
+            percent(run.worst_gap),
             f"{run.azp_m.min():.4f}; {run.least_proven_m:.4f}",
             f"{len(run.azp_m):,} ({run.infeasible})",
             f"{run.memory_gb:.2f} GB",
@@ -148,7 +152,7 @@ def excess_rows(cases: Sequence[str], seconds: float | None) -> Iterator[list[ob
         beaten = lowest_azp_at(run.azp_m, run.resilience, known[1]) < known[0] - 0.001
         rows = ", ".join(f"{level:.3f}" for level in known[1][beaten]) or "none"
         figures = map(percent, (over.min(), np.median(over), over.max()))
-        yield [case, *figures, rows, percent(run.gaps.max()), f"{run.seconds:.0f} s"]
+        yield [case, *figures, rows, percent(run.worst_gap), f"{run.seconds:.0f} s"]
 
 
 PARTS = {

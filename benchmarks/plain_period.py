@@ -108,8 +108,12 @@ class Checker:
     """Sets exported files against a case file's limits and today's network."""
 
     def __init__(self, case, network, duration_s=None):
-        self.limits = tomllib.loads(Path(case).read_text("utf-8"))["limits"]
-        self.network, self.today = network, run_plain(network, duration_s)
+        entries = tomllib.loads(Path(case).read_text("utf-8"))
+        duration_s = duration_s or round(3600 * entries["time"].get("duration_h", 0))
+        self.limits, self.network = entries["limits"], network
+        self.today = run_plain(network, duration_s)
+        if not self.today.time_s[-1]:
+            self.today = run_plain(network, DAY_S)
         excluded = self.limits.get("excluded_junctions", ())
         self.weight = {j: w for j, w in self.today.weight.items() if j not in excluded}
 

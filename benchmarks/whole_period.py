@@ -24,14 +24,12 @@ import comparison
 from benchmarks.common import data_dir, machine, print_table
 from benchmarks.plain_period import Checker, run_plain
 from scenarios.epanet.toolkit import wntr_folder
+from scenarios.judging.consequences import nearest_to_today
 
-# What plain bisection saves, in metres: fixed settings, one valve at a time, no new pipe, on the
-# valves that a draft of held hours proposes. `bisection_m` measures it where no figure is given.
-BISECTION_M = {
-    **{"Net1": None, "Net2": None, "Net3": None, "us-style": 30.56, "uk-style": 8.22},
-    **{"PA2": 28.51, "Exning": 20.40, "CY-DBP": 19.94, "CTOWN": 9.02, "D-Town": 8.80},
-    **{"L-TOWN": 14.84, "model-view": None, "STKL": 13.95, "BWFLnet": 31.52},
-}
+NETWORKS = (
+    *("Net1", "Net2", "Net3", "us-style", "uk-style", "PA2", "CY-DBP", "Exning", "CTOWN", "D-Town"),
+    *("ky5", "ky7", "L-TOWN", "ky2", "model-view", "STKL", "BWFLnet"),
+)
 _HEADER = (
     *("network", "control", "junctions", "init (s)", "run (s)", "memory (GB)", "front"),
     *("AZP today (m)", "suggested saves (m)", "lowest saves (m)", "bisection saves (m)"),
@@ -60,8 +58,8 @@ def measure(name: str, control: str, solver: str | None, folder: Path) -> list[o
         errors.append((claims.loc[solution] - checker.azp_m(run)).abs().max())
         missed += [f"{role}: {fault}" for fault in checker.faults(run)]
     missed += checker.weeks_faults(folder / "suggested.inp")
-    plain_m = BISECTION_M.get(name) or bisection_m(network, case, today_m)
-    most_s = 300 if junctions <= 300 and name != "CY-DBP" else 600
+    plain_m = bisection_m(network, case, today_m)
+    most_s = 300 if junctions <= 300 else 600
     targets = {
         "claim": max(errors) <= 0.05,
         "saving": saving["lowest"] >= 0.97 * plain_m,
@@ -80,15 +78,16 @@ def measure(name: str, control: str, solver: str | None, folder: Path) -> list[o
 
 
 def bisection_m(network: Path, case: Path, today_m: float) -> float:
+    """What plain bisection saves: fixed settings, one valve at a time, twice over, no new pipe.
+
+    Its valves are those that a draft of held hours proposes.
+    """
     held, plain = case.with_name("held.toml"), case.with_name("plain.toml")
     _compare("init", network, "-o", held, "--control", "snapshots")
     valves = [f"\n[[{x}" for x in held.read_text().split("\n[[") if x.startswith("prvs]]")]
     plain.write_text(case.read_text().split("\n[[")[0] + "".join(valves))
     problem = comparison.load_case(plain)
-    design = comparison.Designs.blank(problem, 1)
-    for index, prv in enumerate(problem.prvs):
-        if not prv.optional:
-            design.setting_m[0, index] = np.nan_to_num(problem.original.setting[0, prv.link])
+    design = nearest_to_today(problem)
     for index, prv in [*enumerate(problem.prvs)] * 2:
         low, high = prv.setting_m[0], np.fmin(prv.setting_m[1], design.setting_m[0, index, 0])
         for _ in range(12):
@@ -130,7 +129,7 @@ def _rows(
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("networks", nargs="*", default=list(BISECTION_M))
+    parser.add_argument("networks", nargs="*", default=NETWORKS)
     parser.add_argument("--control", action="append", help="as for init; repeat it to compare")
     parser.add_argument("--solver", help="run this one alone")
     parser.add_argument("--keep", type=Path, help="a folder for the cases, runs and exports")
