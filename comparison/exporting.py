@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.leak_model import leak_model
 from comparison.analysis.period import Period
+from comparison.analysis.provisos import eased_limits, standing_tanks, unrun_hours
 from comparison.analysis.valve_duty import valve_duties
 from comparison.run_folder import Run
 from reports.sections.valves import valve_sheets
@@ -16,6 +18,7 @@ from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_notes
+from scenarios.judging.leaks import emitter_junctions
 from scenarios.judging.scoring import judge
 from scenarios.quantities import units_of
 
@@ -73,12 +76,15 @@ def describe_solution(run: Run, row: pd.DataFrame, heading: str) -> tuple[list[s
     description = [
         f"{heading}: solution {solution['id']}, with {scores}.",
         *([period.comparison(row)] if period else []),
+        *[leak_model(problem)] * bool(period and len(emitter_junctions(problem.original))),
+        *eased_limits(problem, period.outcome(row).record if period else None),
         *fire_notes(problem),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]
     for sheet in valve_sheets(problem, design, valve_duties(problem, design)):
         description += ["", sheet.title, *(f"  {label}: {text}" for label, text in sheet.items)]
-    warnings = period.warnings(row) if period else []
+    warnings = [*period.warnings(row), *standing_tanks(period, design)] if period else []
+    warnings += unrun_hours(problem)
     if not verdict.feasible[0]:
         warnings.insert(0, f"this solution is not feasible: {why_infeasible(problem, design)}")
     stored = solution[["azp_m", "resilience"]].to_numpy(float)

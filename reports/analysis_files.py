@@ -23,7 +23,7 @@ _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
     *("solver", "first", "second", "better", "run", "network", "stop_reason", "undercut_by"),
     *("junction", "stopped_by", "hydrant", "fire_flow_hydrant", "lowest_junction", "when"),
-    *("prvs", "sites"),
+    *("prvs", "sites", "other_works"),
 )
 
 
@@ -61,6 +61,9 @@ class Summary:
     suggested: str | None  # a solution's id
     extended_period: list[str]  # warnings from the suggested solution's full run
     whole_period: str  # its AZP and leakage in that run; '' if the case is of one instant
+    # The analysis of an earlier release lacks these.
+    leakage_basis: str = ""  # which leaks were taken, and which of today's times are left out
+    todays_leakage: str = ""  # its volume, and where that comes from; '' if it is not known
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,9 @@ from comparison.analysis.certificate import Certificate
 from comparison.analysis.fire_flow import fire_flow, fire_tables
 from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
+from comparison.analysis.leak_model import leak_model, todays_leakage
 from comparison.analysis.period import Period
+from comparison.analysis.provisos import standing_tanks, unrun_hours
 from comparison.analysis.readers import compares_solvers
 from comparison.analysis.savings import payback_years, savings_table
 from comparison.analysis.statistics import rank_tests
@@ -166,12 +168,16 @@ def _summary(
     is_comparison, brief = compares_solvers(solvers_alone(run)), None
     if len(suggested):
         design = run.designs_of(run.solutions.loc[suggested.index])
-        brief = Brief(run.problem, design, tables, today, period, extended)
+        standing = standing_tanks(period, design) if period else []
+        brief = Brief(run.problem, design, tables, today, period, extended, standing)
+    uncompared = period.left_out(period.today) if period else ""
     return Summary(
         units=units,
         compares_solvers=is_comparison,
         decision=brief.facts() if brief else [],
-        saving=brief.saving() if brief else "",
+        saving=brief.saving if brief else "",
+        leakage_basis=f"{leak_model(run.problem)} {uncompared}".rstrip(),
+        todays_leakage=todays_leakage(run.problem),
         fire_flow=[fire_flow(run.problem, tables), *fire_notes(run.problem)],
         findings=(compared + found if is_comparison else found + compared)
         + findings.idle_findings(solvers_alone(run)),
@@ -179,6 +185,7 @@ def _summary(
             *proof_findings.false_bound_warnings(certificate, units),
             *findings.run_warnings(run, front),
             *findings.todays_warnings(period),
+            *unrun_hours(run.problem),
         ],
         notes=notes,
         key_figures=brief.key_figures()

@@ -1,25 +1,39 @@
 """The decision on one page: today, the works, the saving, and the checks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from comparison.analysis.fire_flow import fire_flow
+from comparison.analysis.leak_model import leak_model, todays_leakage
 from comparison.analysis.period import Period
-from comparison.analysis.savings import EXPONENTS, uncosted
+from comparison.analysis.provisos import eased_limits, unrun_hours
+from comparison.analysis.savings import EXPONENTS, outlet_change, uncosted
 from reports.analysis_files import Today
 from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
 from scenarios.designs import Designs
-from scenarios.judging.period import needs_a_week
+from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
+from scenarios.judging.period import Outcome, needs_a_week
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.times import HOUR_S, period_s
-from scenarios.wording import counted, listed
+from scenarios.wording import counted, first_few, listed
+from scenarios.works import Work, WorkKind, works
 
-_NAMED = 6  # works of one kind; more are only counted
+_NAMED = 6  # works of one kind; more are counted, and left to the table of works
 _SETTINGS_GIVEN = 3  # for a valve; more are left to its sheet
+# The kinds of work that are listed together. Any other is given in its own sentence.
+_WORKS = {
+    WorkKind.NEW_PRV: ("Install", "PRV"),
+    WorkKind.RESET_PRV: ("Reset", "existing PRV"),
+    WorkKind.NEW_PIPE: ("Lay", "pipe"),
+    WorkKind.OPEN_VALVE: ("Open", "boundary valve"),
+    WorkKind.CLOSE_VALVE: ("Close", "boundary valve"),
+    WorkKind.REMOVE_CONTROLS: ("Take out the controls and rule actions on", "link"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +46,7 @@ class Brief:
     today: Today | None
     period: Period | None
     doubts: list[str]  # from a longer run than the case judges
+    standing: list[str]  # on tanks that stop turning over
 
     def facts(self) -> list[tuple[str, str]]:
         """The rows of the first page, in order."""
@@ -40,9 +55,9 @@ class Brief:
             "The works": self._works(),
             "Valve sizes": self._sizes(),
             "The result": self._result(),
-            "The saving": self.saving(),
+            "The saving": self.saving,
             "How many valves": self._counts(),
-            "Checks passed": self._checks(),
+            "Checks passed": self._checks() + self._exceptions(),
             "Fire flow": fire_flow(self.problem, self.tables),
             "To look into": " ".join([*self.doubts, *self._valve_doubts(), *self._quicker()]),
         }
@@ -55,7 +70,8 @@ class Brief:
             against += f"{self._at_the_hours}; {units.pressure(whole_m, 1)} over the whole period"
         figures = [KeyFigure(units.pressure(row["azp_m"], 1), f"average zone pressure{against}")]
         if np.isfinite(saved["leakage_change"]):
-            figures.append(KeyFigure(f"{saved['leakage_change']:+z.1%}", "leakage, estimated"))
+            meaning = "leakage, estimated" + " over part of the run" * bool(self._left_out)
+            figures.append(KeyFigure(f"{saved['leakage_change']:+z.1%}", meaning))
         if saved["money_year"] > 0:
             figures.append(KeyFigure(self._money(saved["money_year"]), "saved a year, estimated"))
         elif saved["water_m3_year"] > 0:
@@ -68,40 +84,65 @@ class Brief:
             figures.append(KeyFigure(built[0], f"and {built[1]}"))
         return figures
 
+    @cached_property
     def saving(self) -> str:
-        saved, leakage = self._saved, self.problem.case.leakage
-        change, ends = saved["leakage_change"], self.tables["savings"].set_index("exponent")
-        if not np.isfinite(change):
-            return "It cannot be estimated, as today's network has no pressures to set it against."
-        ends = ends.loc[list(EXPONENTS)]
+        problem, saved = self.problem, self._saved
+        if not np.isfinite(change := saved["leakage_change"]):
+            return "It cannot be estimated, as today's network has no leakage to set it against."
         text = f"Leakage {'falls' if change <= 0 else 'rises'} by an estimated {abs(change):.1%}"
-        spread = "leakage changes by {:+z.1%} to {:+z.1%}".format(*ends["leakage_change"])
         if np.isfinite(water_m3 := saved["water_m3_year"]):
             text += f", or {self._water(abs(water_m3))} a year"
-            spread = "it saves {} to {} a year".format(*map(self._water, ends["water_m3_year"]))
         if np.isfinite(money := saved["money_year"]):
             text += f", worth {self._money(abs(money))}"
-            spread = "it saves {} to {} a year".format(*map(self._money, ends["money_year"]))
-        text += "."
+        text += f". {self._left_out}".rstrip()
+        if self._left_out and np.isfinite(water_m3):
+            text += " No water is counted as saved in those times."
         if (cost := saved["capital_cost"]) > 0:
             text += f" The works cost {self._money(cost, exact=True)}"
             if np.isinf(years := saved["payback_years"]):
                 text += ", and leakage never pays for them"
             elif years > 0:
                 text += f", and pay back in {_years(years)}"
-                soonest, latest = map(_years, sorted(ends["payback_years"]))
-                spread += f", and pays back in {soonest.removesuffix(' years')} to {latest}"
             text += "."
         elif cost == 0:
             text += " There is no capital cost to pay back."
-        text += f" For leakage exponents from {EXPONENTS[0]} to {EXPONENTS[1]}, {spread}."
-        missing = ["leakage.today_m3_day"] * (leakage.today_m3_day is None)
-        missing += ["leakage.cost_per_m3"] * (leakage.cost_per_m3 is None)
-        wanted = ["water saved"] * (leakage.today_m3_day is None) + ["money saved"] * bool(missing)
-        if missing := missing + uncosted(self.problem, self.design):
+        if len(emitter_junctions(problem.original)):
+            text += f" {leak_model(problem)}"
+        if np.isfinite(outlets := outlet_change(problem, self.design)):
+            text += f" Their own flow changes by {outlets:+z.1%}."
+        if not emitters_are_leaks(problem.original):
+            text += (
+                f" For leakage exponents from {EXPONENTS[0]} to {EXPONENTS[1]}, {self._spread()}."
+            )
+        missing = ["leakage.today_m3_day"] * bool(np.isnan(water_m3))
+        wanted = ["water saved"] * bool(missing)
+        missing += ["leakage.cost_per_m3"] * (problem.case.leakage.cost_per_m3 is None)
+        wanted += ["money saved"] * bool(missing)
+        if missing := missing + uncosted(problem, self.design):
             wanted += ["payback"] * bool(cost != 0)
             text += f" For the {listed(wanted)}, the case needs {listed(missing)}."
         return text
+
+    def _spread(self) -> str:
+        saved = self._saved
+        ends = self.tables["savings"].set_index("exponent").loc[list(EXPONENTS)]
+        spread = "leakage changes by {:+z.1%} to {:+z.1%}".format(*ends["leakage_change"])
+        if np.isfinite(saved["money_year"]):
+            spread = "it saves {} to {} a year".format(*map(self._money, ends["money_year"]))
+        elif np.isfinite(saved["water_m3_year"]):
+            spread = "it saves {} to {} a year".format(*map(self._water, ends["water_m3_year"]))
+        if 0 < saved["payback_years"] < np.inf:
+            soonest, latest = map(_years, sorted(ends["payback_years"]))
+            spread += f", and pays back in {soonest.removesuffix(' years')} to {latest}"
+        return spread
+
+    @cached_property
+    def _outcome(self) -> Outcome | None:
+        return self.period.outcome_of(self.design) if self.period else None
+
+    @property
+    def _left_out(self) -> str:
+        return self.period.left_out(self._outcome) if self.period and self._outcome else ""
 
     @property
     def _units(self) -> UnitSystem:
@@ -113,7 +154,7 @@ class Brief:
 
     @property
     def _saved(self) -> pd.Series:
-        return self.tables["savings"].set_index("exponent").loc[self.problem.case.leakage.exponent]
+        return self.tables["savings"].set_index("exponent").loc[leakage_exponent(self.problem)]
 
     @property
     def _new_prvs(self) -> list[int]:
@@ -137,8 +178,7 @@ class Brief:
             f"Average zone pressure (AZP) is {self._units.pressure(self.today.azp_m)}, and "
             f"resilience is {self.today.resilience:.3f}{self._at_the_hours}."
         )
-        if leaked_m3 := self.problem.case.leakage.today_m3_day:
-            text += f" Leakage is {self._units.volume(leaked_m3)} a day, as the case gives it."
+        text = f"{text} {todays_leakage(self.problem)}".rstrip()
         return text + " The network breaks the case's limits." * (not self.today.feasible)
 
     @property
@@ -146,35 +186,32 @@ class Brief:
         return " at the case's hours" * bool(self.period and not self.problem.is_scheduled)
 
     def _works(self) -> str:
-        problem, case, units = self.problem, self.problem.case, self._units
-        new = [
-            f"{case.prvs[i].id} on pipe {case.prvs[i].pipe}{self._set(i)}" for i in self._new_prvs
-        ]
-        old = [prv.id + self._set(i) for i, prv in enumerate(problem.prvs) if not prv.is_new]
-        pipes = [
-            f"{pipe.id} from {pipe.start} to {pipe.end} ({units.length(pipe.length_m, 0)} of "
-            f"{units.diameter.brief(self.design.diameter_mm[0, index])})"
-            for index, pipe in ((index, case.new_pipes[index]) for index in self._pipes)
-        ]
-        turned: dict[bool, list[str]] = {True: [], False: []}
-        for valve, is_open in zip(problem.boundary_valves, self.design.is_open[0], strict=True):
-            if np.any(problem.original.closed[:, valve.link] == is_open) or (
-                valve.link in problem.original.controlled_links
-            ):
-                turned[bool(is_open)].append(valve.id)
-        works = [
-            f"{verb} {counted(len(items), noun)}"
-            + (f": {listed(items)}." if len(items) <= _NAMED else ".")
-            for verb, noun, items in (
-                ("Install", "PRV", new),
-                ("Reset", "existing PRV", old),
-                ("Lay", "pipe", pipes),
-                ("Open", "boundary valve", turned[True]),
-                ("Close", "boundary valve", turned[False]),
-            )
-            if items
-        ]
-        return " ".join(works) or "None."
+        done, sentences = works(self.problem, self.design), []
+        for kind, (verb, noun) in _WORKS.items():
+            if items := [work for work in done if work.kind == kind]:
+                named = listed([self._work(work) for work in items])
+                sentences.append(
+                    f"{verb} {counted(len(items), noun)}"
+                    + (f": {named}." if len(items) <= _NAMED else ".")
+                )
+        sentences += [work.sentence for work in done if work.kind not in _WORKS]
+        return " ".join(sentences) or "None."
+
+    def _work(self, work: Work) -> str:
+        match work.kind:
+            case WorkKind.NEW_PRV:
+                return f"{work.id} on pipe {work.link}{self._set(work.index)}"
+            case WorkKind.RESET_PRV:
+                return work.id + self._set(work.index)
+            case WorkKind.NEW_PIPE:
+                pipe, units = self.problem.case.new_pipes[work.index], self._units
+                return (
+                    f"{pipe.id} from {pipe.start} to {pipe.end} ({units.length(pipe.length_m, 0)} "
+                    f"of {units.diameter.brief(self.design.diameter_mm[0, work.index])})"
+                )
+            case WorkKind.REMOVE_CONTROLS:
+                return work.link
+        return work.id
 
     def _set(self, prv: int) -> str:
         setting_m = self.design.setting_m[0, prv]
@@ -231,11 +268,13 @@ class Brief:
             text += f" No design {designs} can lower AZP by more than {percent_up(row['gap'])}."
         if self.today and row["resilience"] < self.today.resilience - 0.0005:
             text += " Resilience is lower than today, so less is in hand for a burst or a fire."
-        if self.period and np.isfinite(row.get("period_azp_m", np.nan)):
+        if self.period and self._outcome and (self._at_the_hours or self._left_out):
+            after_m, before_m = self.period.azps_m(self._outcome)
+            times = "the part of the run" if self._left_out else "the whole period,"
             text += (
-                " Over the whole period, on which the saving rests, AZP goes from "
-                f"{pressure(self.period.today.azp_m)} to {pressure(row['period_azp_m'])}."
-            )
+                f" Over {times} on which the saving rests, AZP goes from {pressure(before_m)} to "
+                f"{pressure(after_m)}."
+            ) * bool(np.isfinite(after_m))
         return text
 
     def _checks(self) -> str:
@@ -247,8 +286,6 @@ class Brief:
             + ", or within their own limits where the case gives them" * bool(own)
             + "."
         )
-        if excluded := len(limits.excluded_junctions):
-            kept += f" The case leaves {counted(excluded, 'junction')} unchecked."
         if not problem.is_scheduled:
             return f"In EPANET, at each of the case's hours, {kept}" + (
                 " In the file's full extended-period run, no tank drains and no limit is broken, "
@@ -261,9 +298,21 @@ class Brief:
                 " No tank empties that does not today, or runs lower by more than "
                 f"{limits.tank_margin:.0%} of its range."
             )
-        return text + " Nor does one empty in a run of a week." * (
+        return text + " Nor does one empty in a run of a week that does not today." * (
             needs_a_week(problem) and not self.doubts
         )
+
+    def _exceptions(self) -> str:
+        problem, record = self.problem, self._outcome.record if self._outcome else None
+        found = [*unrun_hours(problem), *self.standing, *eased_limits(problem, record)]
+        if problem.has_fires:
+            hydrants = self.tables["hydrants"].sort_values("today_m", na_position="first")
+            if failing := hydrants.loc[hydrants["fails_today"], "hydrant"].tolist():
+                found.append(
+                    f"Fires fail today at {counted(len(failing), 'hydrant')} "
+                    f"({first_few(failing)}), and may still."
+                )
+        return " ".join([" Exceptions:", *found]) if found else ""
 
     def _valve_doubts(self) -> list[str]:
         duties = self.tables["valve_sheets"].set_index("candidate")

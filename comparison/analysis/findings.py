@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.period import Period
+from comparison.analysis.period import Period, leakage_in_words
 from comparison.analysis.statistics import SIGNIFICANCE
 from comparison.run_folder import Run, SolverRun
 from reports.analysis_files import Today
@@ -11,6 +11,8 @@ from reports.document import KeyFigure, percent_up
 from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
+from scenarios.judging.leaks import emitters_are_leaks, leakage_exponent
+from scenarios.judging.period import todays_outcome
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.wording import counted, listed
@@ -62,17 +64,19 @@ def suggestion_finding(
     if suggested.empty:
         return []
     row = suggested.iloc[0]
-    exponent, is_held = problem.case.leakage.exponent, "period_azp_m" in row
+    exponent, is_held = leakage_exponent(problem), "period_azp_m" in row
+    is_partial = problem.is_scheduled and not todays_outcome(problem).is_sound
     where = " at the case's hours" * is_held + " over the whole period" * problem.is_scheduled
     scores = _scores(row, units_of(problem.network))
     text = f"The suggested compromise is {row['id']}, with {scores}{where}."
-    if abs(change := row["leakage_change"]) >= 0.0005:
-        text += (
-            f" Its leakage is an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
-            f" than today's (leakage exponent {exponent:g})."
-        )
-    if is_held:
+    if is_held or is_partial:
         text += f" {whole_period}"
+    elif abs(change := row["leakage_change"]) >= 0.0005:
+        leaks = "the file's emitters," if emitters_are_leaks(problem.original) else "leakage"
+        text += (
+            f" Its leakage is {leakage_in_words(change)} than today's "
+            f"({leaks} exponent {exponent:g})."
+        )
     if np.isfinite(cost := row.get("capital_cost", np.nan)):
         text += f" Its capital cost is {cost:,.0f} {problem.case.leakage.currency or ''}".rstrip()
         text += "."

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.designs import designs_in
+from scenarios.arrays import Ints
+from scenarios.assembly import as_it_is
+from scenarios.designs import Designs
+from scenarios.judging.breaches import describe_fault
 from scenarios.judging.period import (
     Outcome,
     emptied_in_a_week,
@@ -12,15 +16,29 @@ from scenarios.judging.period import (
     tank_levels_m,
     todays_outcome,
 )
+from scenarios.judging.same_times import SameTimes
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
-from scenarios.times import HOUR_S, period_s
+from scenarios.times import HOUR_S, clock_time, period_s
+from scenarios.wording import first_few
 
 _KEPT = 32  # outcomes; one can take megabytes
 
 
+def leakage_in_words(change: float) -> str:
+    if abs(change) < 0.0005:
+        return "about the same"
+    return f"an estimated {abs(change):.1%} {'lower' if change < 0 else 'higher'}"
+
+
+def spans(problem: Problem, spans_s: Ints) -> str:
+    """[span, (start, end)] of the run, as in "08:00 to 20:00"."""
+    ends = ([clock_time(problem.network, time_s) for time_s in span] for span in spans_s)
+    return first_few([" to ".join(pair) for pair in ends], 3)
+
+
 class Period:
-    """Each method takes one row of solutions.csv, as a table."""
+    """A `row` is one row of solutions.csv, as a table."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.today = problem, todays_outcome(problem)
@@ -36,15 +54,41 @@ class Period:
         return int(seconds / run_cost_s(self.problem))
 
     def outcome(self, row: pd.DataFrame) -> Outcome:
-        design = designs_in(self.problem, row)
+        return self.outcome_of(designs_in(self.problem, row))
+
+    def outcome_of(self, design: Designs) -> Outcome:
         key = design.to_rows().tobytes()
         outcome = self._outcomes.get(key) or judge_period(self.problem, design)
         if len(self._outcomes) < _KEPT:
             self._outcomes[key] = outcome
         return outcome
 
+    def same_times(self, outcome: Outcome) -> SameTimes:
+        return SameTimes.of(outcome.record.series, self.today.record.series)
+
     def leakage_change(self, outcome: Outcome) -> float:
-        return outcome.leakage / (self.today.leakage or np.nan) - 1
+        runs = outcome.record.series, self.today.record.series
+        return self.same_times(outcome).change(*(series.leakage for series in runs))
+
+    def azps_m(self, outcome: Outcome) -> tuple[float, float]:
+        """The outcome's and today's, over the same times."""
+        runs = outcome.record.series, self.today.record.series
+        after, before = self.same_times(outcome).means(*(series.azp_m for series in runs))
+        return float(after), float(before)
+
+    def left_out(self, outcome: Outcome) -> str:
+        """A sentence on the times that a comparison with today leaves out; '' if there are none."""
+        left_out_s = self.same_times(outcome).left_out_s
+        if not len(left_out_s):
+            return ""
+        why = f"in the solution's run, {describe_fault(self.problem, outcome.record)}"
+        if not self.today.is_sound:
+            why = f"in today's run, {describe_fault(as_it_is(self.problem), self.today.record)}"
+        return (
+            f"The comparison with today leaves out {spans(self.problem, left_out_s)} on both "
+            f"sides ({np.diff(left_out_s).sum() / HOUR_S:.3g} of "
+            f"{period_s(self.problem) / HOUR_S:.4g} h): {why}."
+        )
 
     def weeks_faults(self, row: pd.DataFrame) -> list[str]:
         return list(emptied_in_a_week(self.problem, designs_in(self.problem, row)).values())
@@ -61,20 +105,19 @@ class Period:
         change = self.leakage_change(outcome)
         if not np.isfinite(change):
             return f"Its AZP over the whole period of {hours:.4g} h cannot be set against today's."
-        left_out = not (outcome.is_sound and self.today.is_sound)
-        pressure = units_of(self.problem.network).pressure
+        after, before = map(units_of(self.problem.network).pressure, self.azps_m(outcome))
+        left_out = self.left_out(outcome)
         return (
-            f"Over the whole period of {hours:.4g} h its AZP is {pressure(outcome.azp_m)}, against "
-            f"{pressure(self.today.azp_m)} today, and its leakage an estimated {abs(change):.1%} "
-            f"{'lower' if change < 0 else 'higher'}"
-            + (", leaving out the times at which EPANET fails." if left_out else ".")
-        )
+            f"Over {'part of ' * bool(left_out)}the whole period of {hours:.4g} h its AZP is "
+            f"{after}, against {before} today, and its leakage {leakage_in_words(change)}. "
+            f"{left_out}"
+        ).rstrip()
 
     def beside_scores(self, rows: pd.DataFrame) -> pd.DataFrame:
         """For a case of held hours: each row's figures over the whole period."""
         outcomes = [self.outcome(rows.iloc[[place]]) for place in range(len(rows))]
         figures = {
-            "period_azp_m": [outcome.azp_m for outcome in outcomes],
+            "period_azp_m": [each.azp_m if each.is_sound else np.nan for each in outcomes],
             "period_leakage_change": [self.leakage_change(outcome) for outcome in outcomes],
             "period_holds": [not outcome.faults for outcome in outcomes],
         }

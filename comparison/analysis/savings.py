@@ -5,13 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.leak_model import todays_leakage_m3_day
+from comparison.analysis.period import Period
+from comparison.analysis.readings import read_run, read_todays_run
 from scenarios.arrays import Floats
-from scenarios.case import Leakage
 from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost, leakage_today
+from scenarios.judging.leaks import (
+    emitter_flow_m3_s,
+    emitter_junctions,
+    emitters_are_leaks,
+    leakage_exponent,
+)
 from scenarios.judging.measures import leakage_index
 from scenarios.judging.period import todays_record
-from scenarios.judging.recording import record_run
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
 from scenarios.times import period_s
@@ -24,13 +31,16 @@ _NO_CHANGE = 1e-5  # a smaller share is EPANET's rounding
 def savings_table(
     problem: Problem, design: Designs, others: tuple[float, ...] = EXPONENTS
 ) -> pd.DataFrame:
-    """A row for the case's exponent and for each of the others. What is not known is NaN."""
-    leakage = problem.case.leakage
-    exponents = sorted({*others, leakage.exponent})
+    """A row for the exponent in force and for each of the others. What is not known is NaN.
+
+    Emitters were fitted with the file's exponent, so where they are the leaks it is the only one.
+    """
+    others = () if emitters_are_leaks(problem.original) else others
+    exponents = sorted({*others, leakage_exponent(problem)})
     change = np.array([_leakage_change(problem, design, exponent) for exponent in exponents])
     costs = capital_cost(problem, design)
     cost = np.nan if uncosted(problem, design) else 0.0 if costs is None else costs[0]
-    water_m3, money, years = _worth(leakage, change, np.full(len(change), cost))
+    water_m3, money, years = _worth(problem, change, np.full(len(change), cost))
     return pd.DataFrame(
         {
             "exponent": exponents,
@@ -47,16 +57,25 @@ def payback_years(problem: Problem, rows: pd.DataFrame) -> Floats:
     """For a table of consequences. Only the whole period's leakage stands for a year."""
     is_held = period_s(problem) and not problem.is_scheduled
     names = ["period_leakage_change" if is_held else "leakage_change", "capital_cost"]
-    return _worth(problem.case.leakage, *rows.reindex(columns=names).to_numpy(float).T)[2]
+    return _worth(problem, *rows.reindex(columns=names).to_numpy(float).T)[2]
 
 
-def _worth(leakage: Leakage, change: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
+def _worth(problem: Problem, change: Floats, cost: Floats) -> tuple[Floats, Floats, Floats]:
     """The water and the money saved in a year, and the payback: infinite if nothing is saved."""
     saved = np.where(np.abs(change) < _NO_CHANGE, 0.0, -change)
-    water_m3 = saved * DAYS_A_YEAR * (leakage.today_m3_day or np.nan)
+    water_m3 = saved * DAYS_A_YEAR * todays_leakage_m3_day(problem) * _compared_share(problem)
+    leakage = problem.case.leakage
     money = water_m3 * (np.nan if leakage.cost_per_m3 is None else leakage.cost_per_m3)
     with np.errstate(divide="ignore", invalid="ignore"):
         return water_m3, money, np.where((money <= 0) & (cost > 0), np.inf, cost / money) + 0.0
+
+
+def _compared_share(problem: Problem) -> float:
+    """Of the time. No saving is counted while today's run is not sound, as none is known."""
+    if not period_s(problem):
+        return 1.0
+    today = todays_record(problem).series
+    return float(today.hold_s[today.sound].sum() / today.hold_s.sum())
 
 
 def uncosted(problem: Problem, design: Designs) -> list[str]:
@@ -73,11 +92,22 @@ def _leakage_change(problem: Problem, design: Designs, exponent: float) -> float
     """Over the whole period, wherever the case has one."""
     leakage = problem.case.leakage.model_copy(update={"exponent": exponent})
     problem = replace(problem, case=problem.case.model_copy(update={"leakage": leakage}))
-    if period_s(problem):
-        runs = record_run(problem, design).series, todays_record(problem).series
-        after, before = (series.mean(series.leakage) for series in runs)
-    else:
-        with Simulator(problem) as simulator:
-            after = float(leakage_index(problem, simulator.simulate(design, 0).head_m)[0])
-        before = leakage_today(problem)
-    return after / (before or np.nan) - 1
+    if period := Period.of(problem):
+        return period.leakage_change(period.outcome_of(design))
+    with Simulator(problem) as simulator:
+        after = float(leakage_index(problem, simulator.simulate(design, 0).head_m)[0])
+    return after / (leakage_today(problem) or np.nan) - 1
+
+
+def outlet_change(problem: Problem, design: Designs) -> float:
+    """The change in the flow of emitters that are not taken for leaks; NaN if there are none."""
+    if emitters_are_leaks(problem.original) or not len(emitter_junctions(problem.original)):
+        return np.nan
+
+    def emitted(head_m: Floats, *_: Floats) -> Floats:
+        return emitter_flow_m3_s(problem, head_m)
+
+    after, before = read_run(problem, design, emitted), read_todays_run(problem, emitted)
+    if period := Period.of(problem):
+        return period.same_times(period.outcome_of(design)).change(after, before)
+    return float(after[0] / (before[0] or np.nan) - 1)

@@ -11,11 +11,13 @@ from comparison.runner.counting import VALVE_COUNTS, leading_rows
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
 from scenarios.problem import Problem
+from scenarios.wording import first_few
+from scenarios.works import WorkKind, works
 from solvers.search.valve_tally import new_valve_counts
 
 COLUMNS = [
     *("new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"),
-    *("water_m3_year", "money_year", "capital_cost", "payback_years", "holds"),
+    *("water_m3_year", "money_year", "capital_cost", "payback_years", "holds", "other_works"),
 ]
 _LEAST_GAIN_M = 0.001
 
@@ -63,8 +65,12 @@ def solvers_alone(run: Run) -> Run:
 def _works(problem: Problem, design: Designs) -> dict[str, object]:
     installed = zip(problem.case.prvs, design.installed[0], strict=True)
     new = [prv for prv, is_installed in installed if is_installed and prv.pipe]
+    others = [
+        w for w in works(problem, design) if w.kind not in (WorkKind.NEW_PRV, WorkKind.RESET_PRV)
+    ]
     return {
         **savings_table(problem, design, others=()).iloc[0],
         "prvs": ", ".join(prv.id for prv in new),
         "sites": "; ".join(f"pipe {prv.pipe}, into {prv.into}" for prv in new),
+        "other_works": first_few([f"{work.kind} {work.link}" for work in others], 3),
     }

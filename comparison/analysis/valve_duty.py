@@ -1,27 +1,24 @@
 """What each PRV of a design has to do, in EPANET's run of the exported file."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.binding_limit import Limits
+from comparison.analysis.readings import read_run
 from reports.sections.valves import LEAST_DROP_M
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import LinkState, Project
-from scenarios.exporting.export import least_failing
+from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.period import Outcome, judge_period
-from scenarios.judging.recording import solved_chunks
 from scenarios.network import FLOW_TOLERANCE_M3_S
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.problem import Problem
 
 BAR_PER_M = 0.0980665  # of water
 ATMOSPHERE_M, VAPOUR_M = 10.33, 0.24  # of water, at sea level and 20 degrees Celsius
-_TRIED_LOWER_M = (0.5, 2.0, 8.0, 32.0, 128.0)
-_MOVED = 0.01  # a margin that shrinks by less than this does not answer to the valve
 _COLUMNS = [
     *("candidate", "share_regulating", "share_open", "share_shut"),
     *("least_flow_l_s", "most_flow_l_s", "least_inlet_m", "most_inlet_m"),
@@ -30,6 +27,7 @@ _COLUMNS = [
     *("junction", "junction_pressure_m", "junction_minimum_m", "junction_time_s", "stopped_by"),
     *("hydrant", "hydrant_pressure_m", "hydrant_limit_m"),
     *("fire_flow_l_s", "fire_flow_hydrant", "fire_kv", "fire_open_flow_l_s", "fire_open_kv"),
+    "spare_m",
 ]
 
 
@@ -38,35 +36,30 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
     installed = np.flatnonzero(design.installed.any(axis=0))
     if not len(installed):
         return pd.DataFrame(columns=_COLUMNS)
-    links = np.array([problem.prvs[index].link for index in installed])
     outcome = judge_period(problem, design)
     series, rows = outcome.record.series, []
-    readings = least_failing(problem, design, partial(_read, problem, links))[1][:, series.sound]
+    readings = read_run(problem, design, partial(_read, problem))[series.sound]
     hold_s = series.hold_s[series.sound]
     fires = _fires(problem, design, outcome)
-    for place, index in enumerate(installed):
+    limits = Limits(problem, design, outcome, fires)
+    for index in installed:
         names = dict.fromkeys(("junction", "stopped_by", "hydrant", "fire_flow_hydrant"), "")
         rows.append({"candidate": problem.prvs[index].id, **names})
         if series.sound.any():
             times = series.time_s[series.sound], hold_s if hold_s.any() else hold_s + 1
-            rows[-1] |= _duty(problem, *times, readings[:, :, place])
-            rows[-1] |= _what_stops_it(problem, design, int(index), outcome, fires)
+            rows[-1] |= _duty(problem, *times, readings[:, :, index].T)
+            rows[-1] |= limits.first_to_break(int(index))
         if fires:
             rows[-1] |= _fire_duty(fires, int(index))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _read(problem: Problem, links: Ints, project: Project) -> tuple[int, Floats]:
-    """The failures to converge, and [(flow, inlet pressure, drop, state), time, valve]."""
-    network, failures, parts = problem.network, 0, []
-    for solved, head, flow, state, _ in solved_chunks(problem, project, links):
-        failures += int((solved[:, 1] == 0).sum())
-        inlet, outlet = (
-            head[:, ends[links]] * network.units.length_m for ends in (network.start, network.end)
-        )
-        pressure_m = inlet - network.elevation_m[network.start[links]]
-        parts.append([flow[:, links] * network.units.flow_m3_s, pressure_m, inlet - outlet, state])
-    return failures, np.concatenate(parts, axis=1)
+def _read(problem: Problem, head_m: Floats, flow_m3_s: Floats, state: Floats) -> Floats:
+    """[time, (flow, inlet pressure, drop, state), PRV]"""
+    network, links = problem.network, [prv.link for prv in problem.prvs]
+    inlet_m, outlet_m = head_m[:, network.start[links]], head_m[:, network.end[links]]
+    pressure_m = inlet_m - network.elevation_m[network.start[links]]
+    return np.stack([flow_m3_s[:, links], pressure_m, inlet_m - outlet_m, state], axis=1)
 
 
 def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dict[str, Any]:
@@ -126,63 +119,3 @@ def _kv(flow_m3_s: Floats | float, drop_m: Floats | float) -> Any:
 
 def _range(name: str, values: Floats) -> dict[str, float]:
     return {f"least_{name}": values.min(), f"most_{name}": values.max()} if len(values) else {}
-
-
-def _what_stops_it(
-    problem: Problem, design: Designs, prv: int, now: Outcome, fires: FireVerdict | None
-) -> dict[str, Any]:
-    """Turn one valve down in ever larger steps, and see which limit gives way first.
-
-    `stopped_by` names a pipe's, a tank's or a fire's limit, if one does so before any junction's.
-    """
-    network = problem.network
-    found: dict[str, Any] = {}
-    others = [f"the velocity in pipe {link.id}" for link in network.links]
-    others += [f"the level of tank {network.nodes[tank].id}" for tank in network.tanks]
-    nodes = len(network.nodes)
-    for lower_m in _TRIED_LOWER_M:
-        setting_m = design.setting_m.copy()
-        setting_m[0, prv] = np.maximum(setting_m[0, prv] - lower_m, 0.0)
-        lowered = replace(design, setting_m=setting_m)
-        outcome = judge_period(problem, lowered)
-        tried = _fires(problem, lowered, outcome) if fires and not found else None
-        before, after = _margins(problem, now, tried and fires), _margins(problem, outcome, tried)
-        broken = np.flatnonzero((after < -PRESSURE_TOLERANCE_M) & (after < before - _MOVED))
-        reached = np.maximum(before[broken], 0.0) / (before[broken] - after[broken])
-        broken = broken[np.lexsort((after[broken], reached))]
-        if len(broken) and broken[0] >= nodes and not found:
-            first = int(broken[0]) - nodes
-            if fires and first >= len(others):
-                found = _fire(fires, first - len(others))
-            else:
-                found = {"stopped_by": others[first]}
-        for node in broken[broken < nodes]:
-            return found | {
-                "junction": network.nodes[node].id,
-                "junction_pressure_m": now.record.lowest_pressure_m[node],
-                "junction_minimum_m": problem.min_pressure_m[node],
-                "junction_time_s": now.record.suction_m.time_s[node],
-            }
-        if not setting_m[0, prv].any():
-            break
-    return found
-
-
-def _fire(verdict: FireVerdict, index: int) -> dict[str, Any]:
-    problem = verdict.problem
-    hydrant = problem.network.nodes[problem.hydrants[index % len(problem.hydrants)]].id
-    return {
-        "stopped_by": f"a fire at hydrant {hydrant}",
-        "hydrant": hydrant,
-        "hydrant_pressure_m": verdict.fires.lowest_m.flat[index],
-        "hydrant_limit_m": verdict.limit.least_m.flat[index],
-    }
-
-
-def _margins(problem: Problem, outcome: Outcome, fires: FireVerdict | None) -> Floats:
-    """How far each node, then each link, each tank and each fire stays within its limit."""
-    record = outcome.record
-    pressure_m = record.lowest_pressure_m - problem.min_pressure_m
-    speed_m_s = problem.max_velocity_m_s - record.speed_m_s.value
-    fire_m = fires.margin_m.ravel() if fires else np.empty(0)
-    return np.concatenate([pressure_m, speed_m_s, outcome.tank_slack_m, fire_m])

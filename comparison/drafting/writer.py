@@ -9,7 +9,9 @@ from typing import Any
 from comparison.drafting.amounts import Amount
 from comparison.drafting.draft import Draft
 from scenarios.case import Entry
+from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks
 from scenarios.quantities import SI, Unit, UnitSystem
+from scenarios.wording import counted
 
 _INTRODUCTION = (
     "A draft by `compare init`. It runs as written, and today's network keeps its limits. "
@@ -48,7 +50,7 @@ def _lines(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     yield from _time(draft)
     yield from _limits(draft, typed)
     yield from _fire(draft, typed)
-    yield from _leakage(draft.units)
+    yield from _leakage(draft)
     for prv in case.prvs:
         yield from _entry(draft, "prvs", prv, draft.reasons[prv.id])
         if prv.valve is None:
@@ -111,11 +113,23 @@ def _fire(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     yield f"# junctions = {_value([example])}  # the hydrants; by default all with demand"
 
 
-def _leakage(units: UnitSystem) -> Iterator[str]:
+def _leakage(draft: Draft) -> Iterator[str]:
+    network, units, today = draft.network, draft.units, "today's leakage"
+    emitters = counted(len(emitter_junctions(network)), "junction")
+    yield "\n[leakage]"
+    if emitters_are_leaks(network):
+        today += ", if not the emitters' own"
+        yield from _comment(
+            f"The file's emitters, at {emitters}, are taken for its leaks. The saving is in their "
+            f"flow, with the file's exponent of {network.emitter_exponent:g}."
+        )
+    else:
+        if len(emitter_junctions(network)):
+            yield f"# With emitters at only {emitters}, they are taken for outlets, not leaks."
+        yield "exponent = 1.0  # leakage is estimated as pressure to this power"
     gallons = "" if units is SI else f"a m3 is {units.volume(1.0, 1)}"
-    yield "\n[leakage]\nexponent = 1.0  # leakage is estimated as pressure to this power"
     yield "# Give your own figures here for the savings a year, and the costs below for payback."
-    yield _remarked("# today_m3_day = 1200.0", "today's leakage", gallons)
+    yield _remarked("# today_m3_day = 1200.0", today, gallons)
     yield "# cost_per_m3 = 0.45  # of the water that is lost"
     yield f'# currency = "{"EUR" if units is SI else "USD"}"'
 

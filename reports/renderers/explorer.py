@@ -16,7 +16,8 @@ from reports.figures.layout import has_coordinates
 from reports.folder import Folder
 from reports.renderers.packing import pack_array, pack_bytes
 from scenarios.arrays import Floats
-from scenarios.times import HOUR_S, clock_time, step_label
+from scenarios.judging.leaks import emitters_are_leaks, leakage_exponent
+from scenarios.times import HOUR_S, clock_time, period_s, step_label
 
 # With plotly's 5 MB and the figures, this keeps the page under 15 MB.
 MAX_DATA_BYTES = 7_000_000
@@ -150,11 +151,23 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
         "today": vars(summary.today) if summary.today else None,
         "suggested": summary.suggested,
         "extended_period": summary.extended_period,
-        "leakage_exponent": folder.problem.case.leakage.exponent,
+        "leakage_basis": _leakage_basis(folder),
         "violations": violations,
         **_bounds(folder),
         **_network(folder),
     }
+
+
+def _leakage_basis(folder: Folder) -> str:
+    """The few words that go with each solution's change in leakage."""
+    problem = folder.problem
+    basis = [f"exponent {leakage_exponent(problem):g}"]
+    basis += ["the file's emitters"] * emitters_are_leaks(problem.original)
+    if problem.is_scheduled:
+        basis += ["over part of the run"] * (folder.summary.today is None)
+    elif period_s(problem):
+        basis.append("at the case's hours")
+    return ", ".join(basis)
 
 
 def _bounds(folder: Folder) -> dict[str, Any]:

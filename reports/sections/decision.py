@@ -14,8 +14,9 @@ from reports.folder import Folder
 from reports.sections.columns import table
 from reports.sections.period import valve_settings
 from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
+from scenarios.judging.leaks import emitters_are_leaks
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.times import HOUR_S, clock_time, period_s, step_label
+from scenarios.times import HOUR_S, clock_time, hours_never_run, period_s, step_label
 from scenarios.wording import counted, listed
 
 _UNUSED = ("not built", "not installed")
@@ -66,18 +67,24 @@ def savings(folder: Folder) -> Iterator[Block]:
         return
     yield Text(folder.summary.saving)
     money = f" Money is in {leakage.currency}." * bool(leakage.currency)
-    caption = f"The saving at each exponent. The case's own is {leakage.exponent:g}.{money}"
-    yield table(caption, saved.dropna(axis=1, how="all"), folder.units)
+    caption = f"The saving at each exponent. The case's own is {leakage.exponent:g}."
+    exponents = "The exponent is about 0.5 for holes in rigid pipes, and 1.5 for splits in plastic."
+    if emitters_are_leaks(folder.problem.original):
+        caption = "The saving, at the file's emitter exponent."
+        exponents = (
+            "Every emitter is a leak: one that is a customer's outlet overstates the saving."
+        )
+    yield table(caption + money, saved.dropna(axis=1, how="all"), folder.units)
     volume, hours = folder.units.volume, period_s(folder.problem) / HOUR_S
+    run = f"The run of {hours:.4g} h" if hours else "The one steady state"
     assumed = [
-        "Leaks are spread evenly along the pipes, and vary as pressure to the power of the "
-        "exponent: about 0.5 for holes in rigid pipes, and 1.5 for splits in plastic ones.",
-        (f"The run of {hours:.4g} h" if hours else "The one steady state")
-        + " stands for all 365 days. The model's demands are not lowered as leakage falls.",
+        folder.summary.leakage_basis,
+        exponents,
+        f"{run} stands for all 365 days. The model's demands are not lowered as leakage falls.",
     ]
-    if leakage.today_m3_day:
-        assumed.append(f"Today's leakage is {volume(leakage.today_m3_day)} a day.")
-    if leakage.today_m3_day and leakage.cost_per_m3 is not None:
+    if folder.summary.todays_leakage:
+        assumed.append(f"Today: {folder.summary.todays_leakage}")
+    if folder.summary.todays_leakage and leakage.cost_per_m3 is not None:
         batch = 1 if volume.size == 1 else 1000
         price = f"{leakage.cost_per_m3 * volume.size * batch:.4g} {leakage.currency or ''}".strip()
         assumed.append(
@@ -107,11 +114,11 @@ def floors(folder: Folder) -> Iterator[Block]:
     choices = folder.tables["floors"]
     if choices.empty:
         return
+    is_held = period_s(folder.problem) and not folder.problem.is_scheduled
+    held = ", at the case's hours unless it is marked as the whole period's" * bool(is_held)
     yield Text(
         "Decide the least resilience that is acceptable, and take the solution of least AZP that "
-        "has it. The change in leakage is an estimate: it takes leaks to be spread evenly along "
-        f"the pipes, and to vary as pressure to the power {folder.problem.case.leakage.exponent:g}"
-        " (leakage.exponent in the case file)."
+        f"has it. The change in leakage is an estimate{held}. {folder.summary.leakage_basis}"
     )
     labels = [
         f"{row.resilience_floor:.3f}{' (today)' * row.is_today}" for row in choices.itertuples()
@@ -183,10 +190,15 @@ def _times(problem: Problem) -> dict[str, str]:
     labels = ", ".join(step_label(problem, step) for step in steps)
     if not problem.is_scheduled:
         return {"Steady states at hours": labels.replace("hour ", "")}
+    unrun = hours_never_run(problem)
     facts = {
         "Period": f"{period_s(problem) / HOUR_S:.4g} hours from {clock_time(network, 0)}",
-        "PRV settings": f"{labels}, every day" if len(steps) > 1 else "fixed outlets",
+        "PRV settings": (labels + ", every day" * (not unrun))
+        if len(steps) > 1
+        else "fixed outlets",
     }
+    if unrun:
+        facts["Never run"] = f"{unrun}, when no limit is checked"
     if len(network.tanks):
         facts["Tanks"] = (
             "none empties that does not today, or runs lower than today by more than "

@@ -7,7 +7,7 @@ from reports.document import Block, Table, Text
 from reports.figures.charts import chart, shortened
 from reports.figures.period_plots import draw_course, draw_schedule
 from reports.folder import Folder
-from scenarios.times import HOUR_S, step_label
+from scenarios.times import HOUR_S, hours_never_run, step_label
 
 MAX_SCHEDULE_PANELS = 9
 MAX_HOURS_ACROSS = 8
@@ -40,10 +40,13 @@ def valve_settings(folder: Folder) -> Iterator[Block]:
     )
     grid = cells.pivot_table("cell", "candidate", "hour", aggfunc="first", sort=False)
     grid = grid.T if steps > MAX_HOURS_ACROSS else grid
+    unrun = hours_never_run(problem)
     # The first column has no name, which no PRV's ID can equal.
     yield Table(
         f"PRV settings of the suggested solution, as the pressure just downstream "
-        f"({pressure.name}), rounded. A valve regulates unless marked as fully open or closed.",
+        f"({pressure.name}), rounded. A valve regulates unless marked as fully open or closed."
+        + f" No setting is checked from {unrun}, which is never run."
+        * bool(unrun),
         grid.rename_axis(index="").reset_index(),
     )
 

@@ -13,7 +13,7 @@ from scenarios.designs import Designs
 from scenarios.exporting.timetable import timetable
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
-from scenarios.times import HOUR_S, clock_time
+from scenarios.times import HOUR_S, clock_time, hours_never_run
 from scenarios.wording import listed
 
 LEAST_DROP_M = 0.1  # with less, a valve counts as wide open, and no Kv is worked out
@@ -21,6 +21,7 @@ CV_PER_KV = 1.156
 CAVITATION_RATIO = 0.5
 WIDE_RANGE = 50  # of Kv, the largest over the least
 SPEEDS_M_S = (6.0, 2.0)  # through a valve, at its largest flow
+_FAR_M = 0.5  # a valve that can go this much lower is not on a limit
 
 
 def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Iterator[Facts]:
@@ -32,6 +33,8 @@ def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Ite
         facts = {"Place": _place(problem, index), "Setting": settings_by_clock(problem, settings)}
         if not problem.is_scheduled and np.ptp(settings) and (note := timetable(problem).note):
             facts["Setting"] += f". {note}"
+        if unrun := hours_never_run(problem):
+            facts["Setting"] += f". It is not checked from {unrun}, which is never run."
         if np.isnan(duty.most_flow_l_s):
             facts["Duty"] = "Unknown, as EPANET gives no sound state with this design."
         else:
@@ -176,7 +179,9 @@ def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
             f"{pressure(duty.hydrant_limit_m)}. Without fires: {text[0].lower()}{text[1:]}"
         )
     elif duty.stopped_by:
-        text += f" The limit on {duty.stopped_by} comes first."
+        text = f"The limit on {duty.stopped_by} comes first. Then: {text[0].lower()}{text[1:]}"
+    if duty.spare_m >= _FAR_M:
+        text += f" It has room: nothing breaks with its settings {pressure(duty.spare_m)} lower."
     if setting_m.min() <= problem.prvs[index].setting_m[0] + 0.005:
         text += " It is at the lowest setting that the case allows."
     return text

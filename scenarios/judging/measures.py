@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
+from scenarios.judging.leaks import emitter_flow_m3_s, emitters_are_leaks
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 
@@ -48,10 +49,13 @@ def supplied_power(
 
 
 def leakage_index(problem: Problem, head_m: Floats) -> Floats:
-    """[state]: the sum of w p^N, with AZP's weights and the case's exponent N.
+    """[state]: the emitters' flow in m3/s, if they are the file's leaks, or else the sum of w p^N.
 
-    Leaks are taken to be spread evenly along the pipes, and to stop at zero pressure.
+    That has AZP's weights and the case's exponent N: leaks are then taken to be spread evenly
+    along the pipes, and to stop at zero pressure.
     """
+    if emitters_are_leaks(problem.original):
+        return emitter_flow_m3_s(problem, head_m)
     count = len(problem.original.nodes)
     pressure = np.maximum(head_m[:, :count] - problem.original.elevation_m, 0.0)
     return (pressure**problem.case.leakage.exponent * problem.weight[:count]).sum(axis=1)

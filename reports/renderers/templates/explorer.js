@@ -53,7 +53,7 @@ function showScores(run, { row, id, feasible }) {
     ["Proved gap in AZP", run.gap[row], (value) => `at most ${(100 * value).toFixed(2)}%`],
     ["AZP against today", against("azp_m"), (value) => (value > 0 ? "+" : "") + worded(run, "pressure", value, 2)],
     ["Resilience against today", against("resilience"), (value) => signed(value, 4)],
-    [`Leakage estimate (exponent ${run.leakage_exponent})`, run.leakage_change[row], (value) => `${signed(100 * value, 1)}%`],
+    [`Leakage estimate (${run.leakage_basis})`, run.leakage_change[row], (value) => `${signed(100 * value, 1)}%`],
     ["Capital cost", run.capital_cost[row], (value) => `${value.toLocaleString("en")} ${run.currency}`],
     ["Solver's claim", run.azp_claimed_m[row], (value) => `${worded(run, "pressure", value, 3)}, ${run.resilience_claimed[row].toFixed(4)}`],
   ].filter(([, value]) => !Number.isNaN(value));

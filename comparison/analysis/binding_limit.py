@@ -1,0 +1,208 @@
+"""Which limit breaks first as one PRV is turned down: a line search on all of its settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.designs import Designs
+from scenarios.judging.breaches import describe_fault
+from scenarios.judging.fire_limit import FireVerdict
+from scenarios.judging.fires import solve_fires
+from scenarios.judging.measures import speeds_m_s
+from scenarios.judging.period import TANK_TOLERANCE_M, Outcome, judge_period, todays_record
+from scenarios.judging.simulation import Simulator
+from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.times import HOUR_S
+
+_RESOLUTION_M = 0.05  # limits that break within this of each other are tied
+_GROWTH, _LEAST_REACH_M = 8.0, 2.0  # of a step, until something breaks
+_MOVED = 0.01  # a limit that is already missed breaks once it is missed by this much more
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Those of one design, as one list: nodes, links, tanks, the run's soundness, and fires."""
+
+    problem: Problem
+    design: Designs
+    outcome: Outcome
+    fires: FireVerdict | None
+
+    def first_to_break(self, prv: int) -> dict[str, Any]:
+        """Columns of the valve's duty: the first junction, and any other limit that is sooner."""
+        nodes, most_m = len(self.problem.network.nodes), float(self.design.setting_m[0, prv].max())
+
+        @cache
+        def lowered(by_m: float) -> Limits:
+            if not by_m:
+                return self
+            setting_m = self.design.setting_m.copy()
+            setting_m[0, prv] = np.maximum(setting_m[0, prv] - by_m, 0.0)
+            design = replace(self.design, setting_m=setting_m)
+            return Limits(self.problem, design, judge_period(self.problem, design), None)
+
+        def margins(by_m: float) -> Floats:
+            tried = lowered(by_m)
+            in_fires = self._fire_margins(tried, by_m) + PRESSURE_TOLERANCE_M
+            each = np.append(tried._margins, in_fires)
+            # A state that is not sound may hide other broken limits.
+            return np.where((each < 0) | (tried._margins[-1] >= self._margins[-1]), each, np.nan)
+
+        def pressure_margins(by_m: float) -> Floats:
+            return lowered(by_m)._margins[:nodes]
+
+        first, held_m, broken_m = _first_broken(margins, _RESOLUTION_M, most_m)
+        if first is None:
+            return {}
+        found: dict[str, Any] = {"spare_m": held_m}
+        if first >= nodes:
+            found |= self._other(first - nodes, lowered(broken_m))
+            first = _first_broken(pressure_margins, broken_m, most_m)[0]
+        return found if first is None else found | self._junction(first)
+
+    @cached_property
+    def _margins(self) -> Floats:
+        """All but the fires'. A limit is broken where its margin is negative."""
+        problem, record = self.problem, self.outcome.record
+        faults = np.count_nonzero(~record.series.sound)
+        excused = (
+            0 if problem.is_scheduled else np.count_nonzero(~todays_record(problem).series.sound)
+        )
+        lowest_m, _, fastest_m_s = self._extremes
+        return np.concatenate(
+            [
+                lowest_m - problem.min_pressure_m + PRESSURE_TOLERANCE_M,
+                problem.max_velocity_m_s - fastest_m_s + VELOCITY_TOLERANCE_M_S,
+                self.outcome.tank_slack_m + TANK_TOLERANCE_M,
+                [1.0 if faults <= excused else -1.0],
+            ]
+        )
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Ints, Floats]:
+        """Each node's lowest pressure and its time, and each link's highest velocity.
+
+        A case of held hours asks for its limits at those. At other times it asks for them only
+        where today's network keeps them.
+        """
+        problem, record = self.problem, self.outcome.record
+        lowest_m, time_s = record.lowest_pressure_m, record.suction_m.time_s
+        if problem.is_scheduled:
+            return lowest_m, time_s, record.speed_m_s.value
+        today, fastest_m_s = todays_record(problem), record.speed_m_s.value.copy()
+        nodes, links = len(problem.original.nodes), len(problem.original.links)
+        lowest_m[:nodes][today.lowest_pressure_m < problem.min_pressure_m[:nodes]] = np.inf
+        fastest_m_s[:links][today.speed_m_s.value > problem.max_velocity_m_s[:links]] = 0.0
+        with Simulator(problem) as simulator:
+            for step, hour in enumerate(problem.hours):
+                states = simulator.simulate(self.design, step)
+                pressure_m = states.head_m[0] - problem.network.elevation_m
+                time_s = np.where(
+                    pressure_m < lowest_m - PRESSURE_TOLERANCE_M, hour * HOUR_S, time_s
+                )
+                lowest_m = np.fmin(lowest_m, pressure_m)
+                speed_m_s = speeds_m_s(problem, self.design, states.flow_m3_s)[0]
+                fastest_m_s = np.fmax(fastest_m_s, speed_m_s)
+        return lowest_m, time_s, fastest_m_s
+
+    def _fire_margins(self, lowered: "Limits", by_m: float) -> Floats:
+        """A pressure falls by about as much as the setting at most.
+
+        So only the hydrants that have under twice that and a metre in hand are solved again.
+        """
+        problem, fire = self.problem, self.problem.case.fire
+        if self.fires is None or fire is None:
+            return np.empty(0)
+        if not by_m or (problem.is_scheduled and not lowered.outcome.is_sound):
+            return self.fires.margin_m
+        margin_m = self.fires.margin_m - by_m
+        near = np.flatnonzero((margin_m < by_m + 1.0).any(axis=0))
+        if len(near):
+            names = tuple(problem.network.nodes[node].id for node in problem.hydrants[near])
+            case = problem.case.model_copy(
+                update={"fire": fire.model_copy(update={"junctions": names})}
+            )
+            fires = solve_fires(replace(problem, case=case), lowered.design, lowered.outcome.record)
+            least_m = self.fires.limit.least_m[:, near]
+            solved_m = np.where(fires.converged, fires.lowest_m - least_m, -1.0)
+            margin_m[:, near] = np.where(np.isinf(least_m), np.inf, solved_m)
+        return margin_m
+
+    def _junction(self, node: int) -> dict[str, Any]:
+        lowest_m, time_s, _ = self._extremes
+        return {
+            "junction": self.problem.network.nodes[node].id,
+            "junction_pressure_m": lowest_m[node],
+            "junction_minimum_m": self.problem.min_pressure_m[node],
+            "junction_time_s": time_s[node],
+        }
+
+    def _other(self, index: int, lowered: "Limits") -> dict[str, Any]:
+        """`index` counts from the first link."""
+        problem, network = self.problem, self.problem.network
+        names = [
+            *(f"the velocity in pipe {link.id}" for link in network.links),
+            *(f"the level of tank {network.nodes[tank].id}" for tank in network.tanks),
+            f"a sound run ({describe_fault(problem, lowered.outcome.record)})",
+        ]
+        if index < len(names) or self.fires is None:
+            return {"stopped_by": names[index]}
+        fire = divmod(index - len(names), len(problem.hydrants))
+        hydrant = network.nodes[problem.hydrants[fire[1]]].id
+        return {
+            "stopped_by": f"a fire at hydrant {hydrant}",
+            "hydrant": hydrant,
+            "hydrant_pressure_m": self.fires.fires.lowest_m[fire],
+            "hydrant_limit_m": self.fires.limit.least_m[fire],
+        }
+
+
+def _first_broken(
+    margins: Callable[[float], Floats], first_m: float, most_m: float
+) -> tuple[int | None, float, float]:
+    """The limit, a lowering at which none is broken, and one at which it is; None if none breaks.
+
+    Steps grow until a limit breaks. Then secant and bisection steps take turns, until only one is
+    broken and none is unknown (NaN). A design that is on its limits needs one run.
+    """
+    start = margins(0.0)
+    known = np.isfinite(start)
+    floor = np.where(start[known] < 0, start[known] - _MOVED, 0.0)
+
+    def slack(by_m: float) -> Floats:
+        return margins(by_m)[known] - floor
+
+    low_m, at_low = 0.0, start[known] - floor
+    high_m = min(first_m, most_m)
+    while not np.any((at_high := slack(high_m)) < 0):
+        if high_m >= most_m:
+            return None, most_m, most_m
+        next_m = (
+            _crossings_m(low_m, at_low, high_m, at_high).min(initial=np.inf) + _RESOLUTION_M / 2
+        )
+        low_m, at_low = high_m, at_high
+        high_m = min(max(next_m, 1.5 * low_m), max(_GROWTH * low_m, _LEAST_REACH_M), most_m)
+    bisects = False
+    while True:
+        crossings_m = np.where(at_high < 0, _crossings_m(low_m, at_low, high_m, at_high), np.inf)
+        if np.count_nonzero(~(at_high >= 0)) == 1 or high_m - low_m <= _RESOLUTION_M:
+            return int(np.flatnonzero(known)[crossings_m.argmin()]), low_m, high_m
+        by_m = (low_m + high_m) / 2
+        if not bisects:
+            by_m = min(crossings_m.min() + _RESOLUTION_M / 2, high_m - _RESOLUTION_M / 2)
+        bisects = not bisects
+        if np.any((tried := slack(by_m)) < 0):
+            high_m, at_high = by_m, tried
+        else:
+            low_m, at_low = by_m, tried
+
+
+def _crossings_m(low_m: float, at_low: Floats, high_m: float, at_high: Floats) -> Floats:
+    """Where each margin would reach 0 on a straight line; infinite if it does not shrink."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.where(at_high < at_low, at_low / (at_low - at_high), np.inf)
+    return low_m + (high_m - low_m) * np.where(np.isnan(share), 1.0, share)
