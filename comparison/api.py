@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from comparison.design_table import read_designs, score_designs
+from comparison.forecast import run_forecast
 from comparison.progress import Display
 from comparison.referee import verdict_table
 from comparison.run_folder import Run, open_run
@@ -21,7 +22,9 @@ from scenarios.designs import Designs
 from scenarios.errors import InputError
 from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import csv_text
+from scenarios.judging.fire_store import keeping_fires
 from scenarios.loading import load_problem
+from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from solvers.contract import TRUE_LAWS, interrupted
 
@@ -68,11 +71,21 @@ def run(
         options=options,
     )
     problem = _problem(case)
-    with Display(quiet=not progress) as display, open_pool(jobs, scheduler, display.say) as pool:
-        folder = run_experiment(problem, settings, pool, display, out, resume)
-        if interrupted.is_set():
-            raise KeyboardInterrupt(f"what was found is in {folder}")
-    publish(folder, reports=report)
+    with keeping_fires():
+        with (
+            Display(quiet=not progress) as display,
+            open_pool(jobs, scheduler, display.say) as pool,
+        ):
+            try:
+                if progress:
+                    for line in run_forecast(problem, settings, pool.count, not scheduler):
+                        display.say(line)
+                folder = run_experiment(problem, settings, pool, display, out, resume)
+            except Stopped as hint:
+                raise KeyboardInterrupt(*hint.args) from None
+            if interrupted.is_set():
+                raise KeyboardInterrupt(f"what was found is in {folder}")
+        publish(folder, reports=report)
     return open_run(folder)
 
 

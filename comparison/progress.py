@@ -3,7 +3,9 @@
 import copy
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Self
 
 from rich.console import Console
@@ -18,6 +20,7 @@ from rich.progress import (
 from rich.table import Column
 
 from comparison.terminal import printable
+from scenarios.long_work import duration, watched_by
 
 _LOG_INTERVAL_S = 15
 _NEVER_DONE = 1.001  # a bar that reached its total would stop its clock while EPANET judges
@@ -47,13 +50,17 @@ class Display:
         self._logged: dict[str, tuple[float, str]] = {}
         self._lock = threading.Lock()
         self._part = ""
+        self._closed = threading.Event()
 
     def __enter__(self) -> Self:
         if self._live:
             self._bars.start()
+        else:
+            threading.Thread(target=self._break_silences, daemon=True).start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._closed.set()
         if self._live:
             self._bars.stop()
 
@@ -74,7 +81,8 @@ class Display:
     def say(self, text: str) -> None:
         self._console.print(printable(text), soft_wrap=True)
 
-    def update(self, label: str, fraction: float, message: str) -> None:
+    def update(self, label: str, fraction: float | None, message: str) -> None:
+        """With no fraction, the bar stays where it is."""
         label = self._named(label)
         with self._lock:
             if label not in self._rows:
@@ -84,6 +92,15 @@ class Display:
             self._bars.update(self._rows[label], completed=fraction, message=printable(message))
             if not self._live:
                 self._log(label, fraction, message)
+
+    @contextmanager
+    def watching(self, label: str) -> Iterator[None]:
+        """Show the progress of this thread's long steps."""
+        try:
+            with watched_by(partial(self.update, label, None)):
+                yield
+        finally:
+            self.clear(label)
 
     def finish(self, label: str, ending: str) -> None:
         self.clear(label)
@@ -100,9 +117,18 @@ class Display:
         """A part's name stands for its solver's, and keeps the seed."""
         return " ".join([self._part, *label.split()[1:]]) if self._part else label
 
-    def _log(self, label: str, fraction: float, message: str) -> None:
+    def _log(self, label: str, fraction: float | None, message: str) -> None:
         """The solver's first words are always shown: they may explain a long wait."""
         when, last = self._logged.get(label, (0.0, "starting"))
         if last == "starting" or time.monotonic() - when >= _LOG_INTERVAL_S:
             self._logged[label] = (time.monotonic(), message)
-            self.say(f"{label}: {fraction:.0%} {message}")
+            share = "" if fraction is None else f"{fraction:.0%} "
+            self.say(f"{label}: {share}{message}")
+
+    def _break_silences(self) -> None:
+        """A log has no running clock, so it is told of work that has long said nothing."""
+        while not self._closed.wait(_LOG_INTERVAL_S):
+            with self._lock:
+                for label, (when, _) in self._logged.items():
+                    if (silent_s := time.monotonic() - when) > _LOG_INTERVAL_S + 1:
+                        self.say(f"{label}: still working, {duration(silent_s)} later")

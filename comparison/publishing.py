@@ -6,6 +6,7 @@ from comparison.analysis import analyse
 from comparison.run_folder import read_metadata, settle
 from comparison.runner.folders import lock_folder
 from comparison.terminal import quoted
+from scenarios.long_work import checkpoint
 
 
 def publish(folder: Path, *, reports: bool = True) -> None:
@@ -14,8 +15,10 @@ def publish(folder: Path, *, reports: bool = True) -> None:
     with lock_folder(folder):
         try:
             settle(folder)
+            checkpoint()
             analyse(folder)
             if reports:
+                checkpoint()
                 from reports import write_reports  # slow to import, and --no-report needs none
 
                 write_reports(folder)

@@ -1,7 +1,8 @@
 """Solvers propose and EPANET judges: the table that holds a claim beside its verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +15,12 @@ from scenarios.judging.scoring import (
     Verdicts,
     combine_steps,
     judge,
+    period_verdicts,
     score_step,
     verdict_cost_s,
 )
 from scenarios.judging.simulation import Simulator
+from scenarios.long_work import Stopped, checkpoint, tell_watcher
 from scenarios.problem import Problem
 from solvers.contract import Front, Workers
 
@@ -39,33 +42,42 @@ def verdict_table(
 
 
 def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) -> list[pd.DataFrame]:
-    """A verdict table for each front, with the simulations spread over the workers."""
+    """A verdict table for each front, with the simulations spread over the workers.
+
+    After a request to stop, the tables end at the last design that was judged in full.
+    """
     designs = Designs.join([front.designs for front in fronts])
     azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
     resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
     spread = _judge_whole if problem.needs_stand_in else _judge_steps
-    table = _table(problem, designs, spread(problem, designs, workers), azp_m, resilience)
+    batches, done = [period_verdicts([])], 0
+    with suppress(Stopped):
+        for batch in spread(problem, designs, workers):
+            batches.append(batch)
+            done += len(batch.feasible)
+            tell_watcher(f"EPANET has judged {done:,} of {len(designs):,} designs")
+    table = _table(problem, designs[:done], Verdicts.join(batches), azp_m[:done], resilience[:done])
     ends = np.cumsum([0, *(len(front.designs) for front in fronts)])
     return [table.iloc[start:end] for start, end in pairwise(ends)]
 
 
-def _judge_steps(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
+def _judge_steps(problem: Problem, designs: Designs, workers: Workers) -> Iterator[Verdicts]:
     """Jobs are cut by step first, because designs that agree at a step are simulated only once."""
     batches = _batches(designs, max(_LINKS_IN_A_JOB // len(problem.network.links), 50))
     jobs = [
         [workers.submit(_score, problem, batch, step) for step in range(problem.step_count)]
         for batch in batches
     ]
-    return Verdicts.join(
+    return (
         combine_steps(problem, batch, [step.result() for step in steps])
         for batch, steps in zip(batches, jobs, strict=True)
     )
 
 
-def _judge_whole(problem: Problem, designs: Designs, workers: Workers) -> Verdicts:
+def _judge_whole(problem: Problem, designs: Designs, workers: Workers) -> Iterator[Verdicts]:
     batches = _batches(designs, math.ceil(_JOB_S / verdict_cost_s(problem)))
     jobs = [workers.submit(judge, problem, batch) for batch in batches]
-    return Verdicts.join(job.result() for job in jobs)
+    return (job.result() for job in jobs)
 
 
 def _batches(designs: Designs, size: int) -> list[Designs]:
@@ -73,6 +85,7 @@ def _batches(designs: Designs, size: int) -> list[Designs]:
 
 
 def _score(problem: Problem, designs: Designs, step: int) -> StepScores:
+    checkpoint()  # before a large network is opened
     with Simulator(problem) as simulator:
         return score_step(simulator, designs, step)
 

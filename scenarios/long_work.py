@@ -56,3 +56,10 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 def tell_watcher(message: str) -> None:
     if watcher := _watcher.get():
         watcher(message)
+
+
+def duration(seconds: float) -> str:
+    """An estimate, in words."""
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"

@@ -9,9 +9,11 @@ import typer
 
 from comparison.cli import files, listings, running
 from comparison.cli.common import DataDir, tell
+from comparison.cli.signals import quitting_on_request
 from comparison.terminal import describe
 from comparison.workers.threads import ONE_THREAD
 from scenarios.errors import InputError
+from scenarios.long_work import Stopped
 
 app = typer.Typer(
     add_completion=False,
@@ -63,7 +65,11 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        with quitting_on_request():
+            app()
+    except Stopped as hint:
+        tell(f"Stopped. {hint}".strip())
+        sys.exit(1)
     except InputError as error:
         tell(f"Error: {error}")
         sys.exit(2)

@@ -1,13 +1,18 @@
 """The options that several commands share."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from comparison.terminal import printable
+
+if TYPE_CHECKING:
+    from comparison.progress import Display
 
 
 class UnitsName(StrEnum):
@@ -61,6 +66,16 @@ Units = Annotated[
         help="The units of reports and messages. Default: those of the network file.",
     ),
 ]
+
+
+@contextmanager
+def long_work(label: str) -> Iterator["Display"]:
+    """Progress is shown, and no design's fires are solved twice."""
+    from comparison.progress import Display
+    from scenarios.judging.fire_store import keeping_fires
+
+    with keeping_fires(), Display() as display, display.watching(label):
+        yield display
 
 
 def tell(text: str) -> None:

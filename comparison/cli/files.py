@@ -8,7 +8,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from comparison.cli.common import CaseName, DataDir, Overwrite, RunFolder, Units, show, tell
+from comparison.cli.common import (
+    CaseName,
+    DataDir,
+    Overwrite,
+    RunFolder,
+    Units,
+    long_work,
+    show,
+    tell,
+)
 from comparison.terminal import printable, quoted
 from scenarios.errors import InputError
 
@@ -30,22 +39,31 @@ def evaluate(
 ) -> None:
     """Score designs in EPANET. Writes CSV to standard output, in the columns of solutions.csv."""
     from comparison.design_table import read_designs, score_designs
+    from comparison.forecast import verdicts_forecast
     from scenarios.files.capacity import read_bytes
     from scenarios.files.storage import csv_text
     from scenarios.judging.diagnosis import why_infeasible
     from scenarios.loading import load_problem
 
     problem = load_problem("demo" if case is None else case, data_dir)
-    table = read_designs(problem, read_bytes(designs), str(designs))
-    for note in (*problem.notes, *table.notes):
-        tell(f"Note: {note}")
-    scores = score_designs(problem, table)
+    with long_work("evaluate") as display:
+        data = read_bytes(designs)
+        rows = sum(bool(line.strip()) for line in data.splitlines()[1:])
+        for line in verdicts_forecast(problem, rows):  # reading them solves today's fires
+            display.say(line)
+        table = read_designs(problem, data, str(designs))
+        for note in (*problem.notes, *table.notes):
+            display.say(f"Note: {note}")
+        scores = score_designs(problem, table)
+        infeasible = scores.index[~scores["feasible"]]
+        reasons = {
+            row: why_infeasible(problem, table.designs[row]) for row in infeasible[:_MOST_REASONS]
+        }
     text = csv_text(scores)
     sys.stdout.buffer.write((printable(text) if sys.stdout.isatty() else text).encode())
     sys.stdout.flush()
-    infeasible = scores.index[~scores["feasible"]]
-    for row in infeasible[:_MOST_REASONS]:
-        tell(f"Design {scores['id'][row]}: {why_infeasible(problem, table.designs[row])}")
+    for row, reason in reasons.items():
+        tell(f"Design {scores['id'][row]}: {reason}")
     if len(infeasible) > _MOST_REASONS:
         tell(f"{len(infeasible) - _MOST_REASONS:,} more designs are infeasible.")
 
@@ -63,6 +81,7 @@ def export(
 ) -> None:
     """Write the network with one solution in place, and check it over the extended period."""
     from comparison.exporting import by_id, by_resilience_floor, export_solution
+    from comparison.forecast import verdicts_forecast
     from comparison.run_folder import open_run
 
     if solution is not None and min_resilience is None:
@@ -73,7 +92,10 @@ def export(
         row = by_resilience_floor(run, min_resilience)
     else:
         raise InputError("export: give either --solution ID or --min-resilience X.")
-    description, warnings = export_solution(run, row, out, overwrite=overwrite)
+    with long_work("export") as display:
+        for line in verdicts_forecast(run.problem, 1):
+            display.say(line)
+        description, warnings = export_solution(run, row, out, overwrite=overwrite)
     show("\n".join(description))
     for warning in warnings:
         tell(f"Warning: {warning}")
@@ -126,10 +148,9 @@ def init(
 ) -> None:
     """Draft a commented case file for your own network."""
     from comparison.drafting import draft_case
-    from comparison.progress import Display
 
     out = out or Path(f"{network.stem}.toml")
-    with Display() as display:
+    with long_work("init") as display:
         notes = draft_case(
             network,
             out,
@@ -142,5 +163,6 @@ def init(
             control=control.value if control else None,
             overwrite=overwrite,
             progress=partial(display.update, "init"),
+            foretell=display.say,
         )
     show("\n".join([*notes, f"Wrote {out}. Read it, then: compare run --case {quoted(out)}"]))

@@ -1,5 +1,6 @@
 """The commands that solve and report."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from textwrap import fill
 from typing import Annotated
@@ -21,6 +22,7 @@ from comparison.cli.common import (
 )
 from comparison.terminal import quoted
 from scenarios.errors import InputError
+from scenarios.long_work import Stopped, interrupted
 
 
 def run(
@@ -55,12 +57,14 @@ def run(
     data_dir: DataDir = None,
 ) -> None:
     """Run solvers on a case, judge their designs in EPANET, and report."""
+    from comparison.forecast import run_forecast
     from comparison.progress import Display
     from comparison.run_folder import open_run
     from comparison.runner.experiment import run_experiment
     from comparison.runner.ledger import saved_settings
     from comparison.settings import check_settings, parse_assignments
     from comparison.workers.session import open_pool
+    from scenarios.judging.fire_store import keeping_fires
     from scenarios.loading import load_problem
 
     given = {
@@ -82,19 +86,38 @@ def run(
         problem = open_run(begun).problem
     else:
         problem = load_problem("demo" if case is None else case, data_dir)
-    with Display() as display, open_pool(jobs, scheduler, display.say) as pool:
-        folder = run_experiment(problem, settings, pool, display, out, resume)
-    _publish(folder, reports=not no_report)
+    display = Display()
+    with keeping_fires(), ExitStack() as session:
+        pool = session.enter_context(open_pool(jobs, scheduler, display.say))
+        with display:
+            for line in run_forecast(problem, settings, pool.count, is_local=not scheduler):
+                display.say(line)
+            folder = run_experiment(problem, settings, pool, display, out, resume)
+        if not interrupted.is_set():  # a request to stop must hold for the report too
+            session.close()
+        pool.close()
+        try:
+            _publish(folder, reports=not no_report)
+        except Stopped:
+            tell(f"Stopped. To report what was found: compare report {quoted(folder)}")
+            _exit_if_unfinished(folder)
+            raise typer.Exit(1) from None
     _exit_if_unfinished(folder)
 
 
 def report(folder: RunFolder, units: Units = None) -> None:
     """Rebuild a run's tables and reports, from its folder alone."""
+    from comparison.forecast import verdicts_forecast
     from comparison.reproduce.plan import INDEX
+    from comparison.run_folder import open_run
+    from scenarios.judging.fire_store import keeping_fires
 
     if (folder / INDEX).exists():
         _publish_reproduction(folder)
-    else:
+        return
+    with keeping_fires():
+        for line in verdicts_forecast(open_run(folder).problem, 1):
+            tell(line)
         _publish(folder, reports=True)
 
 
@@ -145,11 +168,13 @@ def _publish_reproduction(folder: Path) -> None:
 
 
 def _publish(folder: Path, *, reports: bool) -> None:
+    from comparison.progress import Display
     from comparison.publishing import publish
     from comparison.summary import print_summary
 
     tell("Writing the tables and reports" if reports else "Writing the tables")
-    publish(folder, reports=reports)
+    with Display() as display, display.watching("report"):
+        publish(folder, reports=reports)
     print_summary(folder)
 
 

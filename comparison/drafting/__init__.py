@@ -1,6 +1,7 @@
 """Drafts a case for a user's network: `compare init`."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from comparison.drafting.draft import Draft, Progress
@@ -17,6 +18,7 @@ from comparison.drafting.whole_period import (
     start_whole_period,
 )
 from comparison.drafting.writer import case_text
+from comparison.forecast import verdicts_forecast
 from scenarios.case import Case, Fire, NetworkSource, Time
 from scenarios.epanet.inp import InpFile, parse_inp
 from scenarios.epanet.reader import read_network
@@ -39,24 +41,29 @@ def draft_case(
     pipes: int | None = None,
     overwrite: bool = False,
     progress: Progress = lambda fraction, message: None,
+    foretell: Callable[[str], object] = str,
 ) -> list[str]:
     """Write a commented case that runs as written. Returns notes.
 
     An amount may also be text with a unit. With no `control` the case has fixed outlets, or held
-    hours if today's run cannot be judged.
+    hours if today's run cannot be judged. `foretell` is told of long work before it begins.
     """
     request = Request(
         min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m, control, valves, pipes
     )
     data = read_bytes(network)
     check_target(network, out, overwrite)
-    text, notes = draft_text(data, reference(network, out), request, progress)
+    text, notes = draft_text(data, reference(network, out), request, progress, foretell)
     save(out, text)
     return notes
 
 
 def draft_text(
-    data: bytes, file: str, request: Request, progress: Progress
+    data: bytes,
+    file: str,
+    request: Request,
+    progress: Progress,
+    foretell: Callable[[str], object] = str,
 ) -> tuple[str, list[str]]:
     """The case for a network's text, which it knows as `file`, and notes. It touches no file."""
     progress(0.0, "running today's network")
@@ -78,10 +85,20 @@ def draft_text(
     if pipes := USUAL_PIPES if request.pipes is None else request.pipes:
         progress(0.15, "trying new pipes")
         add_new_pipes(draft, pipes)
+    if request.valves:
+        from solvers.search.counts import verdict_range  # slow to import
+
+        ahead = draft.copy()
+        ahead.case = ahead.case.model_copy(update={"fire": fire})
+        for line in verdicts_forecast(ahead.problem(), *verdict_range(request.valves)):
+            foretell(line)
     _add_sites(draft, request.valves, fire, lambda done, text: progress(0.25 + 0.75 * done, text))
     if draft.is_scheduled and request.control != "snapshots":
         set_schedule(draft, request.control or "fixed")
-    draft.notes += fire_notes(draft.problem()) if fire else []
+    if fire:
+        for line in verdicts_forecast(draft.problem(), 0):
+            foretell(line)
+        draft.notes += fire_notes(draft.problem())
     if not draft.case.prvs and not draft.case.new_pipes:
         asked = request.valves != 0 and pipes
         why = "No valve or pipe would help within the limits" if asked else "Nothing is proposed"

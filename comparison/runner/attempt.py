@@ -1,8 +1,10 @@
 """One task from start to finish: solved, timed and judged, or else reported as crashed."""
 
+import threading
 import time
 import traceback
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +15,13 @@ from comparison.referee import judge_fronts
 from comparison.run_folder import SLOPE_COLUMNS, SolverRun
 from comparison.runner.checks import BrokenContract
 from comparison.runner.tasks import Task, solve_task
-from comparison.workers.pool import Pool, WorkerLost
+from comparison.workers.pool import Pool, Progress, WorkerLost
 from comparison.workers.saved import SavedJobs
+from scenarios.judging.fire_limit import fire_limit
 from scenarios.judging.scoring import verdict_cost_s
+from scenarios.long_work import Stopped, watched_by
 from scenarios.problem import Problem
+from scenarios.wording import counted
 from solvers.contract import Front, Result, Workers, interrupted
 
 # EPANET judges this many points of a snapshot at most: enough for a convergence curve.
@@ -24,6 +29,7 @@ _SNAPSHOT_POINTS = 200
 _HISTORY_S = 10.0  # and fewer where the runs or fires of all snapshots would take longer than this
 _NO_BOUNDS = "Its bounds are left out, as a bound on held states says nothing of the whole period."
 _BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m", *SLOPE_COLUMNS)
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,43 +42,45 @@ class Outcome:
 def attempt(
     problem: Problem, task: Task, pool: Pool, jobs_folder: Path, display: Display
 ) -> Outcome | None:
-    """None if the user had stopped the run before this task's turn."""
+    """None if the user had stopped the run before this task had anything to keep."""
     if interrupted.is_set():
         return None
     display.update(task.label, 0.0, "starting")
-    started = time.perf_counter()
+    started, progress = time.perf_counter(), partial(display.update, task.label)
     try:
-        result, seconds = _solve(problem, task, pool, jobs_folder, display)
-        if problem.is_scheduled and result.bounds and not task.solver.bounds_whole_period:
-            result = replace(result, bounds=(), notes=(*result.notes, _NO_BOUNDS))
-        record = replace(
-            task.record(
-                "interrupted" if interrupted.is_set() else "finished", result.stop_reason, seconds
-            ),
-            evaluations=int(result.evaluations),
-            notes=tuple(result.notes),
-        )
-        display.update(task.label, 1.0, f"EPANET is judging {len(result.front.designs):,} designs")
-        return Outcome(record, _tables(problem, task, result, SavedJobs(pool, jobs_folder)))
+        with watched_by(partial(progress, None)):
+            _solve_todays_fires(problem, display)
+            result, seconds = _solve(problem, task, pool, jobs_folder, progress)
+            progress(1.0, f"EPANET is judging {len(result.front.designs):,} designs")
+            return _judged(problem, task, result, seconds, SavedJobs(pool, jobs_folder, progress))
+    except Stopped:
+        display.finish(task.label, "stopped before EPANET had judged any design")
+        return None
     except Exception as error:
         return crash(task, error, time.perf_counter() - started)
 
 
 def crash(task: Task, error: Exception, seconds: float = 0.0) -> Outcome:
+    if isinstance(error, Stopped):  # no fault of the solver's, and it must replace no saved result
+        raise error
     kind = "" if isinstance(error, WorkerLost | BrokenContract) else f"{type(error).__name__}: "
     record = task.record("crashed", f"crashed: {kind}{error}", seconds)
     return Outcome(record, trace="".join(traceback.format_exception(error)))
 
 
-def _solve(
-    problem: Problem, task: Task, pool: Pool, jobs_folder: Path, display: Display
-) -> tuple[Result, float]:
-    def progress(fraction: float, message: str) -> None:
-        display.update(task.label, fraction, message)
+def _solve_todays_fires(problem: Problem, display: Display) -> None:
+    """Every verdict rests on them, so they are solved once, and on no solver's clock."""
+    if problem.has_fires:
+        with _ONE_AT_A_TIME, display.watching("today's network"):
+            fire_limit(problem)
 
+
+def _solve(
+    problem: Problem, task: Task, pool: Pool, jobs_folder: Path, progress: Progress
+) -> tuple[Result, float]:
     if not task.solver.uses_workers:
         return pool.submit(solve_task, problem, task, progress=progress).result()
-    workers = SavedJobs(pool, jobs_folder)
+    workers = SavedJobs(pool, jobs_folder, progress)
     try:
         result, seconds = solve_task(problem, task, progress, workers)
     except Exception:
@@ -85,14 +93,35 @@ def _solve(
     return result, seconds
 
 
-def _tables(
-    problem: Problem, task: Task, result: Result, workers: Workers
-) -> dict[str, pd.DataFrame]:
+def _judged(
+    problem: Problem, task: Task, result: Result, seconds: float, workers: Workers
+) -> Outcome:
+    is_whole, notes = not interrupted.is_set(), list(result.notes)
+    if problem.is_scheduled and result.bounds and not task.solver.bounds_whole_period:
+        result = replace(result, bounds=())
+        notes.append(_NO_BOUNDS)
     count = _SNAPSHOT_POINTS
     if problem.needs_stand_in and result.history:
         count = int(np.clip(_HISTORY_S / verdict_cost_s(problem) / len(result.history), 4, count))
     fronts = [result.front, *(_thinned(snapshot.front, count) for snapshot in result.history)]
     solutions, *snapshots = judge_fronts(problem, fronts, workers)
+    if not len(solutions) and not result.bounds and interrupted.is_set():
+        raise Stopped
+    if left_out := len(result.front.designs) - len(solutions):
+        notes.append(
+            f"The run was stopped with {counted(left_out, 'design')} unjudged, and left out."
+        )
+    if sum(map(len, [solutions, *snapshots])) < sum(len(front.designs) for front in fronts):
+        is_whole, snapshots = False, []
+        result = replace(result, stop_reason="interrupted", history=())
+    record = task.record("finished" if is_whole else "interrupted", result.stop_reason, seconds)
+    record = replace(record, evaluations=int(result.evaluations), notes=tuple(notes))
+    return Outcome(record, _tables(task, result, solutions, snapshots))
+
+
+def _tables(
+    task: Task, result: Result, solutions: pd.DataFrame, snapshots: list[pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
     ids = [f"{task.stem}-{number}" for number in range(1, len(solutions) + 1)]
     history = [
         rows.assign(snapshot=number, seconds=float(taken.seconds), evaluations=taken.evaluations)

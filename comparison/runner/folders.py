@@ -9,7 +9,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from comparison.terminal import quoted
 from scenarios.errors import InputError
+from scenarios.long_work import Stopped
 
 _LOCK = ".lock"
 
@@ -51,7 +53,11 @@ def hold_folder(
             )
         if resume and not (folder / index).exists():
             tell(f"Warning: {folder} holds no run to resume, so a new one starts there.")
-        yield
+        try:
+            yield
+        except Stopped:
+            hint = f"To continue, repeat the command with --resume --out {quoted(folder)}"
+            raise Stopped(hint) from None
 
 
 @contextmanager

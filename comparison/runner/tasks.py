@@ -1,7 +1,11 @@
 """A comparison as a list of tasks, each one solver on one seed, and how a task is solved."""
 
 import re
+import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +13,11 @@ from comparison.registry import load_solver
 from comparison.run_folder import SolverRun, Status
 from comparison.runner.checks import check_result
 from comparison.settings import Settings, solver_options
-from comparison.workers.pool import Progress
+from scenarios.long_work import Stopped, interrupted
 from scenarios.problem import Problem
 from solvers.contract import Context, Result, Solver, SolverOptions, Workers
+
+Progress = Callable[[float, str], None]
 
 _PROGRESS_INTERVAL_S = 0.25
 
@@ -55,7 +61,21 @@ def plan_tasks(problem: Problem, settings: Settings) -> list[Task]:
 
 
 def prepare_task(problem: Problem, task: Task, progress: Progress) -> None:
-    task.solver.prepare(problem, task.options, replace(task.context, progress=progress))
+    """Compiling has no checkpoints and nothing to keep, so a request to stop leaves it behind."""
+    ending: Future[None] = Future()
+
+    def prepare() -> None:
+        try:
+            task.solver.prepare(problem, task.options, replace(task.context, progress=progress))
+            ending.set_result(None)
+        except BaseException as error:
+            ending.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=(prepare,), daemon=True).start()
+    while not wait([ending], _PROGRESS_INTERVAL_S).done:
+        if interrupted.is_set():
+            raise Stopped
+    ending.result()
 
 
 def solve_task(

@@ -10,14 +10,17 @@ import tempfile
 import threading
 import traceback
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
+from scenarios.judging import fire_store
 from solvers.contract import interrupted
 
 
-def serve(scratch: str) -> NoReturn:
+def serve(scratch: str, fires: str = "") -> NoReturn:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tempfile.tempdir = scratch
+    fire_store.folder = Path(fires) if fires else None
     requests, replies = _claim_pipes()
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs, scratch), daemon=True).start()
@@ -56,7 +59,8 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes], scratch: str) ->
             else:
                 jobs.put(content)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        for folder in filter(None, [scratch, fire_store.folder]):
+            shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
 
@@ -72,4 +76,4 @@ def _portable(error: Exception) -> bytes:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1])
+    serve(*sys.argv[1:])

@@ -15,6 +15,7 @@ from typing import Any
 
 from comparison.workers.pool import Job, Progress, WorkerLost
 from comparison.workers.threads import ONE_THREAD
+from scenarios.judging import fire_store
 
 
 class LocalWorker:
@@ -64,8 +65,9 @@ class LocalWorker:
             self._scratch = tempfile.TemporaryDirectory(
                 prefix="wdn-compare-", ignore_cleanup_errors=True
             )
+            folders = [self._scratch.name, *map(str, filter(None, [fire_store.folder]))]
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "comparison.workers.child", self._scratch.name],
+                [sys.executable, "-P", "-m", "comparison.workers.child", *folders],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},

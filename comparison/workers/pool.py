@@ -7,13 +7,15 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from scenarios.long_work import watched_by
 from scenarios.quantities import overriding_units, units_override
 
 Value = TypeVar("Value")
-Progress = Callable[[float, str], None]
+Progress = Callable[[float | None, str], None]  # with no fraction, news of one long step
 
 # The solvers' own workers may each need 2 GB, so a large machine is not filled unasked.
 _MOST_DEFAULT_JOBS = 8
@@ -31,7 +33,7 @@ class Job:
     units: str | None = field(default_factory=units_override)
 
     def run(self, progress: Progress) -> Any:
-        with overriding_units(self.units):
+        with overriding_units(self.units), watched_by(partial(progress, None)):
             if self.reports_progress:
                 return self.function(*self.arguments, progress=progress)
             return self.function(*self.arguments)
@@ -65,14 +67,16 @@ class Pool:
         function: Callable[..., Value],
         *arguments: Any,
         progress: Progress | None = None,
+        watcher: Progress | None = None,
         then: Callable[[Value], Value] = lambda value: value,
     ) -> Future[Value]:
         """Queue a job. `then` is applied to its value here in the driver, as soon as it arrives.
 
-        With `progress`, the function gets a callback of that name which reaches this one.
+        With `progress`, the function gets a callback of that name which reaches this one. That,
+        or else `watcher`, also hears of the job's long steps.
         """
         job = Job(function, arguments, reports_progress=progress is not None)
-        return self._waiters.submit(lambda: then(self._call(job, progress)))
+        return self._waiters.submit(lambda: then(self._call(job, progress or watcher)))
 
     def interrupt(self) -> None:
         for worker in self._workers:

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from comparison.workers.pool import Pool
+from comparison.workers.pool import Pool, Progress
 from scenarios.files.storage import write_atomically
 from solvers.contract import interrupted
 
@@ -17,10 +17,10 @@ Value = TypeVar("Value")
 
 
 class SavedJobs:
-    def __init__(self, pool: Pool, folder: Path) -> None:
+    def __init__(self, pool: Pool, folder: Path, watcher: Progress | None = None) -> None:
         self.count = pool.count
         self.reused = 0  # jobs answered from the folder
-        self._pool = pool
+        self._submit = partial(pool.submit, watcher=watcher)
         self._folder = folder
         self._unfinished: set[Future[Any]] = set()
 
@@ -28,13 +28,13 @@ class SavedJobs:
         self, function: Callable[..., Value], *arguments: Any, key: str | None = None
     ) -> Future[Value]:
         if key is None:
-            return self._track(self._pool.submit(function, *arguments))
+            return self._track(self._submit(function, *arguments))
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
         try:
             value = _load(path)
         except (OSError, ValueError, KeyError, TypeError):
             keep = partial(_save, path, key)
-            return self._track(self._pool.submit(function, *arguments, then=keep))
+            return self._track(self._submit(function, *arguments, then=keep))
         self.reused += 1
         future: Future[Value] = Future()
         future.set_result(value)

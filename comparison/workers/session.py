@@ -61,6 +61,7 @@ def _stop_on_request(pool: Pool, tell: Callable[[str], object]) -> Iterator[None
             return
         heard = time.monotonic()
         interrupted.set()
+        interrupted.grace_left_s()  # which starts it
         tell("Stopping, and keeping what was found. Ctrl-C again quits at once.")
         pool.interrupt()
         with suppress(OSError):  # the socket is closed

@@ -4,16 +4,19 @@ Every fire is solved, from a cold start. Arrays are [state, hydrant], with a sta
 `fire_times` and hydrants in the order of `Problem.hydrants`.
 """
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.measures import CHUNK_VALUES
+from scenarios.judging.fire_store import Arrays, kept
 from scenarios.judging.physics import physics_breaches, regulators
 from scenarios.judging.record import Record
 from scenarios.judging.simulation import Simulator
+from scenarios.long_work import checkpoint, duration, tell_watcher
 from scenarios.problem import Problem
 from scenarios.stand_in import Moment, held_hours, held_problem, moment_of
 from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
@@ -23,6 +26,9 @@ UNDELIVERED_M = -1e5
 _SAME_DEMAND = 1e-9  # as a share of it
 # Seconds of work, roughly: to set a link up, for a fire, and for each link in each fire.
 _OPENING_S, _FIRE_S, _LINK_S = 2e-5, 1.5e-4, 1.5e-6
+_CHUNK_LINKS = 100_000  # links times fires, between two checkpoints: a fraction of a second
+_KEPT_FROM_S = 0.1  # quicker fires are not worth a file
+_SILENT_S = 1.0  # before progress is told
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +73,29 @@ def fire_times(problem: Problem) -> dict[int, int]:
     return peaks
 
 
+def fire_count(problem: Problem) -> int:
+    return len(fire_times(problem)) * len(problem.hydrants)
+
+
 def fire_cost_s(problem: Problem) -> float:
     """About how long one design's fires take. It is a count, so that what rests on it repeats."""
     if not problem.has_fires:
         return 0.0
-    links, count = len(problem.network.links), len(fire_times(problem)) * len(problem.hydrants)
-    return _OPENING_S * links + count * (_FIRE_S + _LINK_S * links)
+    links = len(problem.network.links)
+    return _OPENING_S * links + fire_count(problem) * (_FIRE_S + _LINK_S * links)
+
+
+def timed_fires_s(problem: Problem) -> float:
+    """How long one design's fires take on this machine now, from a sample of today's."""
+    if not problem.has_fires:
+        return 0.0
+    today, hydrants = as_it_is(problem), problem.hydrants
+    sample = hydrants[:: 1 + len(hydrants) // (2 * _chunk_size(problem))]
+    with Simulator(today) as simulator:
+        for nodes in (sample[:1], sample):  # the first sets EPANET up
+            started = time.perf_counter()
+            simulator.simulate_draws(Designs.blank(today, 1), 0, nodes, problem.fire_flow_m3_s)
+        return (time.perf_counter() - started) * fire_count(problem) / len(sample)
 
 
 def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fires:
@@ -80,10 +103,32 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
 
     A case with `hours` needs none, as it holds today's.
     """
-    times, hydrants, network = fire_times(problem), problem.hydrants, problem.network
+    times = fire_times(problem)
     moments, held = _held(problem, times, record)
     design = replace(design, setting_m=design.setting_m[:, :, list(times)])
-    shape = len(times), len(hydrants)
+
+    def solve() -> Arrays:
+        fires = _solve_each(problem, held, design, moments)
+        return {name: values for name, values in vars(fires).items() if name != "moments"}
+
+    if fire_cost_s(problem) < _KEPT_FROM_S:
+        return Fires(moments, **solve())
+    network = held.network
+    states = network.demand_m3_s, network.source_head_m, network.closed, network.setting
+    key = [problem.case.model_dump_json().encode(), problem.network_bytes]
+    key += [values.tobytes() for values in (design.to_rows(), *states)]
+    return Fires(moments, **kept(key, solve))
+
+
+def _chunk_size(problem: Problem) -> int:
+    return 1 + _CHUNK_LINKS // len(problem.network.links)
+
+
+def _solve_each(
+    problem: Problem, held: Problem, design: Designs, moments: tuple[Moment, ...]
+) -> Fires:
+    hydrants, network = problem.hydrants, problem.network
+    shape = len(moments), len(hydrants)
     fires = Fires(
         moments=moments,
         lowest_m=np.zeros(shape),
@@ -97,10 +142,16 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
     )
     prvs = [prv.link for prv in problem.prvs]
     inlets, outlets = network.start[prvs], network.end[prvs]
-    size = 1 + CHUNK_VALUES // len(network.links)
+    size, count, cost_s = _chunk_size(problem), fires.lowest_m.size, fire_cost_s(problem)
+    started = time.monotonic()
     with Simulator(held) as simulator:
-        for state in range(len(times)):
+        for state in range(len(moments)):
             for first in range(0, len(hydrants), size):
+                done = state * len(hydrants) + first
+                checkpoint(needs_s=cost_s * (1 - done / count))
+                if done and (spent_s := time.monotonic() - started) > _SILENT_S:
+                    left = duration(spent_s * (count - done) / done)
+                    tell_watcher(f"fire {done:,} of {count:,}, about {left} to go")
                 part, nodes = (state, slice(first, first + size)), hydrants[first : first + size]
                 states = simulator.simulate_draws(design, state, nodes, problem.fire_flow_m3_s)
                 pressure, rows = states.head_m - network.elevation_m, np.arange(len(nodes))

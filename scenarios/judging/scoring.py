@@ -18,6 +18,7 @@ from scenarios.judging.measures import CHUNK_VALUES, speeds_m_s, supplied_power
 from scenarios.judging.period import Outcome, judge_period, run_cost_s
 from scenarios.judging.physics import physics_breaches
 from scenarios.judging.simulation import Simulator, States
+from scenarios.long_work import checkpoint
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 
 _FIGURES = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "tank_deficit_m")
@@ -89,6 +90,7 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
 
 def score_step(simulator: Simulator, designs: Designs, step: int) -> StepScores:
     """Simulate and score one step. Designs that agree at this step are simulated once."""
+    checkpoint()
     problem = simulator.problem
     settings = np.nan_to_num(designs.setting_m[:, :, step], nan=-np.inf)
     keys = np.hstack([designs.diameter_mm, designs.is_open, settings, np.zeros((len(designs), 1))])

@@ -31,25 +31,29 @@ def reported_count(problem: Problem) -> int:
     return int(np.clip(_JUDGING_S / verdict_cost_s(problem), *_REPORTED))
 
 
+def allowance(problem: Problem, context: Context) -> tuple[float, float]:
+    """The seconds and the real runs that a search may spend. One of them may be infinite."""
+    cost_s = trial_cost_s(problem)
+    default_s = _LEAST_S + _DEFAULT_RUNS * cost_s + _LINK_S * len(problem.network.links)
+    fires_s = _DEFAULT_RUNS * fire_cost_s(problem)
+    default_s = min(default_s, (default_s - fires_s) * (1 + _MOST_FOR_FIRES), _MOST_S)
+    if (evaluations := context.evaluations) is None:
+        return context.time_limit_s or problem.case.run.time_limit_s or default_s, math.inf
+    wanted = max(evaluations / _EVALUATIONS_A_RUN, _LEAST_RUNS)
+    wanted = min(wanted, max(default_s / cost_s, _LEAST_RUNS))
+    return context.time_limit_s or math.inf, math.ceil(min(_RUN_SHARE * evaluations, wanted))
+
+
 class Budget:
     """With `evaluations` alone, nothing here depends on the clock or on the workers."""
 
     def __init__(self, problem: Problem, context: Context, clock: Clock, trials: Trials) -> None:
         self._context, self._clock, self._trials = context, clock, trials
         self._cost_s = trial_cost_s(problem)
-        default_s = _LEAST_S + _DEFAULT_RUNS * self._cost_s + _LINK_S * len(problem.network.links)
-        fires_s = _DEFAULT_RUNS * fire_cost_s(problem)
-        default_s = min(default_s, (default_s - fires_s) * (1 + _MOST_FOR_FIRES), _MOST_S)
-        self._most_runs, self.searched = math.inf, 0
-        if (evaluations := context.evaluations) is None:
-            clock.seconds = context.time_limit_s or problem.case.run.time_limit_s or default_s
-        else:
-            clock.seconds = context.time_limit_s or math.inf
-            wanted = max(evaluations / _EVALUATIONS_A_RUN, _LEAST_RUNS)
-            wanted = min(wanted, max(default_s / self._cost_s, _LEAST_RUNS))
-            self._most_runs = math.ceil(min(_RUN_SHARE * evaluations, wanted))
+        clock.seconds, self._most_runs = allowance(problem, context)
+        self.searched = 0
         # Where each worker has a search and a run of its own, results depend on their number.
-        self.width = context.workers.count if evaluations is None else 1
+        self.width = context.workers.count if context.evaluations is None else 1
 
     @property
     def evaluations(self) -> int:

@@ -6,6 +6,7 @@ design that it reports has held in a real run, which is the referee's own, and c
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -16,6 +17,7 @@ from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.period import needs_a_week
+from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn, stand_in_for
 from scenarios.wording import counted
@@ -57,9 +59,10 @@ def search_period(
     if context.evaluations == 0:
         return search(stand_in_for(problem), context, Designs.blank(problem, 0))
     loop = _Loop(problem, search, context, clock, engine)
-    loop.correct()
-    loop.land()
-    loop.fill()
+    with suppress(Stopped):  # the designs that have had a whole run still stand
+        loop.correct()
+        loop.land()
+        loop.fill()
     return loop.result(snapshots)
 
 
@@ -181,7 +184,8 @@ class _Loop:
             return False
         stand_in = self._learner.stand_in
         designs = Designs.join(probes(front, screened_count(self._problem)))
-        fires = self._context.workers.submit(failing_fires, stand_in, designs).result()
+        job = self._context.workers.submit(failing_fires, stand_in, designs, self._clock.left_s)
+        fires = job.result()
         self._learner.stand_in = stand_in.adding(fires) if fires else stand_in
         return bool(fires)
 

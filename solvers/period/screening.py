@@ -4,6 +4,7 @@ It only says which fires are worth a state in the stand-in. EPANET tries every o
 that is reported.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from scenarios.judging.fire_limit import todays_fires
 from scenarios.judging.measures import CHUNK_VALUES
 from scenarios.problem import Problem
 from scenarios.stand_in import Moment, StandIn, held_problem, steps_of
+from solvers.clock import Clock
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.epanet import stalled_pump
 
@@ -30,12 +32,12 @@ def screened_count(problem: Problem) -> int:
     return int(np.clip(_LINK_SOLVES // size, *_DESIGNS))
 
 
-def failing_fires(stand_in: StandIn, designs: Designs) -> list[Moment]:
+def failing_fires(stand_in: StandIn, designs: Designs, seconds: float = math.inf) -> list[Moment]:
     """Fires that the stand-in lacks, so that each design which fails any in a step fails one.
 
-    They have today's tank levels and link states.
+    They have today's tank levels and link states. Those not reached in `seconds` are passed over.
     """
-    problem = stand_in.problem
+    problem, clock = stand_in.problem, Clock(seconds)
     if unsupported_feature(stand_in.held) or stalled_pump(stand_in.held):
         return []
     today, held = todays_fires(problem), {moment.key for moment in stand_in.moments}
@@ -44,7 +46,7 @@ def failing_fires(stand_in: StandIn, designs: Designs) -> list[Moment]:
         fires = [today.moment(state, int(each)) for each in np.flatnonzero(np.isfinite(least_m))]
         if not (fires := [fire for fire in fires if fire.key not in held]):
             continue
-        margin = _margins_m(problem, fires, designs)
+        margin = _margins_m(problem, fires, designs, clock)
         # Where today's network fails too, the engine differs from EPANET; real runs must decide.
         margin = np.where((margin[0] > -_SLACK_M) & np.isfinite(margin), margin, np.inf)
         while len(margin) and margin.min() < -_SLACK_M:
@@ -55,10 +57,13 @@ def failing_fires(stand_in: StandIn, designs: Designs) -> list[Moment]:
     return found
 
 
-def _margins_m(problem: Problem, fires: Sequence[Moment], designs: Designs) -> Floats:
-    """[design, fire]; NaN where the engine has no solution."""
+def _margins_m(problem: Problem, fires: Sequence[Moment], designs: Designs, clock: Clock) -> Floats:
+    """[design, fire]; NaN where the engine has no solution, or time ran out."""
     size, margins = min(1 + CHUNK_VALUES // len(problem.network.links), _MOST_STATES), []
     for first in range(0, len(fires), size):
+        if clock.is_up:
+            margins.append(np.full((len(designs), len(fires) - first), np.nan))
+            break
         moments = fires[first : first + size]
         engine = Engine(held_problem(problem, moments))
         spread = replace(designs, setting_m=designs.setting_m[:, :, steps_of(problem, moments)])

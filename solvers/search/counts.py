@@ -7,13 +7,14 @@ leaders' real runs correct, and every design that is returned has held in a real
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
+from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn, stand_in_for
 from solvers.clock import Clock
@@ -54,13 +55,19 @@ def search_counts(
     """
     search = _Search(problem, known, context, work_s, narrow)
     if search.most >= 0:
-        search.find_fires()
-        search.correct()
-        search.land()
+        with suppress(Stopped):  # the designs that have had a whole run still stand
+            search.find_fires()
+            search.correct()
+            search.land()
     best = search.best()
     front = Front(_designs(problem, best), *objectives(best))
     reason = "time limit" if search.clock.is_up else "search done"
     return Result(front, "interrupted" if context.interrupted else reason, search.evaluations)
+
+
+def verdict_range(most_valves: int) -> tuple[int, int]:
+    """About how few and how many real runs it makes, where they are slow."""
+    return most_valves + 1, (most_valves + 1) * (_RUNS_A_COUNT[0] + 1)
 
 
 class _Search:
@@ -174,7 +181,7 @@ class _Search:
         """Give the stand-in the fires that the leaders fail. Returns whether there were any."""
         if not self._problem.has_fires or not len(self._found) or self.clock.is_up:
             return False
-        if fires := failing_fires(self._learner.stand_in, self._leaders()):
+        if fires := failing_fires(self._learner.stand_in, self._leaders(), self.clock.left_s):
             self._learner.stand_in = self._learner.stand_in.adding(fires)
         return bool(fires)
 
