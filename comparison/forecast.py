@@ -17,6 +17,7 @@ from scenarios.wording import counted, listed
 
 _SLOW_S = 0.5  # for one verdict
 _FEW_VERDICTS = 20  # a search that can afford fewer finds little
+_VERDICTS_A_PRV = 5  # at most, to find what stops it going lower
 
 
 @dataclass(frozen=True)
@@ -51,16 +52,27 @@ def verdicts_forecast(problem: Problem, designs: int, most: int = 0) -> list[str
     return [f"{pace} Allow {_span(least_s, most_s)} for such verdicts, with today's network's."]
 
 
+def description_forecast(problem: Problem) -> list[str]:
+    """For a report or an export."""
+    return verdicts_forecast(problem, 1, 1 + _duty_verdicts(problem))
+
+
+def _duty_verdicts(problem: Problem) -> int:
+    new, cap = sum(prv.is_new for prv in problem.prvs), problem.case.limits.max_new_valves
+    return _VERDICTS_A_PRV * (len(problem.prvs) - (0 if cap is None else max(new - cap, 0)))
+
+
 def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: bool) -> list[str]:
     """For a whole run. Only local workers share the fires that they have solved."""
     if not problem.needs_stand_in or not (pace := _pace(problem)):
         return []
-    from solvers.period.budget import allowance, reported_count  # slow to import
+    from solvers.period.budget import allowance, reported_count, trial_cost_s  # slow to import
 
     verdict_s, tasks = pace.verdict_s, plan_tasks(problem, settings)
     again_s = pace.without_fires_s if is_local else verdict_s  # for a design that has been tried
     limit_s, most_runs = allowance(problem, tasks[0].context)
-    runs = min(math.ceil(limit_s / verdict_s) if limit_s < math.inf else math.inf, most_runs)
+    trial_s = verdict_s + trial_cost_s(problem) - verdict_cost_s(problem)  # with a week's run
+    runs = min(math.ceil(limit_s / trial_s) if limit_s < math.inf else math.inf, most_runs)
     # A solver with no seed sweeps the levels, without fires. The others try their designs.
     sweeps = sum(not task.solver.uses_seed for task in tasks)
     searches = len(tasks) - sweeps
@@ -69,12 +81,12 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     parts = {
         "today's network": (verdict_s, verdict_s),
         "the solvers": (
-            searches * runs * verdict_s / (1 if limit_s < math.inf else 2) / workers,
-            searches * (runs + 1) * verdict_s + sweeps * (limit_s if limit_s < math.inf else 0),
+            searches * runs * trial_s / workers,
+            searches * (runs + 1) * trial_s + sweeps * (limit_s if limit_s < math.inf else 0),
         ),
         "judging their designs": (0.0, judging_s),
-        "the valve counts": _counting_s(problem, verdict_s, tasks[0].context.time_limit_s),
-        "the report's own checks": (again_s, 3 * again_s + verdict_s),
+        "the valve counts": _counting_s(problem, trial_s, tasks[0].context.time_limit_s),
+        "the report's own checks": (again_s, 3 * again_s + _duty_verdicts(problem) * verdict_s),
     }
     shown = [f"{_span(*span)} for {name}" for name, span in parts.items() if span[1] > 0]
     total = _span(*(sum(ends) for ends in zip(*parts.values(), strict=True)))

@@ -15,7 +15,6 @@ def publish(folder: Path, *, reports: bool = True) -> None:
     with lock_folder(folder):
         try:
             settle(folder)
-            checkpoint()
             analyse(folder)
             if reports:
                 checkpoint()

@@ -81,7 +81,7 @@ def export(
 ) -> None:
     """Write the network with one solution in place, and check it over the extended period."""
     from comparison.exporting import by_id, by_resilience_floor, export_solution
-    from comparison.forecast import verdicts_forecast
+    from comparison.forecast import description_forecast
     from comparison.run_folder import open_run
 
     if solution is not None and min_resilience is None:
@@ -93,7 +93,7 @@ def export(
     else:
         raise InputError("export: give either --solution ID or --min-resilience X.")
     with long_work("export") as display:
-        for line in verdicts_forecast(run.problem, 1):
+        for line in description_forecast(run.problem):
             display.say(line)
         description, warnings = export_solution(run, row, out, overwrite=overwrite)
     show("\n".join(description))

@@ -1,6 +1,5 @@
 """The commands that solve and report."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from textwrap import fill
 from typing import Annotated
@@ -86,28 +85,22 @@ def run(
         problem = open_run(begun).problem
     else:
         problem = load_problem("demo" if case is None else case, data_dir)
-    display = Display()
-    with keeping_fires(), ExitStack() as session:
-        pool = session.enter_context(open_pool(jobs, scheduler, display.say))
-        with display:
+    with keeping_fires():
+        with Display() as display, open_pool(jobs, scheduler, display.say) as pool:
             for line in run_forecast(problem, settings, pool.count, is_local=not scheduler):
                 display.say(line)
             folder = run_experiment(problem, settings, pool, display, out, resume)
-        if not interrupted.is_set():  # a request to stop must hold for the report too
-            session.close()
-        pool.close()
-        try:
+            was_stopped = interrupted.is_set()
+        if was_stopped:
+            _publish_if_quick(folder, reports=not no_report)
+        else:
             _publish(folder, reports=not no_report)
-        except Stopped:
-            tell(f"Stopped. To report what was found: compare report {quoted(folder)}")
-            _exit_if_unfinished(folder)
-            raise typer.Exit(1) from None
     _exit_if_unfinished(folder)
 
 
 def report(folder: RunFolder, units: Units = None) -> None:
     """Rebuild a run's tables and reports, from its folder alone."""
-    from comparison.forecast import verdicts_forecast
+    from comparison.forecast import description_forecast
     from comparison.reproduce.plan import INDEX
     from comparison.run_folder import open_run
     from scenarios.judging.fire_store import keeping_fires
@@ -116,7 +109,7 @@ def report(folder: RunFolder, units: Units = None) -> None:
         _publish_reproduction(folder)
         return
     with keeping_fires():
-        for line in verdicts_forecast(open_run(folder).problem, 1):
+        for line in description_forecast(open_run(folder).problem):
             tell(line)
         _publish(folder, reports=True)
 
@@ -176,6 +169,23 @@ def _publish(folder: Path, *, reports: bool) -> None:
     with Display() as display, display.watching("report"):
         publish(folder, reports=reports)
     print_summary(folder)
+
+
+def _publish_if_quick(folder: Path, *, reports: bool) -> None:
+    """The request to stop holds for the report too, which has a grace of its own."""
+    from comparison.run_folder import read_metadata
+
+    if not read_metadata(folder)["runs"]:
+        return
+    interrupted.set()
+    try:
+        _publish(folder, reports=reports)
+    except Stopped:
+        tell(f"The report would take longer. To write it: compare report {quoted(folder)}")
+        _exit_if_unfinished(folder)
+        raise typer.Exit(1) from None
+    finally:
+        interrupted.clear()
 
 
 def _exit_if_unfinished(folder: Path) -> None:

@@ -27,6 +27,7 @@ _SAME_DEMAND = 1e-9  # as a share of it
 # Seconds of work, roughly: to set a link up, for a fire, and for each link in each fire.
 _OPENING_S, _FIRE_S, _LINK_S = 2e-5, 1.5e-4, 1.5e-6
 _CHUNK_LINKS = 100_000  # links times fires, between two checkpoints: a fraction of a second
+_TIMED_CHUNKS = 5
 _KEPT_FROM_S = 0.1  # quicker fires are not worth a file
 _SILENT_S = 1.0  # before progress is told
 
@@ -90,12 +91,14 @@ def timed_fires_s(problem: Problem) -> float:
     if not problem.has_fires:
         return 0.0
     today, hydrants = as_it_is(problem), problem.hydrants
-    sample = hydrants[:: 1 + len(hydrants) // (2 * _chunk_size(problem))]
+    sample = hydrants[:: 1 + len(hydrants) // (_TIMED_CHUNKS * _chunk_size(problem))]
+    nothing, each_s = Designs.blank(today, 1), []
     with Simulator(today) as simulator:
-        for nodes in (sample[:1], sample):  # the first sets EPANET up
+        for nodes in np.array_split(sample, min(_TIMED_CHUNKS, len(sample))):
             started = time.perf_counter()
-            simulator.simulate_draws(Designs.blank(today, 1), 0, nodes, problem.fire_flow_m3_s)
-        return (time.perf_counter() - started) * fire_count(problem) / len(sample)
+            simulator.simulate_draws(nothing, 0, nodes, problem.fire_flow_m3_s)
+            each_s.append((time.perf_counter() - started) / len(nodes))
+    return float(np.median(each_s)) * fire_count(problem)
 
 
 def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fires:
