@@ -12,7 +12,7 @@ from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
 from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
-from scenarios.judging.diagnosis import why_today_has_no_scores
+from scenarios.judging.diagnosis import todays_shortage, why_today_has_no_scores
 from scenarios.judging.measures import speeds_m_s
 from scenarios.judging.scoring import physics_breaches
 from scenarios.judging.simulation import States
@@ -126,13 +126,15 @@ def _set_own_limits(draft: Draft, label: str) -> None:
     isolated = np.any(_cut_off(draft, problem, states), axis=0) | starved
     if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
         names = [network.nodes[index].id for index in np.flatnonzero(isolated)]
+        shortage = todays_shortage(problem)
+        cause = shortage.cause if shortage else why_today_has_no_scores(problem)
         raise InputError(
-            f"{label}: most of the demand is cut off from every source, at "
-            f"junctions {some(names)}; open the links that feed them, or fill the tanks."
+            f"{label}: most of the demand gets no water, at junctions {some(names)}: "
+            f"{cause or 'EPANET finds no real pressure there'}; mend that in the network."
         )
     lowest = np.where(isolated, np.inf, pressure.min(axis=0))
-    allow_todays_worst(draft, problem, lowest, speeds_m_s(problem, design, flow).max(axis=0))
     exclude(draft, isolated)
+    allow_todays_worst(draft, problem, lowest, speeds_m_s(problem, design, flow).max(axis=0))
     flows, links = np.array([flow.min(axis=0), flow.max(axis=0)]), np.arange(len(network.links))
     draft.today = Today(pressure.max(axis=0), flows, links, network.closed, network.setting)
 

@@ -10,12 +10,13 @@ from comparison.drafting.own_limits import allow_todays_worst, exclude
 from scenarios.case import Case, Time
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.reader import read_network
-from scenarios.judging.breaches import describe_fault, describe_warnings
+from scenarios.judging.breaches import describe_warnings
+from scenarios.judging.diagnosis import why_today_has_no_scores
 from scenarios.judging.period import todays_record
 from scenarios.judging.record import Record
 from scenarios.problem import Problem
 from scenarios.stand_in import stand_in_for
-from scenarios.times import DAY_S, HOUR_S, clock_time, period_s
+from scenarios.times import DAY_S, HOUR_S, clock_time, duration_s, hours_never_run, period_s
 
 Schedule = Literal["fixed", "day-night", "hourly"]
 
@@ -35,9 +36,30 @@ def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
     network, notes = read_network(inp, [0])
     if not network.duration_s and np.array_equal(*network.demands.extremes(DAY_S)):
         raise OneState
-    case = case.model_copy(update={"time": Time(schedule_hours=(0,))})
-    draft = Draft(case, network, network_bytes, notes)
-    if not network.demands.ever_drawn(network.duration_s or DAY_S).any():
+
+    def over(duration_h: float | None) -> Draft:
+        time = Time(schedule_hours=(0,), duration_h=duration_h)
+        timed = case.model_copy(update={"time": time})
+        return _start(Draft(timed, network, network_bytes, list(notes)), inp.label)
+
+    if not 0 < network.duration_s < DAY_S:
+        return over(None)
+    short = f"{inp.label} runs for only {network.duration_s / HOUR_S:.4g} h"
+    try:
+        draft = over(24.0)
+        draft.notes.append(f"{short}. Valves work all day, so the case has duration_h = 24.")
+    except NoWholePeriod as fault:
+        draft = over(None)
+        draft.notes.append(
+            f"{short}, so no design is checked from {hours_never_run(draft.problem())}. In a run "
+            f"of a whole day, {fault}. Mend that, and draft again."
+        )
+    return draft
+
+
+def _start(draft: Draft, label: str) -> Draft:
+    network = draft.network
+    if not network.demands.ever_drawn(duration_s(draft.case.time, network)).any():
         raise OneState
     problem, record = _sound_run(draft)
     span_m = (record.highest_pressure_m - record.lowest_pressure_m)[problem.counted]
@@ -55,7 +77,7 @@ def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
     draft.period_azp_m = series.mean(series.azp_m)
     draft.hold(*stand_in_for(draft.problem()).moments)
     if not network.duration_s:
-        draft.notes.append(f"{inp.label} has no duration but its demands vary, so we run it a day.")
+        draft.notes.append(f"{label} has no duration but its demands vary, so we run it a day.")
     draft.notes += describe_warnings(problem, record)
     draft.time_reasons.append(
         f"Designs are judged at every solved time of a run of {period_s(problem) / HOUR_S:.4g} "
@@ -66,7 +88,8 @@ def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
 
 def set_schedule(draft: Draft, schedule: Schedule) -> None:
     hours = {"fixed": (0,), "hourly": tuple(range(24))}.get(schedule) or _day_and_night(draft)
-    draft.case = draft.case.model_copy(update={"time": Time(schedule_hours=hours)})
+    time = Time(schedule_hours=hours, duration_h=draft.case.time.duration_h)
+    draft.case = draft.case.model_copy(update={"time": time})
     if schedule == "day-night":
         draft.time_reasons.append("These two hours best part high demand from low.")
 
@@ -77,11 +100,11 @@ def _sound_run(draft: Draft) -> tuple[Problem, Record]:
     if record.cut_off.any():
         peak = draft.network.demands.extremes(period_s(problem))[1].clip(min=0.0)
         if peak[record.cut_off].sum() > peak.sum() / 2:
-            raise NoWholePeriod(describe_fault(problem, record))
+            raise NoWholePeriod(why_today_has_no_scores(problem))
         exclude(draft, record.cut_off)
         problem = draft.problem()
         record = todays_record(problem)
-    if fault := describe_fault(problem, record):
+    if fault := why_today_has_no_scores(problem):
         raise NoWholePeriod(fault)
     return problem, record
 

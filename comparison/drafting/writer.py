@@ -71,6 +71,8 @@ def _time(draft: Draft) -> Iterator[str]:
         yield from _comment(reason)
     key = "hours" if time.hours else "schedule_hours"
     yield f"{key} = {_value(time.hours or time.schedule_hours)}"
+    if time.duration_h:
+        yield f"duration_h = {time.duration_h:g}  # the file's own run is shorter than a day"
 
 
 def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:

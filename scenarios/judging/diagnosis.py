@@ -9,10 +9,11 @@ from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.measures import speeds_m_s
-from scenarios.judging.period import todays_record
+from scenarios.judging.period import judge_period, todays_record
 from scenarios.judging.physics import describe_breach, physics_breaches
 from scenarios.judging.scoring import judge, pressure_deficits_m
 from scenarios.judging.simulation import Simulator, States
+from scenarios.judging.supply import Shortage, shortage_in_run, shortage_in_steps
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.times import step_label
 
@@ -21,14 +22,20 @@ _TRIAL_DESIGNS, _TRIAL_RUNS = 40, 6
 
 def why_infeasible(problem: Problem, design: Designs) -> str:
     """The limit that one design breaks most, with the place and the time; '' if it is feasible."""
-    if problem.is_scheduled:
-        return judge(problem, design).reason[0]
     if rule := broken_rules(problem, design)[0]:
         return rule
+    if problem.is_scheduled:
+        verdict = judge(problem, design)
+        if not verdict.reason[0] or verdict.pressure_deficit_m[0] == 0 < verdict.azp_m[0]:
+            return verdict.reason[0]
+        shortage = shortage_in_run(problem, design, judge_period(problem, design).record)
+        return shortage.explain(verdict.reason[0]) if shortage else verdict.reason[0]
     states = _states(problem, design)
+    low = _unsound(problem, design, states) or _lowest_pressure(problem, states)
+    if low and (shortage := shortage_in_steps(problem, design, states)):
+        return shortage.explain(low)
     return (
-        _unsound(problem, design, states)
-        or _lowest_pressure(problem, states)
+        low
         or _fastest_pipe(problem, design, states)
         or (judge_fires(problem, design).fault if problem.has_fires else "")
     )
@@ -38,9 +45,20 @@ def why_today_has_no_scores(problem: Problem) -> str:
     """'' if it has them."""
     unchanged = as_it_is(problem)
     if problem.is_scheduled:
-        return breaches.describe_fault(unchanged, todays_record(problem))
+        fault = breaches.describe_fault(unchanged, todays_record(problem))
+    else:
+        nothing = Designs.blank(unchanged, 1)
+        fault = _unsound(unchanged, nothing, _states(unchanged, nothing))
+    shortage = todays_shortage(problem) if fault else None
+    return shortage.explain(fault) if shortage else fault
+
+
+def todays_shortage(problem: Problem) -> Shortage | None:
+    unchanged = as_it_is(problem)
     nothing = Designs.blank(unchanged, 1)
-    return _unsound(unchanged, nothing, _states(unchanged, nothing))
+    if problem.is_scheduled:
+        return shortage_in_run(unchanged, nothing, todays_record(problem))
+    return shortage_in_steps(unchanged, nothing, _states(unchanged, nothing))
 
 
 def why_no_design(problem: Problem) -> str:
