@@ -11,7 +11,12 @@ from scenarios.epanet.reader import read_network, read_units
 from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
-from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions, trapped_junctions
+from scenarios.judging.connectivity import (
+    CUT_OFF_PRESSURE_M,
+    TRAPPED_PRESSURE_M,
+    cut_off_junctions,
+    trapped_junctions,
+)
 from scenarios.judging.diagnosis import todays_shortage, why_today_has_no_scores
 from scenarios.judging.measures import speeds_m_s
 from scenarios.judging.scoring import physics_breaches
@@ -126,11 +131,14 @@ def _set_own_limits(draft: Draft, label: str) -> None:
     isolated = np.any(_cut_off(draft, problem, states), axis=0) | starved
     if problem.consumption_m3_s[:, isolated].sum() > problem.consumption_m3_s.sum() / 2:
         names = [network.nodes[index].id for index in np.flatnonzero(isolated)]
-        shortage = todays_shortage(problem)
-        cause = shortage.cause if shortage else why_today_has_no_scores(problem)
+        cause = "EPANET finds no real pressure there"
+        if shortage := todays_shortage(problem):
+            cause = shortage.cause
+        elif pressure.max() > TRAPPED_PRESSURE_M:
+            cause = "a head is far too high, or water that flows in has no way out"
         raise InputError(
-            f"{label}: most of the demand gets no water, at junctions {some(names)}: "
-            f"{cause or 'EPANET finds no real pressure there'}; mend that in the network."
+            f"{label}: most of the demand cannot be supplied, at junctions {some(names)}: "
+            f"{cause}; mend that in the network."
         )
     lowest = np.where(isolated, np.inf, pressure.min(axis=0))
     exclude(draft, isolated)

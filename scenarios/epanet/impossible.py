@@ -27,7 +27,7 @@ def refuse_impossible(inp: InpFile, links: tuple[Link, ...], law: HeadLossLaw) -
 def _roughness(inp: InpFile, law: HeadLossLaw) -> Remarks:
     for line in inp.entries("PIPES"):
         roughness = float(line.tokens[5])
-        if roughness < 0 or (roughness == 0 and law == "H-W"):
+        if roughness < 0 or (roughness < 1e-6 and law == "H-W"):
             yield line, "EPANET cannot solve a pipe with this roughness; give one above 0"
 
 

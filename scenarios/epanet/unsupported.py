@@ -39,7 +39,7 @@ _COLUMNS: dict[str, list[tuple[int, str, Range]]] = {
         (5, "a roughness", _AMOUNT),
         (6, "a minor loss", _LOSS),
     ],
-    "VALVES": [(3, "a diameter", _SIZE), (6, "a minor loss", _LOSS)],
+    "VALVES": [(3, "a diameter", Range(1e-9, 1e8)), (6, "a minor loss", _LOSS)],
     "DEMANDS": [(1, "a demand", _AMOUNT)],
     "EMITTERS": [(1, "an emitter", _AMOUNT)],
     "CURVES": [(at, "a curve's point", Range(-1e15, 1e15)) for at in (1, 2)],

@@ -41,7 +41,7 @@ pipe_max_velocity_m_s = { AB = 4 }""",
 def test_every_number_of_a_case_has_a_range(absurd):
     parse_case(EVERY_NUMBER.encode(), "a.toml")
     numbers = list(re.finditer(r"(?<=[ \[])[\d.]+", EVERY_NUMBER))[1:]  # after the format
-    assert len(numbers) == 25
+    assert len(numbers) == 24
     for number in numbers:
         text = EVERY_NUMBER[: number.start()] + absurd + EVERY_NUMBER[number.end() :]
         with pytest.raises(InputError, match=RANGE):
@@ -81,6 +81,7 @@ def test_a_design_has_ranges(row):
         ("500 200 120", "1e30 200 120"),
         ("500 200 120", "500 1e30 120"),
         ("500 200 120", "500 200 1e30"),
+        ("[END]", "[VALVES]\nV B C 1e-300 PRV 10 1"),
         ("[END]", "Emitter Exponent 115"),
         ("[END]", "Demand Multiplier 1e30"),
         ("[END]", "[PATTERNS]\n1 1 1e30"),

@@ -80,6 +80,8 @@ def _loss_coefficient(inp: InpFile, valve: Line, percent_open: float) -> float:
     flow_unit = declared_flow_unit(inp.entries("OPTIONS")).replace("CMS", "LPS")
     unit_ft = Units(flow_unit).diameter_m / FOOT_M
     shut = _SHUT_LOSS_PER_FT4 * (float(valve.tokens[3]) * unit_ft) ** 4
+    if not all(map(is_number, valve.tokens[6:7])):
+        raise inp.fault(valve, "give a PCV its setting, then its minor loss, then its curve")
     when_open = float(valve.tokens[6]) if valve.tokens[6:] else 0.0
     if not 0 < percent_open < 100:
         return shut if percent_open <= 0 else when_open

@@ -57,6 +57,7 @@ def test_a_file_of_22_keeps_its_own_sense_of_kilopascals():
     [
         ("SETTING IS 35", "SETTING IS 10", r"junction E falls under zero .* status CV"),
         ("gate 100 100", "gate 50 30", r"curve gate ends before the setting of 70%"),
+        ("PCV 40 3 gate", "PCV 40 gate", r"then its minor loss"),
         ("PCV 40 3 gate", "PCV 40 3 door", r"give curve door"),
         ("JUNCTION C PRESSURE <", "VALVE W SETTING <", r"cannot test how far a PCV is open"),
         ("Exponent 0.5", "Exponent 0.8", r"(?s)leak about .*Emitter Exponent 0.8"),
