@@ -94,7 +94,7 @@ class _Session:
         jobs_folder = self._ledger.jobs_folder(task)
         outcome = attempt(self._problem, task, self._pool, jobs_folder, self._display)
         if outcome and self._tidies:
-            return tidy_outcome(self._problem, outcome, self._pool)
+            return tidy_outcome(self._problem, task, outcome, self._pool)
         return outcome
 
     def tidy_suggestion(self, task: Task) -> None:

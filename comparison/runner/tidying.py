@@ -18,7 +18,7 @@ from comparison.runner.tasks import Task, solve_task
 from comparison.workers.pool import Pool, WorkerLost
 from scenarios.arrays import Floats
 from scenarios.judging.scoring import verdict_cost_s
-from scenarios.judging.tidying import differ, tidy, tidy_fully
+from scenarios.judging.tidying import NOISE, differ, tidy, tidy_fully
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Result, Solver, SolverOptions, interrupted
@@ -26,6 +26,7 @@ from solvers.contract import Context, Front, Result, Solver, SolverOptions, inte
 _OUR_SEARCHES = ("mosa", "hybrid", "nsga2", VALVE_COUNTS)
 # Seconds of verdicts, by count: on the designs of a front that are tidied, and on those of a job.
 _FRONT_S, _JOB_S = 3.0, 0.5
+_TIME_SHARE = 0.1  # of a time limit, at most, in place of the first
 _SLOW_VERDICT_S = 0.2
 
 
@@ -56,19 +57,19 @@ def suggestion_task(context: Context) -> Task:
     return Task(TIDIED, "tidied suggestion", _Suggestion(pd.DataFrame()), SolverOptions(), context)
 
 
-def tidy_outcome(problem: Problem, outcome: Outcome, pool: Pool) -> Outcome:
+def tidy_outcome(problem: Problem, task: Task, outcome: Outcome, pool: Pool) -> Outcome:
     """The lowest design always, and as many more as are affordable, evenly along the front."""
     solver, solutions = outcome.record.solver, outcome.tables.get("solutions")
     if solutions is None or solver not in _OUR_SEARCHES or interrupted.is_set():
         return outcome
     feasible = solutions[solutions["feasible"]].sort_values("azp_m", kind="stable")
     fully, cost_s = solver == VALVE_COUNTS, verdict_cost_s(problem)
-    count = len(feasible) if fully else min(math.ceil(_FRONT_S / cost_s), len(feasible))
-    rows = feasible.iloc[np.linspace(0, len(feasible) - 1, count).round().astype(int)]
+    work_s = min(_FRONT_S, _TIME_SHARE * (task.context.time_limit_s or math.inf))
+    rows = feasible if fully else _sample(feasible, math.ceil(work_s / cost_s))
     size = 1 if fully else math.ceil(_JOB_S / cost_s)
     jobs = [
         pool.submit(_tidied_rows, problem, rows[start : start + size], fully)
-        for start in range(0, count, size)
+        for start in range(0, len(rows), size)
     ]
     try:
         changed = [table for job in jobs if len(table := job.result())]
@@ -94,6 +95,13 @@ def tidy_suggestion(
     row = verdict_table(problem, result.front.designs, result.front.azp_m, result.front.resilience)
     row = row.assign(id=f"{task.stem}-1", solver=task.name, seed=task.context.seed)
     return Outcome(task.record("finished", result.stop_reason, seconds), {"solutions": row})
+
+
+def _sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Of rows by rising AZP: those that tie for the lowest, and then others at even steps."""
+    ties = min(int((rows["azp_m"] <= rows["azp_m"].min() + NOISE.azp_m).sum()), count)
+    others = np.linspace(ties, len(rows) - 1, min(count, len(rows)) - ties).round().astype(int)
+    return rows.iloc[[*range(ties), *others]]
 
 
 def _tidied_rows(problem: Problem, rows: pd.DataFrame, fully: bool) -> pd.DataFrame:
