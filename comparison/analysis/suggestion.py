@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.designs import designs_in
 from comparison.analysis.fronts import compromise, feasible_front, spread
 from comparison.analysis.period import Period
+from comparison.analysis.provisos import standing_tanks
 from comparison.runner.counting import TIDIED
 from reports.analysis_files import Today
 from scenarios.judging.period import needs_a_week
@@ -12,7 +14,7 @@ from scenarios.times import WEEK_S, period_s
 
 # Further solutions are tried in ever finer samples, until enough do well or this work is done.
 _PATIENCE_S, _LEAST_TRIED, _FIRST_SAMPLE, _ENOUGH = 30.0, 8, 200, 5
-_FAILS, _HOLDS, _HOLDS_AND_LOWERS = range(3)
+_FAILS, _LEAVES_A_TANK_STANDING, _HOLDS, _HOLDS_AND_LOWERS = range(4)
 
 
 def suggest(
@@ -35,7 +37,7 @@ def _choose(
     if first.empty or period is None:
         return first, []
     problem = period.problem
-    if problem.is_scheduled and not needs_a_week(problem):
+    if problem.is_scheduled and not len(problem.network.tanks):
         return first, []
     can_lower = today is not None and feasible["azp_m"].min() < today.azp_m
     grades = {first.index[0]: _grade(period, first)}
@@ -69,12 +71,16 @@ def _compromise(feasible: pd.DataFrame, today: Today | None) -> pd.DataFrame:
 def _grade(period: Period, row: pd.DataFrame) -> int:
     if period.warnings(row):
         return _FAILS
+    if standing_tanks(period, designs_in(period.problem, row)):
+        return _LEAVES_A_TANK_STANDING
     azp_m = row["azp_m"].iloc[0] if period.problem.is_scheduled else period.outcome(row).azp_m
     return _HOLDS_AND_LOWERS if azp_m < period.today.azp_m - 0.001 else _HOLDS
 
 
 def _grade_samples(period: Period, feasible: pd.DataFrame, grades: dict[int, int]) -> None:
-    length = WEEK_S / period_s(period.problem) if period.problem.is_scheduled else 1
+    problem = period.problem
+    length = WEEK_S / period_s(problem) if needs_a_week(problem) else 1  # of a grade, in runs
+    length += len(problem.network.tanks) > 0
     most = min(max(period.affordable(_PATIENCE_S / length), _LEAST_TRIED), len(feasible))
     count = min(_FIRST_SAMPLE, most // 4 + 2)
     while len(grades) < most and list(grades.values()).count(_HOLDS_AND_LOWERS) < _ENOUGH:

@@ -5,6 +5,7 @@ their solutions as found, so the suggestion, whoever found it, is tidied into a 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,9 @@ from comparison.runner.counting import TIDIED, VALVE_COUNTS, designs_of
 from comparison.runner.tasks import Task, solve_task
 from comparison.workers.pool import Pool, WorkerLost
 from scenarios.arrays import Floats
+from scenarios.designs import Designs
 from scenarios.judging.scoring import verdict_cost_s
-from scenarios.judging.tidying import NOISE, differ, tidy, tidy_fully
+from scenarios.judging.tidying import NOISE, Test, differ, tidy, tidy_fully
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Result, Solver, SolverOptions, interrupted
@@ -42,13 +44,17 @@ class _Suggestion(Solver[SolverOptions]):
         # The analysis is slow to import.
         from comparison.analysis.decision import todays_point
         from comparison.analysis.period import Period
+        from comparison.analysis.provisos import standing_tanks
         from comparison.analysis.suggestion import suggest
 
         rows = self._solutions[self._solutions["feasible"] & (self._solutions["solver"] != TIDIED)]
-        if len(rows):
-            rows = suggest(rows, todays_point(problem), Period.of(problem))[0]
-        if len(rows):
-            rows = _tidied_rows(problem, rows, fully=True)
+        period = Period.of(problem)
+        chosen = suggest(rows, todays_point(problem), period)[0]
+
+        def turns_tanks_over(design: Designs) -> bool:
+            return not (period and standing_tanks(period, design))
+
+        rows = _tidied_rows(problem, chosen, True, [turns_tanks_over]) if len(chosen) else chosen
         front = Front(designs_of(problem, rows), *_objectives(rows))
         return Result(front, "from " + "".join(rows["id"]), 0)
 
@@ -85,6 +91,8 @@ def tidy_suggestion(
     problem: Problem, task: Task, solutions: pd.DataFrame, display: Display
 ) -> Outcome | None:
     """None if it has nothing to add."""
+    if not solutions["feasible"].any():
+        return None
     if verdict_cost_s(problem) > _SLOW_VERDICT_S:
         display.say("Trying the suggested solution without each of its works.")
     result, seconds = solve_task(
@@ -104,10 +112,15 @@ def _sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     return rows.iloc[[*range(ties), *others]]
 
 
-def _tidied_rows(problem: Problem, rows: pd.DataFrame, fully: bool) -> pd.DataFrame:
+def _tidied_rows(
+    problem: Problem, rows: pd.DataFrame, fully: bool, tests: Sequence[Test] = ()
+) -> pd.DataFrame:
     """The rows that change, judged again. A claim moves as its verdict does."""
     designs = designs_of(problem, rows)
-    tidied = tidy_fully(problem, designs) if fully else tidy(problem, designs, *_objectives(rows))
+    if fully:
+        tidied = tidy_fully(problem, designs, tests)
+    else:
+        tidied = tidy(problem, designs, *_objectives(rows))
     changed = differ(tidied, designs)
     if not changed.any():
         return rows[:0]

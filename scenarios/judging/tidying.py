@@ -4,8 +4,9 @@ They do not mind a work that changes nothing, or the setting of a PRV that is no
 Whoever builds the design does. A change is kept only if EPANET finds it feasible, and as good.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from scenarios.judging.simulation import Simulator, ValveState
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 from scenarios.times import period_s, steps_in_force
+
+Test = Callable[[Designs], bool]
 
 MARGIN_M = 0.5  # between the setting of a PRV that is not regulating and its outlet pressure
 _LEAST_MOVE_M = 0.02
@@ -77,18 +80,21 @@ def tidy(problem: Problem, designs: Designs, azp_m: Floats, resilience: Floats) 
     return best
 
 
-def tidy_fully(problem: Problem, design: Designs) -> Designs:
+def tidy_fully(problem: Problem, design: Designs, tests: Sequence[Test] = ()) -> Designs:
     """One design with safe settings, from which no work can be taken without a `MATERIAL` loss.
 
-    If it holds in a longer run than the case judges, so does the result.
+    If it holds in a longer run than the case judges, or passes any of the `tests`, so does the
+    result.
     """
-    must_last, calm = _lasts(problem, design), _without_fires(problem)
+    lasts: Test = partial(_lasts, problem)
+    passed = [test for test in (lasts, *tests) if test(design)]
+    calm = _without_fires(problem)
 
     def will_do(tried: Designs, before: Verdicts) -> bool:
         """The costly checks come last."""
         return bool(
             MATERIAL.admits(judge(calm, tried), before.azp_m, before.resilience)[0]
-            and (not must_last or _lasts(problem, tried))
+            and all(test(tried) for test in passed)
             and (not problem.has_fires or judge(problem, tried).feasible[0])
         )
 

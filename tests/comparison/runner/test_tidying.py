@@ -8,12 +8,16 @@ import pytest
 
 import comparison
 from benchmarks.plain_period import run_plain
+from comparison.analysis.decision import todays_point
+from comparison.analysis.period import Period
+from comparison.analysis.suggestion import suggest
 from reports.analysis_files import read_analysis
 from scenarios.designs import Designs
 from scenarios.judging.scoring import judge
 from scenarios.judging.tidying import closures, tidy, tidy_fully
 from tests.builders import FAULTS, make_problem
 from tests.period_builders import OnDisk, WithFires, fire_table, scheduled
+from tests.run_builders import judged, reported_by
 
 NO = np.nan
 BOOSTED = (FAULTS / "shut-valve-setting.inp").read_text()
@@ -149,3 +153,19 @@ def test_the_networks_own_prv_is_not_reset_for_nothing():
     )
     problem = make_problem(inp, '[[prvs]]\nid = "V"\nvalve = "V"\nsetting_m = [0.0, 60.0]\n')
     assert tidy_fully(problem, Designs.from_rows(problem, [[3.0]])).setting_m == pytest.approx(12.0)
+
+
+@pytest.mark.parametrize("duration_h", [24, 168])
+def test_no_suggestion_leaves_a_tank_standing_if_another_solution_does_not(tmp_path, duration_h):
+    case = fault_case(tmp_path, "tank-bypass", schedule_hours=f"[0]\nduration_h = {duration_h}")
+    bypassed = [150, 150, 150, 25.08, 32.96, 36.96, 29.25, 34.86]
+    one_prv = [0, 0, 0, 24.2, NO, NO, NO, NO]
+    designs = Designs.from_rows(case.problem, [bypassed, one_prv])
+    assert case.plain(designs[0]).velocity["P3"].max() < 1e-4
+    rows = reported_by("a", judged(case.problem, designs))
+    assert rows["feasible"].all()
+    # The bypass is made to look the better in both objectives.
+    rows.loc[0, ["azp_m", "resilience"]] = 20.0, 0.9
+    today, period = todays_point(case.problem), Period.of(case.problem)
+    assert suggest(rows, today, period)[0]["id"].tolist() == ["a-1-2"]
+    assert suggest(rows[:1], today, period)[0]["id"].tolist() == ["a-1-1"]
