@@ -17,7 +17,8 @@ from scenarios.wording import counted, listed
 
 _SLOW_S = 0.5  # for one verdict
 _FEW_VERDICTS = 20  # a search that can afford fewer finds little
-_VERDICTS_A_PRV = 5  # at most, to find what stops it going lower
+# Verdicts, at the most that is usual: to find what stops a PRV going lower; to tidy one design.
+_VERDICTS_A_PRV, _TIDYING_VERDICTS = 2, 3
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     runs = min(math.ceil(limit_s / trial_s) if limit_s < math.inf else math.inf, most_runs)
     # A solver with no seed sweeps the levels, without fires. The others try their designs.
     sweeps = sum(not task.solver.uses_seed for task in tasks)
-    searches = len(tasks) - sweeps
+    searches, counts = len(tasks) - sweeps, problem.case.limits.max_new_valves or 0
     judging_s = searches * again_s * min(runs, reported_count(problem) / workers)
     judging_s += sweeps * verdict_s * math.ceil(settings.levels / workers)
     parts = {
@@ -86,6 +87,7 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
         ),
         "judging their designs": (0.0, judging_s),
         "the valve counts": _counting_s(problem, trial_s, tasks[0].context.time_limit_s),
+        "tidying designs": (0.0, (searches + _TIDYING_VERDICTS * (1 + counts)) * verdict_s),
         "the report's own checks": (again_s, 3 * again_s + _duty_verdicts(problem) * verdict_s),
     }
     shown = [f"{_span(*span)} for {name}" for name, span in parts.items() if span[1] > 0]

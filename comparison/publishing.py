@@ -6,7 +6,7 @@ from comparison.analysis import analyse
 from comparison.run_folder import read_metadata, settle
 from comparison.runner.folders import lock_folder
 from comparison.terminal import quoted
-from scenarios.long_work import checkpoint
+from scenarios.long_work import GRACE_S, checkpoint
 
 
 def publish(folder: Path, *, reports: bool = True) -> None:
@@ -17,7 +17,7 @@ def publish(folder: Path, *, reports: bool = True) -> None:
             settle(folder)
             analyse(folder)
             if reports:
-                checkpoint()
+                checkpoint(needs_s=GRACE_S / 2)  # drawing has no checkpoints
                 from reports import write_reports  # slow to import, and --no-report needs none
 
                 write_reports(folder)

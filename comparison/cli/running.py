@@ -89,7 +89,8 @@ def run(
         with Display() as display, open_pool(jobs, scheduler, display.say) as pool:
             for line in run_forecast(problem, settings, pool.count, is_local=not scheduler):
                 display.say(line)
-            folder = run_experiment(problem, settings, pool, display, out, resume)
+            with display.watching("run"):
+                folder = run_experiment(problem, settings, pool, display, out, resume)
             was_stopped = interrupted.is_set()
         if was_stopped:
             _publish_if_quick(folder, reports=not no_report)

@@ -229,6 +229,6 @@ def test_an_overrun_is_foretold_with_each_part(monkeypatch):
     assert "about 60 s for today's network" in whole
     assert "up to 5 min for judging" in whole  # ten levels on two workers
     assert "60 s to 80 s for the valve counts" in whole
-    assert "up to 10 min for the report's" in whole  # five verdicts for each of two PRVs
+    assert "up to 4 min for the report's" in whole  # two verdicts for each of two PRVs
     assert "only about 1 design" in advice
     assert not forecast.run_forecast(make_problem(TWO_SOURCES, CHOICES), settings, 2, True)
