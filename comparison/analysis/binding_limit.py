@@ -18,7 +18,8 @@ from scenarios.judging.simulation import Simulator
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.times import HOUR_S
 
-_RESOLUTION_M = 0.05  # limits that break within this of each other are tied
+# Limits are tied if they break within this of each other, or within this share of the lowering.
+_RESOLUTION_M, _TIED_SHARE = 0.05, 0.03
 _GROWTH, _LEAST_REACH_M = 8.0, 2.0  # of a step, until something breaks
 _MOVED = 0.01  # a limit that is already missed breaks once it is missed by this much more
 
@@ -119,8 +120,8 @@ class Limits:
             return np.empty(0)
         if not by_m or (problem.is_scheduled and not lowered.outcome.is_sound):
             return self.fires.margin_m
-        margin_m = self.fires.margin_m - by_m
-        near = np.flatnonzero((margin_m < by_m + 1.0).any(axis=0))
+        margin_m = self.fires.margin_m.copy()
+        near = np.flatnonzero((margin_m < 2 * by_m + 1.0).any(axis=0))
         if len(near):
             names = tuple(problem.network.nodes[node].id for node in problem.hydrants[near])
             case = problem.case.model_copy(
@@ -166,8 +167,8 @@ def _first_broken(
 ) -> tuple[int | None, float, float]:
     """The limit, a lowering at which none is broken, and one at which it is; None if none breaks.
 
-    Steps grow until a limit breaks. Then secant and bisection steps take turns, until only one is
-    broken and none is unknown (NaN). A design that is on its limits needs one run.
+    Steps grow until a limit breaks. Secant steps, with bisection as a safeguard, then go on until
+    only one is broken and none is unknown (NaN). A design that is on its limits needs one run.
     """
     start = margins(0.0)
     known = np.isfinite(start)
@@ -186,17 +187,20 @@ def _first_broken(
         )
         low_m, at_low = high_m, at_high
         high_m = min(max(next_m, 1.5 * low_m), max(_GROWTH * low_m, _LEAST_REACH_M), most_m)
-    bisects = False
+    # A margin is flat until the valve starts to act on it, so the secant is through two trials that
+    # break it, as soon as there are two.
+    beyond, steps = None, 0
     while True:
-        crossings_m = np.where(at_high < 0, _crossings_m(low_m, at_low, high_m, at_high), np.inf)
-        if np.count_nonzero(~(at_high >= 0)) == 1 or high_m - low_m <= _RESOLUTION_M:
-            return int(np.flatnonzero(known)[crossings_m.argmin()]), low_m, high_m
-        by_m = (low_m + high_m) / 2
-        if not bisects:
-            by_m = min(crossings_m.min() + _RESOLUTION_M / 2, high_m - _RESOLUTION_M / 2)
-        bisects = not bisects
+        is_broken, tied_m = at_high < 0, max(_RESOLUTION_M, _TIED_SHARE * low_m)
+        line = (high_m, at_high, *beyond) if beyond else (low_m, at_low, high_m, at_high)
+        crossings_m = _crossings_m(*line)[is_broken]
+        if np.count_nonzero(~(at_high >= 0)) == 1 or high_m - low_m <= tied_m:
+            return int(np.flatnonzero(known)[is_broken][crossings_m.argmin()]), low_m, high_m
+        by_m, steps = min(crossings_m.min() + tied_m / 4, high_m - 0.9 * tied_m), steps + 1
+        if by_m <= low_m + tied_m / 10 or steps % 3 == 0 or (steps > 1 and not beyond):
+            by_m = (low_m + high_m) / 2
         if np.any((tried := slack(by_m)) < 0):
-            high_m, at_high = by_m, tried
+            beyond, high_m, at_high = (high_m, at_high), by_m, tried
         else:
             low_m, at_low = by_m, tried
 
