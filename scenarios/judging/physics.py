@@ -33,24 +33,21 @@ def pressure_valves(network: Network) -> Ints:
 
 
 def unbalanced_valves(
-    network: Network, valves: Ints, head_m: Floats, flow_m3_s: Floats, drawn_m3_s: Floats
+    ends: Ints, valves: Ints, head_m: Floats, flow_m3_s: Floats, drawn_m3_s: Floats
 ) -> Bools:
     """[state, valve]: the flows at one of its ends do not add up.
 
     EPANET gives an active valve the flow that its zone needed in the trial before, and can stop
-    there. `drawn_m3_s` is what junctions draw: at the valves' ends, and then at their starts.
+    there. `ends` is [start or end, link]. `drawn_m3_s` is what the junctions at the valves' starts
+    draw, and then those at their ends.
     """
-    ends = network.incidence[:, np.append(network.end[valves], network.start[valves])]
-    links = np.unique(ends.nonzero()[0])
-    flow, drop_m = (
-        flow_m3_s[:, links],
-        head_m[:, network.start[links]] - head_m[:, network.end[links]],
-    )
+    nodes = ends[:, valves].ravel()
+    links = np.flatnonzero(np.isin(ends, nodes).any(axis=0))
+    (start, end), flow = ends[:, links], flow_m3_s[:, links]
     # EPANET reports no flow in a closed link, though it forces a cut-off demand through one.
-    flow = np.where(flow == 0, _CLOSED_LINK_M2_S * drop_m, flow)
-    missing = (
-        np.abs(flow @ ends[links].toarray() + drawn_m3_s).reshape(len(flow), 2, -1).max(axis=1)
-    )
+    flow = np.where(flow == 0, _CLOSED_LINK_M2_S * (head_m[:, start] - head_m[:, end]), flow)
+    leaving = flow @ (1.0 * (start[:, None] == nodes) - (end[:, None] == nodes)) + drawn_m3_s
+    missing = np.abs(leaving).reshape(len(flow), 2, -1).max(axis=1)
     return missing > 2 * FLOW_SLACK_M3_S + _IMBALANCE_SHARE * np.abs(flow_m3_s[:, valves])
 
 

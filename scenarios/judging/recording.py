@@ -113,13 +113,15 @@ def solved_chunks(
     links = _toolkit_indices(project, "getlinkindex", project.link_count, added_links)
     valves = pressure_valves(network)
     valves = valves[links[valves] > 0]
+    # Where a PRV is left out, its pipe ends where it does in the user's file.
+    ends, own = np.array([network.start, network.end]), np.array([original.start, original.end])
+    np.copyto(ends[:, : own.shape[1]], own, where=nodes[ends[:, : own.shape[1]]] == 0)
     readers = (
         project.gather("getnodevalue", nodes, +NodeValue.HEAD),
         project.gather("getlinkvalue", links, +LinkValue.FLOW),
         project.gather("getlinkvalue", links[watched], +LinkValue.STATE),
         project.gather("getlinkvalue", links[watched], +LinkValue.SETTING),
-        project.gather("getnodevalue", nodes[network.end[valves]], +NodeValue.DEMAND),
-        project.gather("getnodevalue", nodes[network.start[valves]], +NodeValue.DEMAND),
+        project.gather("getnodevalue", nodes[ends[:, valves].ravel()], +NodeValue.DEMAND),
     )
 
     def read_state(time_s: int, converged: bool) -> list[ArrayLike]:
@@ -133,13 +135,13 @@ def solved_chunks(
 
     states = starmap(read_state, each_time(project))
     while chunk := list(islice(states, 1 + _CHUNK_VALUES // len(links))):
-        solved, head, flow, state, setting, *drawn = map(np.array, zip(*chunk, strict=True))
+        solved, head, flow, state, setting, drawn = map(np.array, zip(*chunk, strict=True))
         is_off = unbalanced_valves(
-            network,
+            ends,
             valves,
             head * network.units.length_m,
             flow * network.units.flow_m3_s,
-            np.hstack(drawn) * network.units.flow_m3_s,
+            drawn * network.units.flow_m3_s,
         )
         for time, valve in np.argwhere(is_off & (solved[:, :1] <= must_converge_s))[:1]:
             raise _Unsettled(int(solved[time, 0]), int(valves[valve]))

@@ -48,8 +48,9 @@ def test_a_valve_that_passes_less_than_its_zone_draws_is_noticed():
     network = load_case(FAULTS / "loose-accuracy.toml").network
     valve = np.array([network.link_index["V1"]])
     flow = np.array([[15.0, 15.0, 13.0, 60.0, 15.0], [14.8, 14.8, 13.0, 60.0, 14.8]]) / 1000
-    head, drawn = np.zeros((2, len(network.nodes))), np.array([[0.002, 0.0]] * 2)
-    assert unbalanced_valves(network, valve, head, flow, drawn).tolist() == [[False], [True]]
+    head, drawn = np.zeros((2, len(network.nodes))), np.array([[0.0, 0.002]] * 2)
+    ends = np.array([network.start, network.end])
+    assert unbalanced_valves(ends, valve, head, flow, drawn).tolist() == [[False], [True]]
 
 
 def test_a_change_of_setting_adds_no_solved_time_where_there_is_a_tank(tmp_path):

@@ -63,7 +63,8 @@ def choices(random):
     sites = random.permutation([("P0", "J0"), ("P1", "J1"), ("P2", "J2"), ("P5", "J4")])
     return "".join(
         f'[[prvs]]\nid = "V{pipe}"\npipe = "{pipe}"\ninto = "{into}"\nsetting_m = [15.0, 90.0]\n'
-        for pipe, into in sites[: random.integers(1, 3)]
+        + "optional = true\n" * random.integers(2)
+        for pipe, into in sites[: random.integers(1, 4)]
     )
 
 
@@ -74,6 +75,8 @@ def random_designs(problem, count, random):
     share[::3] = share[::3, :, :1]
     share[0] = 1.0
     designs.setting_m[:] = 15 + 75 * share
+    optional = [prv.optional for prv in problem.prvs]
+    designs.setting_m[(random.random((count, len(optional))) < 0.3) & optional] = np.nan
     return designs
 
 
