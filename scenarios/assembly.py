@@ -8,12 +8,14 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, NewPipe, Prv
-from scenarios.epanet.inp import MAX_ID_BYTES
+from scenarios.epanet.inp import MAX_ID_BYTES, InpFile, parse_inp
+from scenarios.epanet.switching import settings_when_open, switching
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
 from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
 from scenarios.times import duration_s
+from scenarios.wording import first_few
 
 # EPANET forbids two regulating valves at one node, so a short, wide pipe keeps them apart.
 # It loses about 0.01 mm of head at 3 m/s in a 100 mm main.
@@ -30,23 +32,25 @@ _ROUGHNESS = {
 def assemble(
     case: Case,
     original: Network,
-    case_bytes: bytes = b"",
-    network_bytes: bytes = b"",
+    case_bytes: bytes,
+    network_bytes: bytes,
     label: str = "case.toml",
     notes: Sequence[str] = (),
 ) -> Problem:
-    builder = _Builder(case, original, label)
+    builder = _Builder(case, original, network_bytes, label)
     builder.refuse_repeats()
     builder.check_hydrants()
     new_pipes = tuple(builder.add_pipe(pipe) for pipe in case.new_pipes)
     boundary_valves = tuple(
-        BoundaryChoice(valve.id, builder.boundary_pipe(valve.id, valve.pipe))
+        BoundaryChoice(valve.id, builder.boundary_link(valve.id, valve.pipe))
         for valve in case.boundary_valves
     )
     prvs = tuple(builder.add_prv(prv) for prv in case.prvs)
-    network = _built(original, builder.nodes, builder.links, builder.optimised)
+    network = _built(case, original, builder.nodes, builder.links)
     has_demand = builder.has_demand()
-    min_pressure = builder.min_pressures(has_demand)
+    draws = has_demand | builder.emits_only(has_demand)
+    min_pressure = builder.min_pressures(draws)
+    builder.check_demand(has_demand, min_pressure)
     return Problem(
         case=case,
         case_bytes=case_bytes,
@@ -57,8 +61,7 @@ def assemble(
         boundary_valves=boundary_valves,
         prvs=prvs,
         open_groups=builder.open_groups(),
-        served=np.pad(has_demand, (0, len(network.nodes) - len(has_demand)))
-        & np.isfinite(min_pressure),
+        served=np.pad(draws, (0, len(network.nodes) - len(draws))) & np.isfinite(min_pressure),
         weight=builder.weights(min_pressure),
         min_pressure_m=min_pressure,
         max_velocity_m_s=builder.max_velocities(new_pipes),
@@ -92,19 +95,19 @@ def unchanged_case(case: Case) -> Case:
 
 def with_steps(problem: Problem, original: Network) -> Problem:
     """The problem on other held states of its network, under the same limits."""
-    pipes = [original.link_index[prv.pipe] for prv in problem.case.prvs if prv.pipe]
-    valves = [v.link for v in problem.boundary_valves] + [prv.link for prv in problem.prvs]
-    network = _built(original, problem.network.nodes, problem.network.links, pipes + valves)
+    network = _built(problem.case, original, problem.network.nodes, problem.network.links)
     return replace(problem, original=original, network=network)
 
 
-def _built(
-    original: Network, nodes: Sequence[Node], links: Sequence[Link], decided: list[int]
-) -> Network:
+def _built(case: Case, original: Network, nodes: Sequence[Node], links: Sequence[Link]) -> Network:
     more_nodes = ((0, 0), (0, len(nodes) - len(original.nodes)))
     more_links = ((0, 0), (0, len(links) - len(original.links)))
     closed = np.pad(original.closed, more_links)
-    closed[:, decided] = False
+    setting = np.pad(original.setting, more_links, constant_values=np.nan)
+    boundary = [original.link_index[valve.pipe] for valve in case.boundary_valves]
+    untimed = [str(prv.pipe or prv.valve) for prv in case.prvs if not prv.keep_timed_closures]
+    closed[:, boundary + [original.link_index[name] for name in untimed]] = False
+    setting[:, boundary] = np.nan
     return replace(
         original,
         nodes=tuple(nodes),
@@ -112,7 +115,7 @@ def _built(
         demand_m3_s=np.pad(original.demand_m3_s, more_nodes),
         source_head_m=np.pad(original.source_head_m, more_nodes, constant_values=np.nan),
         closed=closed,
-        setting=np.pad(original.setting, more_links, constant_values=np.nan),
+        setting=setting,
     )
 
 
@@ -127,12 +130,16 @@ def fresh_id(wanted: str, taken: Container[str]) -> str:
 
 
 class _Builder:
-    def __init__(self, case: Case, original: Network, label: str) -> None:
+    def __init__(self, case: Case, original: Network, network_bytes: bytes, label: str) -> None:
         self.case, self.original, self.label = case, original, label
+        self.network_bytes = network_bytes
         self.nodes, self.links = list(original.nodes), list(original.links)
         self.node_ids, self.link_ids = set(original.node_index), set(original.link_index)
-        self.optimised: list[int] = []
         self.notes: list[str] = []
+
+    @property
+    def inp(self) -> InpFile:
+        return parse_inp(self.network_bytes, self.case.network.file)
 
     def fault(self, entry: str, message: str) -> InputError:
         return InputError(f"{self.label}: {entry}: {message}.")
@@ -192,11 +199,14 @@ class _Builder:
 
     def take_over(self, link: int, by: str) -> None:
         """The design decides this link's state, whatever the file says."""
-        self.optimised.append(link)
-        name = self.links[link].id
-        fixed_open = not self.links[link].is_pipe and np.isnan(self.original.setting[:, link]).any()
+        name, is_prv = self.links[link].id, self.links[link].kind == LinkKind.PRV
+        fixed_open = is_prv and np.isnan(self.original.setting[:, link]).any()
         if link in self.original.controlled_links:
             self.notes.append(f"{by} overrides the file's controls on link {name}.")
+            if is_prv and switching(self.inp, name).shuts_by_time:
+                self.notes[-1] += (
+                    " To have it shut when they shut it, add keep_timed_closures = true."
+                )
         elif self.original.closed[:, link].any() or fixed_open:
             self.notes.append(f"{by} overrides the file's status of link {name}.")
 
@@ -228,11 +238,21 @@ class _Builder:
         link = Link(pipe.id, LinkKind.PIPE, start, end, pipe.length_m, widest_m, pipe.roughness)
         return PipeChoice(pipe.id, self.add_link(link), diameters)
 
-    def boundary_pipe(self, valve: str, pipe: str) -> int:
+    def boundary_link(self, valve: str, name: str) -> int:
+        """A TCV is built in as fixed open, with its loss coefficient for a minor loss."""
         entry = f"boundary_valves {valve!r}"
-        link = self.pipe(entry, pipe)
-        if self.links[link].kind == LinkKind.CHECK_VALVE:
-            raise self.fault(entry, f"EPANET cannot close check valve {pipe!r}; name another pipe")
+        link = self.find(entry, "pipe or TCV", name, self.original.link_index)
+        kind = self.links[link].kind
+        if kind == LinkKind.CHECK_VALVE:
+            raise self.fault(entry, f"EPANET cannot close check valve {name!r}; name another pipe")
+        if kind not in (LinkKind.PIPE, LinkKind.TCV):
+            raise self.fault(
+                entry,
+                f"{name!r} is a {kind.name}, and only a pipe or a TCV can be a boundary valve; "
+                "name one that is in line with it",
+            )
+        if kind == LinkKind.TCV and not np.isnan(loss := settings_when_open(self.inp)[link]):
+            self.links[link] = replace(self.links[link], minor_loss=max(float(loss), 0.0))
         self.take_over(link, f"Boundary valve {valve}")
         return link
 
@@ -244,8 +264,27 @@ class _Builder:
             link = self.find(entry, "valve", prv.valve, self.original.link_index)
             if self.links[link].kind != LinkKind.PRV:
                 raise self.fault(entry, f"{prv.valve!r} is not a PRV; name one of the file's PRVs")
-            self.take_over(link, f"PRV {prv.id}")
+            if prv.keep_timed_closures:
+                self.check_timer(entry, link)
+            else:
+                self.take_over(link, f"PRV {prv.id}")
         return PrvChoice(prv.id, link, prv.optional, prv.setting_m, is_new=prv.valve is None)
+
+    def check_timer(self, entry: str, link: int) -> None:
+        name = self.links[link].id
+        if not switching(self.inp, name).shuts_by_time:
+            raise self.fault(
+                entry,
+                f"keep_timed_closures needs a PRV that is shut by time alone, and {name!r} is "
+                "never switched shut, or answers to a level, pressure or flow; remove the key to "
+                "override the file, or the entry to leave the valve as it is",
+            )
+        if self.case.time.hours and self.original.closed[:, link].all():
+            raise self.fault(
+                entry,
+                f"the file's timer has {name!r} shut at all of the case's hours, so nothing "
+                "decides its setting; add an hour at which it works, or remove the entry",
+            )
 
     def insert_valve(self, entry: str, prv: Prv) -> int:
         index = self.pipe(entry, str(prv.pipe))
@@ -286,20 +325,35 @@ class _Builder:
             return original.demands.ever_drawn(duration_s(time, original))
         return np.any(original.demand_m3_s > 0, axis=0)
 
-    def min_pressures(self, has_demand: Bools) -> Floats:
+    def emits_only(self, has_demand: Bools) -> Bools:
+        """An emitter may be a customer, so its junction keeps the pressure of one with demand."""
+        limits, nodes = self.case.limits, self.original.nodes
+        emits = np.array([node.emitter > 0 for node in nodes]) & ~has_demand
+        own = {*limits.junction_min_pressure_m, *limits.excluded_junctions}
+        if names := [nodes[node].id for node in np.flatnonzero(emits) if nodes[node].id not in own]:
+            self.notes.append(
+                f"Junctions that draw only through an emitter keep min_pressure_m, as customers "
+                f"do: {first_few(names)}. Where the emitter is a leak, give the junction a lower "
+                "limit in [limits.junction_min_pressure_m]."
+            )
+        return emits
+
+    def min_pressures(self, draws: Bools) -> Floats:
         limits, original = self.case.limits, self.original
-        usual = np.where(has_demand, limits.min_pressure_m, limits.min_pressure_no_demand_m)
+        usual = np.where(draws, limits.min_pressure_m, limits.min_pressure_no_demand_m)
         minimum = np.full(len(self.nodes), -np.inf)
         minimum[: len(usual)] = np.where(original.is_source, -np.inf, usual)
         for name, pressure in limits.junction_min_pressure_m.items():
             minimum[self.junction("limits, junction_min_pressure_m", name)] = pressure
         for name in limits.excluded_junctions:
             minimum[self.junction("limits, excluded_junctions", name)] = -np.inf
-        if not has_demand[np.isfinite(minimum[: len(usual)])].any():
+        return minimum
+
+    def check_demand(self, has_demand: Bools, min_pressure_m: Floats) -> None:
+        if not has_demand[np.isfinite(min_pressure_m[: len(has_demand)])].any():
             if self.case.time.schedule_hours:
                 raise self.fault("network", "no junction has demand in the run; add demands")
             raise self.fault("time, hours", "no junction has demand then; choose other hours")
-        return minimum
 
     def weights(self, min_pressure_m: Floats) -> Floats:
         weight = np.zeros(len(self.nodes))

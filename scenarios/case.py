@@ -105,6 +105,7 @@ class Prv(Entry):
     optional: Annotated[bool, Field(strict=True)] = False
     setting_m: tuple[Pressure, Pressure]
     cost: Cost | None = None
+    keep_timed_closures: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -115,6 +116,10 @@ class Prv(Entry):
             raise ValueError("give pipe and into for a new PRV, or valve for one in the network")
         if self.valve is not None and (self.pipe or self.into or self.optional or self.cost):
             raise ValueError("valve names a PRV that exists; remove pipe, into, optional and cost")
+        if self.valve is None and self.keep_timed_closures:
+            raise ValueError(
+                "keep_timed_closures is for a PRV that exists; give valve, or remove it"
+            )
         return self
 
 

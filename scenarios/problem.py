@@ -50,7 +50,8 @@ class Problem:
 
     `network` is the file's network with every candidate built in. Added nodes and links follow
     the file's own, so an index into `original` means the same in `network`. Where a design decides
-    a link's diameter, status or setting, it overrides what `network` says.
+    a link's diameter, status or setting, it overrides what `network` says. But a PRV that
+    `network` has closed at a step is shut by its timer then, whatever the design.
 
     If the problem `is_scheduled`, every step of its networks holds the start of the run, and no
     design is scored on them. `scenarios.stand_in` gives held states that stand for the period.
@@ -65,7 +66,7 @@ class Problem:
     boundary_valves: tuple[BoundaryChoice, ...]
     prvs: tuple[PrvChoice, ...]
     open_groups: tuple[OpenGroup, ...]
-    served: Bools  # [node]: junctions that count and have demand at some step or time
+    served: Bools  # [node]: junctions that count, and have an emitter or at some time a demand
     weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
     min_pressure_m: Floats  # [node]; -inf where the node does not count
     max_velocity_m_s: Floats  # [link]; inf for pumps and valves

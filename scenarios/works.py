@@ -6,7 +6,9 @@ from enum import StrEnum
 
 import numpy as np
 
+from scenarios.arrays import Floats
 from scenarios.designs import Designs
+from scenarios.exporting.timers import timers
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
 
@@ -79,15 +81,25 @@ def _new_prvs(problem: Problem, design: Designs) -> Iterator[Work]:
 
 
 def _existing_prvs(problem: Problem, design: Designs) -> Iterator[Work]:
+    timed = timers(problem)
     for index, prv in enumerate(problem.prvs):
         if prv.is_new:
             continue
-        name = problem.original.links[prv.link].id
-        change_m = np.abs(design.setting_m[0, index] - problem.original.setting[:, prv.link])
-        is_same = np.all(change_m <= PRESSURE_TOLERANCE_M)
-        if not (is_same and _always(problem, prv.link, is_open=True)):
+        name, settings_m = problem.original.links[prv.link].id, design.setting_m[0, index]
+        if timer := timed.get(prv.link):
+            if _differ(settings_m, np.unique(timer.setting_m[~timer.is_shut])):
+                sentence = f"PRV {name} has new settings whenever its timer does not shut it."
+                yield Work(WorkKind.RESET_PRV, prv.id, index, name, sentence)
+            continue
+        today_m = problem.original.setting[:1, prv.link]
+        if _differ(settings_m, today_m) or not _always(problem, prv.link, is_open=True):
             yield Work(WorkKind.RESET_PRV, prv.id, index, name, f"PRV {name} has new settings.")
         yield from _controls(problem, prv.id, index, prv.link)
+
+
+def _differ(settings_m: Floats, today_m: Floats) -> bool:
+    """Whether any of the one is not all of the other. NaN, for fixed open, differs from all."""
+    return not np.all(np.abs(settings_m[:, None] - today_m) <= PRESSURE_TOLERANCE_M)
 
 
 def _always(problem: Problem, link: int, *, is_open: bool) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Prv
+from scenarios.epanet.inp import parse_inp
+from scenarios.epanet.switching import switching
 from scenarios.files.capacity import MAX_CANDIDATES
 from scenarios.judging.consequences import today
 from scenarios.judging.scoring import judge
@@ -32,8 +34,7 @@ def add_existing_prvs(draft: Draft) -> None:
         draft.notes.append(
             f"PRVs {some(left)} stay as the file has them: no setting does what they do today."
         )
-    if taken:
-        draft.notes.extend(draft.problem().notes)
+    draft.notes.extend(draft.problem().notes)
 
 
 def _history(draft: Draft, valve: int) -> tuple[Bools, Floats]:
@@ -41,9 +42,19 @@ def _history(draft: Draft, valve: int) -> tuple[Bools, Floats]:
     return draft.today.closed[:, column], draft.today.setting[:, column]
 
 
+def _has_timer(draft: Draft, valve: int) -> bool:
+    inp = parse_inp(draft.network_bytes, draft.case.network.file)
+    return switching(inp, draft.network.links[valve].id).shuts_by_time
+
+
 def _is_switched(draft: Draft, valve: int) -> bool:
-    """Opened and closed by controls, as a tank's inlet is: no daily schedule can do that."""
+    """Opened and closed by the network's state, as a tank's inlet is: no schedule can do that.
+
+    Nor can a setting be found for a valve that its timer has shut whenever it is judged.
+    """
     closed, _ = _history(draft, valve)
+    if _has_timer(draft, valve):
+        return bool(closed.all())
     return draft.is_scheduled and bool(closed.any()) and not closed.all()
 
 
@@ -52,7 +63,8 @@ def _decision(draft: Draft, valve: int, min_pressure_m: Floats) -> Prv:
     highest, elevation = draft.today.highest_pressure_m, network.elevation_m
     inlet_m = highest[link.start] + elevation[link.start] - elevation[link.end]
     closed, setting = _history(draft, valve)
-    now = np.where(closed, 0.0, np.nan_to_num(setting, nan=inlet_m + _CLEARANCE_M)).clip(min=0.0)
+    has_timer, now = _has_timer(draft, valve), np.nan_to_num(setting, nan=inlet_m + _CLEARANCE_M)
+    now = np.where(closed, now[~closed].max() if has_timer else 0.0, now).clip(min=0.0)
     low = min(now.min(), max(min_pressure_m[link.end], 0.0))
     high = max(now.max(), min(max(now.max(), highest[link.end]) + _HEADROOM_M, inlet_m))
     pressure = draft.units.pressure
@@ -62,9 +74,9 @@ def _decision(draft: Draft, valve: int, min_pressure_m: Floats) -> Prv:
     )
     draft.settings_m[link.id] = now.max(keepdims=True) if draft.is_scheduled else now
     draft.reasons[link.id] = f"The network's own PRV. Today: {some(list(dict.fromkeys(states)))}."
-    return Prv(
-        id=link.id, valve=link.id, setting_m=(math.floor(low), draft.top_setting(link.end, high))
-    )
+    draft.reasons[link.id] += " Its timer goes on shutting it." * has_timer
+    setting_m = math.floor(low), draft.top_setting(link.end, high)
+    return Prv(id=link.id, valve=link.id, setting_m=setting_m, keep_timed_closures=has_timer)
 
 
 def _add_those_that_match(draft: Draft, prvs: list[Prv], azp_m: float) -> None:

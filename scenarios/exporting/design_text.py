@@ -1,17 +1,20 @@
 """Writes a design's works into the lines of the user's own `.inp` file."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container
 
 import numpy as np
 
 from scenarios.designs import Designs
 from scenarios.epanet.inp import InpFile, Line, quoted
+from scenarios.epanet.switching import clause, rules
 from scenarios.exporting.inp_editor import MARK, InpEditor
-from scenarios.exporting.timetable import timetable
+from scenarios.exporting.timetable import SHUT, Programme, timetable
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.works import works
+from scenarios.works import WorkKind, works
+
+_STATUS = {WorkKind.OPEN_VALVE: "Open", WorkKind.CLOSE_VALVE: "Closed", WorkKind.OPEN_PIPE: "Open"}
 
 
 class DesignText:
@@ -21,20 +24,20 @@ class DesignText:
         self.problem, self.design, self.inp = problem, design, inp
         self.network, self.units = problem.network, problem.original.units
         self.editor = InpEditor(inp)
-        self.notes = [work.sentence for work in works(problem, design)]
+        done = works(problem, design)
+        self.notes = [work.sentence for work in done]
         self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in inp.entries(s)}
         self._write_pipes()
+        statuses = {work.link: _STATUS[work.kind] for work in done if work.kind in _STATUS}
+        for link, status in statuses.items():
+            self._set_status(link, status)
         self._write_prvs()
-        self._override_the_file()
+        self._override_the_file({*statuses, *(prv.valve for prv in problem.case.prvs if prv.valve)})
 
     def _write_pipes(self) -> None:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
             if size > 0:
                 self._add_pipe(pipe.link, size / 1000)
-        for valve, is_open in zip(
-            self.problem.boundary_valves, self.design.is_open[0], strict=True
-        ):
-            self._set_status(self.network.links[valve.link].id, "Open" if is_open else "Closed")
 
     def _add_pipe(self, index: int, diameter_m: float) -> None:
         link, units = self.network.links[index], self.units
@@ -48,15 +51,18 @@ class DesignText:
         link, nodes = self.network.links[index], self.network.nodes
         return link.id, nodes[link.start].id, nodes[link.end].id
 
-    def _set_status(self, pipe: str, status: str) -> None:
-        line = self.lines[pipe]
+    def _set_status(self, name: str, status: str) -> None:
+        line, link = self.lines[name], self.network.links[self.problem.original.link_index[name]]
+        if link.kind == LinkKind.TCV:  # to EPANET, Open would take its loss coefficient away
+            self.editor.add("STATUS", name, link.minor_loss if status == "Open" else status)
+            return
         # EPANET reads a status as the last of seven or eight words, and none from a longer line.
         if len(line.tokens) in (7, 8) and line.tokens[-1][0].isalpha():
             if not line.has(-1, status.upper()):
                 self.editor.set_token(line, len(line.tokens) - 1, status)
         elif status == "Closed":
-            self.editor.add("STATUS", pipe, status)
-        self._outrank_status_ranges(pipe, status)
+            self.editor.add("STATUS", name, status)
+        self._outrank_status_ranges(name, status)
 
     def _outrank_status_ranges(self, link: str, status: str | float) -> None:
         if any(map(_is_status_range, self.inp.entries("STATUS"))):
@@ -64,28 +70,33 @@ class DesignText:
 
     def _write_prvs(self) -> None:
         table = timetable(self.problem)
-        boundary_pipes = {valve.pipe for valve in self.problem.case.boundary_valves}
-        for index, prv in enumerate(self.problem.prvs):
-            pipe, name = self.problem.case.prvs[index].pipe, self.network.links[prv.link].id
-            if pipe is not None and pipe not in boundary_pipes:
-                link = self.problem.original.link_index[pipe]
-                if self.network.link_kind[link] == LinkKind.PIPE:
-                    self._set_status(pipe, "Open")
-            if not self.design.installed[0, index]:
-                continue
-            settings = self.design.setting_m[0, index] / self.units.pressure_m
-            first = settings[table.first_step]
-            if pipe is None:
-                if not math.isclose(float(self.lines[name].tokens[5]), first):
-                    self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
-                self._outrank_status_ranges(name, first)
-            else:
-                self._insert_valve(prv.link, pipe, first)
-            for change in table.changes:
-                if (setting := settings[change.step]) != settings[change.step_before]:
-                    self.editor.add("CONTROLS", "LINK", name, setting, "AT", *change.when)
+        for index, programme in enumerate(table.programmes):
+            if self.design.installed[0, index]:
+                self._write_prv(index, programme)
         if self.design.installed.any() and table.note:
             self.notes.append(table.note)
+
+    def _write_prv(self, index: int, programme: Programme) -> None:
+        link, entry = self.problem.prvs[index].link, self.problem.case.prvs[index]
+        name, settings = self.network.links[link].id, self.design.setting_m[0, index]
+        actions: dict[int | None, str | float] = {SHUT: "CLOSED"}
+        actions.update(enumerate(settings / self.units.pressure_m))
+        first = settings[programme.first_step] / self.units.pressure_m
+        if entry.pipe is not None:
+            self._insert_valve(link, entry.pipe, first)
+        elif programme.first_step == SHUT:
+            self.editor.add("STATUS", name, "Closed")
+        else:
+            if not math.isclose(float(self.lines[name].tokens[5]), first):
+                self.editor.set_token(self.lines[name], 5, f"{first:.12g}")
+            self._outrank_status_ranges(name, first)
+        for change in programme.changes:
+            if actions[change.step] != actions.get(change.step_before):
+                self.editor.add("CONTROLS", "LINK", name, actions[change.step], "AT", *change.when)
+        if entry.keep_timed_closures:
+            self.notes.append(
+                f"The timer of PRV {name} is written anew, and shuts it as it does today."
+            )
 
     def _insert_valve(self, index: int, pipe: str, setting: float) -> None:
         valve, original = self.network.links[index], self.problem.original
@@ -106,26 +117,17 @@ class DesignText:
         if node.position is not None:
             self.editor.add("COORDINATES", node.id, *node.position)
 
-    def _override_the_file(self) -> None:
+    def _override_the_file(self, decided: Container[str]) -> None:
         """Take out each status, control and rule action on a link that the design decides."""
-        case = self.problem.case
-        decided = {v.pipe for v in case.boundary_valves} | {p.pipe or p.valve for p in case.prvs}
-        overridden = set()
         for section, position in (("STATUS", 0), ("CONTROLS", 1)):
             for line in self.inp.entries(section):
                 if line.tokens[position] in decided and not _is_status_range(line):
                     self.editor.disable(line)
-                    overridden.add(line.tokens[position])
-        for rule in _rules(self.inp):
-            overridden |= self._strip_rule(rule, decided)
-        if overridden:
-            self.notes.append(
-                f"The design decides links {', '.join(sorted(overridden))}, so the file's own "
-                "status, controls and rule actions for them are now comments."
-            )
+        for rule in rules(self.inp):
+            self._strip_rule(rule, decided)
 
-    def _strip_rule(self, rule: list[Line], decided: Container[str | None]) -> set[str]:
-        clauses = {word: _clause(rule, word) for word in ("THEN", "ELSE")}
+    def _strip_rule(self, rule: list[Line], decided: Container[str]) -> None:
+        clauses = {word: clause(rule, word) for word in ("THEN", "ELSE")}
         ours = [x for lines in clauses.values() for x in lines if x.tokens[2] in decided]
         kept = {word: [x for x in lines if x not in ours] for word, lines in clauses.items()}
         for line in ours if any(kept.values()) else rule:
@@ -135,7 +137,6 @@ class DesignText:
                 self.editor.set_token(lines[0], 0, word)
         if kept["ELSE"] and not kept["THEN"]:  # a rule must have a THEN, so give it an idle one
             self.editor.replace(clauses["THEN"][0], f"THEN {self._idle_action(ours[0].tokens[2])}")
-        return {line.tokens[2] for line in ours}
 
     def _idle_action(self, decided: str) -> str:
         """A rule's action that changes nothing: it puts a pipe in the state that it is in."""
@@ -153,25 +154,3 @@ class DesignText:
 def _is_status_range(line: Line) -> bool:
     """Such a line sets every link from one ID to another, so it must stay."""
     return line.section == "STATUS" and len(line.tokens) > 2
-
-
-def _rules(inp: InpFile) -> Iterator[list[Line]]:
-    rule: list[Line] = []
-    for line in inp.entries("RULES"):
-        if line.starts_with("RULE") and rule:
-            yield rule
-            rule = []
-        rule.append(line)
-    if rule:
-        yield rule
-
-
-def _clause(rule: list[Line], keyword: str) -> list[Line]:
-    """The line that starts with THEN or ELSE, and the AND lines that follow it."""
-    lines: list[Line] = []
-    for line in rule:
-        if line.starts_with(keyword) or (lines and line.starts_with("AND")):
-            lines.append(line)
-        elif lines:
-            break
-    return lines

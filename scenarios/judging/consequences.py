@@ -54,7 +54,9 @@ def nearest_to_today(problem: Problem) -> Designs:
             held[is_shut[:, column]] = -np.inf
             settings[:] = held.max()
             for step in np.unique(steps):
-                settings[step] = held[steps == step].max()
+                highest = held[steps == step].max()
+                if highest > -np.inf or not problem.case.prvs[index].keep_timed_closures:
+                    settings[step] = highest
         design.setting_m[0, index] = np.clip(settings, *prv.setting_m)
     return design
 

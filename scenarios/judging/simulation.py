@@ -238,7 +238,7 @@ class Simulator:
         for valve, is_open in zip(problem.boundary_valves, designs.is_open[row], strict=True):
             self._set_state(valve.link, is_open)
         for prv, setting in zip(problem.prvs, designs.setting_m[row, :, step], strict=True):
-            self._set_state(prv.link, True, setting)
+            self._set_state(prv.link, not problem.network.closed[step, prv.link], setting)
 
     def _set_state(self, link: int, is_open: bool, setting: float = math.nan) -> None:
         state = (is_open, None if math.isnan(setting) else setting)

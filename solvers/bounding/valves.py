@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network import HEAD_TOLERANCE_M
 from scenarios.problem import Problem
 from solvers.minlp.model import HIGH, LOW, Model
@@ -25,21 +25,22 @@ class Valves:
 
     mode: Ints  # in which it regulates
     elevation_m: Floats
+    works: Bools  # one that its timer has shut has no such mode, and asks for no setting
 
     def held_to(self, model: Model, setting_m: Floats) -> Model:
         """`setting_m` is [prv, LOW or HIGH]."""
         head = self.elevation_m[:, None] + setting_m + [-HEAD_TOLERANCE_M, HEAD_TOLERANCE_M]
-        end_head = model.end_head.copy()
-        end_head[self.mode + _REGULATING] = head
-        end_head[self.mode + _OPEN, HIGH] = head[:, HIGH]
-        end_head[self.mode + _SHUT, LOW] = head[:, LOW]
+        end_head, mode, head = model.end_head.copy(), self.mode[self.works], head[self.works]
+        end_head[mode + _REGULATING] = head
+        end_head[mode + _OPEN, HIGH] = head[:, HIGH]
+        end_head[mode + _SHUT, LOW] = head[:, LOW]
         return model._replace(end_head=end_head)
 
     def read(self, model: Model, flow: Floats, head: Floats) -> Floats:
         """[4, prv]: the LEAST and the MOST setting that give this state, the flow, and the drop."""
         link = model.link[self.mode]
-        passed, outlet = flow[link], head[model.end[link]]
-        spare = head[model.start[link]] - outlet
+        passed, outlet = flow[link] * self.works, head[model.end[link]]
+        spare = (head[model.start[link]] - outlet) * self.works
         pressure = outlet - self.elevation_m
         least = np.where(passed > _NOTICEABLE, pressure, -np.inf)
         return np.array([least, np.where(spare > _NOTICEABLE, pressure, np.inf), passed, spare])
@@ -48,9 +49,10 @@ class Valves:
 def find_valves(problem: Problem, model: Model, kept_modes: Ints) -> Valves:
     """`model` is as built for one step, and its `kept_modes` are those of the reduced one."""
     links = np.array([prv.link for prv in problem.prvs], dtype=np.int64)
-    modes = [kept_modes.tolist().index(end - _MODE_COUNT) for end in model.first_mode[links + 1]]
-    network = problem.network
-    return Valves(np.array(modes, dtype=np.int64), network.elevation_m[network.end[links]])
+    first, end = model.first_mode[links], model.first_mode[links + 1]
+    modes = [kept_modes.tolist().index(mode) for mode in np.maximum(end - _MODE_COUNT, first)]
+    network, works = problem.network, end - first >= _MODE_COUNT
+    return Valves(np.array(modes, dtype=np.int64), network.elevation_m[network.end[links]], works)
 
 
 def widest_conflict(

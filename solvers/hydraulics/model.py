@@ -222,7 +222,7 @@ def _gates_and_pipes(problem: Problem) -> tuple[Gates, Pipes]:
     """By the indices of the whole network."""
     network = problem.network
     role, column = _roles_and_columns(problem)
-    is_open = ~network.closed | (column >= 0)
+    is_open = ~network.closed
     one_way = (network.link_kind == LinkKind.CHECK_VALVE) | (role == PUMP)
     forwards = is_open & (network.tank_direction >= 0)
     backwards = is_open & (network.tank_direction <= 0) & ~one_way

@@ -81,6 +81,8 @@ class ModeMaker:
         network = self._problem.network
         link, setting = network.links[index], network.setting[step, index]
         severed = [Mode(Kind.SEVERED)]
+        if network.closed[step, index]:
+            return severed
         if index in self._pipes:
             sizes = [replace(link, diameter_m=mm / 1000) for mm in self._pipes[index].diameters_mm]
             return _options(severed, *(self._passing(size, index, step) for size in sizes))
@@ -92,8 +94,6 @@ class ModeMaker:
             return (
                 _options(self._passing(link, index, step), installed) if prv.optional else installed
             )
-        if network.closed[step, index]:
-            return severed
         if link.kind == LinkKind.PRV and not math.isnan(setting):
             return self._regulating(link, (setting, setting))
         if link.kind == LinkKind.TCV and not math.isnan(setting):

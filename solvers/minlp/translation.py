@@ -49,7 +49,7 @@ def design_of(problem: Problem, model: Model, state: State) -> Designs:
     )
     network = problem.network
     pressure = state.head.reshape(problem.step_count, -1) - network.elevation_m
-    is_shut = model.kind[state.mode].reshape(problem.step_count, -1) == Kind.SHUT
+    is_shut = model.kind[state.mode].reshape(problem.step_count, -1) >= Kind.SHUT
     for index, prv in enumerate(problem.prvs):
         if design.installed[0, index]:
             outlet = np.where(is_shut[:, prv.link], -np.inf, pressure[:, network.end[prv.link]])

@@ -70,6 +70,8 @@ def starting_designs(problem: Problem, count: int, random: np.random.Generator) 
         if not prv.is_new:
             shut, setting = network.closed[:, prv.link], network.setting[:, prv.link]
             today = np.where(shut, -np.inf, np.nan_to_num(setting, nan=np.inf))
+            if problem.case.prvs[index].keep_timed_closures:  # it may work later in such a step
+                today[shut] = np.inf if shut.all() else today.max()
             designs.setting_m[0, index] = np.clip(today, *prv.setting_m)
     switches = len(problem.new_pipes) + len(problem.boundary_valves) + len(problem.prvs)
     keep_caps(problem, designs, random.random((len(designs), switches)))

@@ -29,7 +29,7 @@ def test_saved_forms_read_the_same(data):
     [
         ("length_m", "lenght_m", r"new_pipes 'N1', lenght_m: unknown key.*'length_m'"),
         ('to = "C"', 'to = "c"', r"new_pipes 'N1': small.inp has no node 'c' \(did you mean 'C'"),
-        ('pipe = "BC"', 'pipe = "XY"', r"boundary_valves 'B1': small.inp has no pipe 'XY'"),
+        ('pipe = "BC"', 'pipe = "XY"', r"boundary_valves 'B1': small.inp has no pipe or TCV 'XY'"),
         ('into = "A"', 'into = "B"', r"prvs 'V1': node 'B' is not on pipe 'RA'; use 'A'\."),
         ('into = "A"', 'into = "R"', r"prvs 'V1': 'R' is a reservoir"),
         ("[10.0, 45.0]", "[45.0, 10.0]", r"prvs 'V1': setting_m is reversed; write \[10, 45\]"),

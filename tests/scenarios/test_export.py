@@ -102,7 +102,7 @@ def test_units_ids_and_comments_are_kept(units, law):
     kept = export_inp(problem, design).decode().splitlines()
     changed = [line.split()[:2] for line in inp.splitlines() if line not in kept]
     assert changed == [["AD", "A"], ["PRV", "D"], ["LINK", "PRV"]]
-    assert any("PRV" in note and "comments" in note for note in export_notes(problem, design))
+    assert any("link PRV are taken out" in note for note in export_notes(problem, design))
 
 
 @pytest.mark.parametrize(
