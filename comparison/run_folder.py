@@ -130,6 +130,7 @@ class _Index(BaseModel):
     settings: dict[str, Any] = {}
     summaries: dict[str, str] = {}
     no_feasible_design: str = ""
+    suggested: str = ""
     checksums: _Checksums = _Checksums()
 
 

@@ -11,6 +11,7 @@ from scenarios.files.case_file import parse_case
 from scenarios.files.locate import find_case, find_network, substitution_notes
 from scenarios.files.text import decode
 from scenarios.problem import Problem
+from scenarios.times import check_times
 
 
 def load_problem(name_or_path: str | Path, data_dir: Path | None = None) -> Problem:
@@ -32,4 +33,5 @@ def problem_from_bytes(
     inp = parse_inp(network_bytes, network_label or Path(case.network.file).name)
     network, notes = read_network(inp, case.time.hours or [0] * len(case.time.schedule_hours))
     notes += decode(case_bytes, case_label).remarks(Path(case_label).name)
+    notes += check_times(case.time, network, inp.label)
     return assemble(case, network, case_bytes, network_bytes, case_label, notes)

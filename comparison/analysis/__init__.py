@@ -24,6 +24,7 @@ from comparison.analysis.violations import tally
 from comparison.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
 from scenarios.judging.fire_limit import fire_notes
+from scenarios.judging.tidying import idle_works
 from scenarios.quantities import units_of
 from solvers.contract import TRUE_LAWS
 
@@ -42,7 +43,7 @@ def analyse(folder: str | Path) -> None:
     today = decision.todays_point(run.problem)
     certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     period = Period.of(run.problem)
-    suggested, doubts = suggest(run.solutions, today, period)
+    suggested, doubts = suggest(run.solutions, today, period, run.metadata.get("suggested", ""))
     decision_tables, maps = _decision_tables(run, front, suggested, today, period)
     violations, left_out = survey_violations(run.problem, rivals.solutions)
     tables = {
@@ -169,7 +170,8 @@ def _summary(
     if len(suggested):
         design = run.designs_of(run.solutions.loc[suggested.index])
         standing = standing_tanks(period, design) if period else []
-        brief = Brief(run.problem, design, tables, today, period, extended, standing)
+        idle = [] if "suggested" in run.metadata else idle_works(run.problem, design)
+        brief = Brief(run.problem, design, tables, today, period, extended, standing, idle)
     uncompared = period.left_out(period.today) if period else ""
     return Summary(
         units=units,

@@ -14,9 +14,11 @@ from comparison.analysis.savings import EXPONENTS, outlet_change, uncosted
 from reports.analysis_files import Today
 from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
+from scenarios.arrays import Bools
 from scenarios.designs import Designs
 from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
 from scenarios.judging.period import Outcome, needs_a_week
+from scenarios.judging.tidying import closures
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.times import HOUR_S, period_s
@@ -47,6 +49,7 @@ class Brief:
     period: Period | None
     doubts: list[str]  # from a longer run than the case judges
     standing: list[str]  # on tanks that stop turning over
+    idle: list[str]  # the IDs of works that it does as well without
 
     def facts(self) -> list[tuple[str, str]]:
         """The rows of the first page, in order."""
@@ -165,11 +168,9 @@ class Brief:
     def _pipes(self) -> list[int]:
         return np.flatnonzero(self.design.diameter_mm[0]).tolist()
 
-    @property
-    def _is_dry(self) -> pd.Series:
-        """By PRV: no water passes it, even in a fire."""
-        duties = self.tables["valve_sheets"].set_index("candidate")
-        return (duties["most_flow_l_s"] == 0) & ~(duties["fire_flow_l_s"] > 0)
+    @cached_property
+    def _closures(self) -> Bools:
+        return closures(self.problem, self.design)
 
     def _today(self) -> str:
         if self.today is None:
@@ -215,7 +216,7 @@ class Brief:
 
     def _set(self, prv: int) -> str:
         setting_m = self.design.setting_m[0, prv]
-        dry = "; it passes no water" * bool(self._is_dry[self.problem.prvs[prv].id])
+        dry = "; it is always shut, so this is a closure" * bool(self._closures[prv])
         if len(set(setting_m)) > _SETTINGS_GIVEN:
             text = f"{self._units.pressure.between(setting_m.min(), setting_m.max())}, by the clock"
         else:
@@ -319,14 +320,17 @@ class Brief:
         is_new = duties.index.isin([self.problem.prvs[index].id for index in self._new_prvs])
         doubts = {
             "Risk of cavitation at {}.": duties["cavitation_ratio"] > CAVITATION_RATIO,
-            "No water ever passes {}, where a closed valve would do.": is_new & self._is_dry,
+            "No water ever passes {}, where a closed valve would do.": self._closures[
+                self.design.installed[0]
+            ],
             "There is never a drop across {}, which may not be needed.": (
                 is_new & (duties["share_open"] > 0) & duties["most_kv"].isna()
             ),
         }
+        idle = f"The design does as well without any one of these works: {listed(self.idle)}."
         return [
             text.format(listed(list(duties.index[of]))) for text, of in doubts.items() if of.any()
-        ]
+        ] + [idle] * bool(self.idle)
 
     def _quicker(self) -> list[str]:
         """Cost plays no part in the suggestion, so another solution may be the better buy."""

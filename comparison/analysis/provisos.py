@@ -3,7 +3,6 @@
 import numpy as np
 
 from comparison.analysis.period import Period, spans
-from comparison.analysis.readings import read_run, read_todays_run
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.judging.period import EMPTY_M, needs_a_week, tank_levels_m, todays_record
@@ -31,17 +30,12 @@ def standing_tanks(period: Period, design: Designs) -> list[str]:
 
     Each link counts by itself: a tank with an inlet and an outlet turns over at a steady level.
     """
-    problem, network = period.problem, period.problem.original
+    network = period.problem.original
     if not len(network.tanks):
         return []
-    outwards = network.incidence[:, network.tanks][network.tank_links].toarray()
-
-    def given_out(_head: Floats, flow_m3_s: Floats, _state: Floats) -> Floats:
-        return np.maximum(flow_m3_s[:, network.tank_links, None] * outwards, 0.0).sum(axis=1)
-
-    after, before = period.same_times(period.outcome_of(design)).means(
-        read_run(problem, design, given_out), read_todays_run(problem, given_out)
-    )
+    outcome = period.outcome_of(design)
+    runs = outcome.record.series, period.today.record.series
+    after, before = period.same_times(outcome).means(*(run.tank_given_m3_s for run in runs))
     standing = (after < _LEAST_TURNOVER * before) & (before > 10 * FLOW_TOLERANCE_M3_S)
     volume = units_of(network).volume
     return [

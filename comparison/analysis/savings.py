@@ -7,18 +7,18 @@ import pandas as pd
 
 from comparison.analysis.leak_model import todays_leakage_m3_day
 from comparison.analysis.period import Period
-from comparison.analysis.readings import read_run, read_todays_run
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost, leakage_today
 from scenarios.judging.leaks import (
-    emitter_flow_m3_s,
     emitter_junctions,
     emitters_are_leaks,
     leakage_exponent,
 )
 from scenarios.judging.measures import leakage_index
 from scenarios.judging.period import todays_record
+from scenarios.judging.recording import record_run
+from scenarios.judging.same_times import SameTimes
 from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
 from scenarios.times import period_s
@@ -103,11 +103,7 @@ def outlet_change(problem: Problem, design: Designs) -> float:
     """The change in the flow of emitters that are not taken for leaks; NaN if there are none."""
     if emitters_are_leaks(problem.original) or not len(emitter_junctions(problem.original)):
         return np.nan
-
-    def emitted(head_m: Floats, *_: Floats) -> Floats:
-        return emitter_flow_m3_s(problem, head_m)
-
-    after, before = read_run(problem, design, emitted), read_todays_run(problem, emitted)
-    if period := Period.of(problem):
-        return period.same_times(period.outcome_of(design)).change(after, before)
-    return float(after[0] / (before[0] or np.nan) - 1)
+    run, today = record_run(problem, design).series, todays_record(problem).series
+    if period_s(problem):
+        return SameTimes.of(run, today).change(run.emitted_m3_s, today.emitted_m3_s)
+    return float(run.emitted_m3_s[0] / (today.emitted_m3_s[0] or np.nan) - 1)

@@ -7,7 +7,6 @@ from comparison.analysis.designs import designs_in
 from comparison.analysis.fronts import compromise, feasible_front, spread
 from comparison.analysis.period import Period
 from comparison.analysis.provisos import standing_tanks
-from comparison.runner.counting import TIDIED
 from reports.analysis_files import Today
 from scenarios.judging.period import needs_a_week
 from scenarios.times import WEEK_S, period_s
@@ -18,16 +17,13 @@ _FAILS, _LEAVES_A_TANK_STANDING, _HOLDS, _HOLDS_AND_LOWERS = range(4)
 
 
 def suggest(
-    solutions: pd.DataFrame, today: Today | None, period: Period | None
+    solutions: pd.DataFrame, today: Today | None, period: Period | None, named: str = ""
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One row or none, and warnings for the whole run."""
+    """One row or none, and warnings for the whole run. A run may have `named` its choice."""
     feasible = solutions[solutions["feasible"]]
-    is_tidied = feasible["solver"] == TIDIED
-    if not is_tidied.any():
+    if (chosen := feasible[feasible["id"] == named]).empty:
         return _choose(feasible, today, period)
-    tidied = feasible[is_tidied].head(1)  # the run has made the choice, and improved on it
-    fails = period and period.warnings(tidied)
-    return tidied, _choose(feasible[~is_tidied], today, period)[1] if fails else []
+    return chosen, _choose(feasible, today, period)[1] if period and period.warnings(chosen) else []
 
 
 def _choose(
@@ -73,8 +69,8 @@ def _grade(period: Period, row: pd.DataFrame) -> int:
         return _FAILS
     if standing_tanks(period, designs_in(period.problem, row)):
         return _LEAVES_A_TANK_STANDING
-    azp_m = row["azp_m"].iloc[0] if period.problem.is_scheduled else period.outcome(row).azp_m
-    return _HOLDS_AND_LOWERS if azp_m < period.today.azp_m - 0.001 else _HOLDS
+    after_m, before_m = period.azps_m(period.outcome(row))
+    return _HOLDS_AND_LOWERS if after_m < before_m - 0.001 else _HOLDS
 
 
 def _grade_samples(period: Period, feasible: pd.DataFrame, grades: dict[int, int]) -> None:

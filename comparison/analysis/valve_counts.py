@@ -10,6 +10,7 @@ from comparison.run_folder import TABLES, Run
 from comparison.runner.counting import VALVE_COUNTS, leading_rows
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
+from scenarios.judging.tidying import MATERIAL
 from scenarios.problem import Problem
 from scenarios.wording import first_few
 from scenarios.works import WorkKind, works
@@ -19,7 +20,6 @@ COLUMNS = [
     *("new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"),
     *("water_m3_year", "money_year", "capital_cost", "payback_years", "holds", "other_works"),
 ]
-_LEAST_GAIN_M = 0.001
 
 
 def valve_counts(run: Run) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def valve_counts(run: Run) -> pd.DataFrame:
     rows: list[dict[str, object]] = []
     best, before_m = None, today(problem).azp_m[0]
     for count in range(min(by_count, default=most + 1), most + 1):
-        if count in by_count and (not best or by_count[count]["azp_m"] < before_m - _LEAST_GAIN_M):
+        if count in by_count and (not best or by_count[count]["azp_m"] < before_m - MATERIAL.azp_m):
             best = by_count[count]
         if best:
             gain_m = round(before_m - best["azp_m"], 5) + 0.0

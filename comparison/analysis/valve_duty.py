@@ -1,19 +1,18 @@
 """What each PRV of a design has to do, in EPANET's run of the exported file."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comparison.analysis.binding_limit import Limits
-from comparison.analysis.readings import read_run
 from reports.sections.valves import LEAST_DROP_M
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.period import Outcome, judge_period
+from scenarios.judging.record import Record
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 
@@ -38,7 +37,7 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
         return pd.DataFrame(columns=_COLUMNS)
     outcome = judge_period(problem, design)
     series, rows = outcome.record.series, []
-    readings = read_run(problem, design, partial(_read, problem))[series.sound]
+    readings = _readings(problem, outcome.record)[series.sound]
     hold_s = series.hold_s[series.sound]
     fires = _fires(problem, design, outcome)
     limits = Limits(problem, design, outcome, fires)
@@ -54,12 +53,13 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _read(problem: Problem, head_m: Floats, flow_m3_s: Floats, state: Floats) -> Floats:
+def _readings(problem: Problem, record: Record) -> Floats:
     """[time, (flow, inlet pressure, drop, state), PRV]"""
-    network, links = problem.network, [prv.link for prv in problem.prvs]
-    inlet_m, outlet_m = head_m[:, network.start[links]], head_m[:, network.end[links]]
-    pressure_m = inlet_m - network.elevation_m[network.start[links]]
-    return np.stack([flow_m3_s[:, links], pressure_m, inlet_m - outlet_m, state], axis=1)
+    network, series, links = problem.network, record.series, [prv.link for prv in problem.prvs]
+    fall_m = network.elevation_m[network.start[links]] - network.elevation_m[network.end[links]]
+    drop_m = series.inlet_m - series.outlet_m + fall_m
+    state = series.state[:, np.searchsorted(record.watched, links)]
+    return np.stack([series.prv_flow_m3_s, series.inlet_m, drop_m, state], axis=1)
 
 
 def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dict[str, Any]:

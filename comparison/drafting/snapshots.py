@@ -22,7 +22,7 @@ from scenarios.judging.measures import speeds_m_s
 from scenarios.judging.scoring import physics_breaches
 from scenarios.judging.simulation import States
 from scenarios.problem import Problem
-from scenarios.times import run_hour
+from scenarios.times import check_times, run_hour
 
 _DAY, _WEEK = 24, 168
 _MOST_NODE_HOURS = 150_000  # a large network is surveyed for its first days only
@@ -34,6 +34,7 @@ def start_snapshots(inp: InpFile, network_bytes: bytes, case: Case, *, one_state
     def at_hours(hours: list[int]) -> Draft:
         network, notes = read_network(inp, hours)
         timed = case.model_copy(update={"time": Time(hours=tuple(hours))})
+        notes += check_times(timed.time, network, inp.label)
         return Draft(timed, network, network_bytes, notes)
 
     hours, notes = _hours_to_survey(inp)

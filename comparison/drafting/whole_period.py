@@ -16,7 +16,15 @@ from scenarios.judging.period import todays_record
 from scenarios.judging.record import Record
 from scenarios.problem import Problem
 from scenarios.stand_in import stand_in_for
-from scenarios.times import DAY_S, HOUR_S, clock_time, duration_s, hours_never_run, period_s
+from scenarios.times import (
+    DAY_S,
+    HOUR_S,
+    check_times,
+    clock_time,
+    duration_s,
+    hours_never_run,
+    period_s,
+)
 
 Schedule = Literal["fixed", "day-night", "hourly"]
 
@@ -59,6 +67,7 @@ def start_whole_period(inp: InpFile, network_bytes: bytes, case: Case) -> Draft:
 
 def _start(draft: Draft, label: str) -> Draft:
     network = draft.network
+    draft.notes += check_times(draft.case.time, network, label)
     if not network.demands.ever_drawn(duration_s(draft.case.time, network)).any():
         raise OneState
     problem, record = _sound_run(draft)

@@ -15,8 +15,6 @@ from solvers.contract import Context, Result, Solver, SolverOptions
 from solvers.search.valve_tally import new_valve_counts
 
 VALVE_COUNTS = "valve-counts"  # in place of a solver's name
-TIDIED = "tidied"  # likewise, for the suggestion that `runner.tidying` adds
-FOLLOW_UPS = (VALVE_COUNTS, TIDIED)  # they start from the solvers' designs
 
 # Seconds of work: by default, under a budget of evaluations, and at least; a share of a time limit.
 _WORK_S, _BUDGETED_S, _LEAST_S, _TIME_SHARE = 12.0, 4.0, 2.0, 0.2
@@ -57,7 +55,7 @@ def leading_rows(problem: Problem, solutions: pd.DataFrame) -> pd.DataFrame:
     """The feasible rows of lowest AZP for each count of new PRVs, with new pipes and without."""
     rows = solutions[solutions["feasible"].astype(bool)]
     # Of two that are as good, the one that has been tidied fully.
-    rank = rows["azp_m"] - _SAME_AZP_M * rows["solver"].isin(FOLLOW_UPS)
+    rank = rows["azp_m"] - _SAME_AZP_M * (rows["solver"] == VALVE_COUNTS)
     rows = rows.iloc[np.argsort(rank.to_numpy(), kind="stable")]
     designs = designs_of(problem, rows)
     kinds = 2 * new_valve_counts(problem, designs) + designs.diameter_mm.any(axis=1)

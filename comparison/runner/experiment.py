@@ -1,6 +1,7 @@
 """A whole comparison: every solver on every seed, into one run folder."""
 
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from comparison.runner.counting import count_tasks, starting_from
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
 from comparison.runner.tasks import Task, plan_tasks, prepare_task
-from comparison.runner.tidying import suggestion_task, tidy_outcome, tidy_suggestion
+from comparison.runner.tidying import tidy_outcome, tidy_suggestion
 from comparison.settings import Settings
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
@@ -38,15 +39,14 @@ def run_experiment(
     tasks = plan_tasks(problem, settings)
     refusals = find_refusals(problem, tasks)
     counts = count_tasks(problem, tasks)
-    last = [suggestion_task(tasks[0].context)] * tidies
     folder = output_folder(out, problem.case.name, resume)
     with hold_folder(folder, "run.json", resume, display.remark):
-        ledger = Ledger(folder, problem, settings, tasks + counts + last, display.say)
+        ledger = Ledger(folder, problem, settings, tasks + counts, display.say)
         display.introduce(f"Case {problem.case.name}, into {folder}", problem.notes)
         session = _Session(problem, pool, ledger, display, tidies)
         for task in ledger.pending:
             session.keep(task, refusals.get(task.key))
-        pending = [task for task in ledger.pending if task.key not in refusals and task not in last]
+        pending = [task for task in ledger.pending if task.key not in refusals]
         ready = session.prepare([task for task in pending if task not in counts])
         session.run_side_by_side([task for task in ready if not task.solver.uses_workers])
         # These have every worker to themselves, so no queue eats their time limit.
@@ -58,9 +58,8 @@ def run_experiment(
         if ledger.found_nothing_feasible and not interrupted.is_set():
             ledger.explain_no_design(why_no_design(problem))
         ledger.close()
-        for task in last:
-            if pending or task in ledger.pending:
-                session.tidy_suggestion(task)
+        if tidies and pending and not interrupted.is_set():
+            session.suggest()
     return folder
 
 
@@ -97,22 +96,12 @@ class _Session:
             return tidy_outcome(self._problem, task, outcome, self._pool)
         return outcome
 
-    def tidy_suggestion(self, task: Task) -> None:
-        """From the folder as it is saved, so that the choice is the one that a report makes."""
-        if interrupted.is_set():
-            return
-        try:
+    def suggest(self) -> None:
+        """If this is stopped, the report chooses for itself, and names any idle work."""
+        with suppress(Stopped):
             solutions = open_run(self._ledger.folder).solutions
-            outcome = tidy_suggestion(self._problem, task, solutions, self._display)
-        except Stopped:
-            return
-        except Exception as error:
-            outcome = crash(task, error)
-        if outcome:
-            self.keep(task, outcome)
-        else:
-            self._ledger.pass_over(task)
-        self._ledger.close()
+            if len(row := tidy_suggestion(self._problem, solutions, self._display)):
+                self._ledger.suggest(row)
 
     def run_side_by_side(self, tasks: list[Task]) -> None:
         """No more at once than there are workers, so each is judged and saved as it ends."""

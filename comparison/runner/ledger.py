@@ -24,7 +24,7 @@ from comparison.run_folder import (
     write_inputs,
 )
 from comparison.runner.attempt import Outcome
-from comparison.runner.counting import FOLLOW_UPS, TIDIED, leading_rows
+from comparison.runner.counting import VALVE_COUNTS, leading_rows
 from comparison.runner.tasks import Task
 from comparison.settings import Settings, check_settings, differences
 from comparison.terminal import describe
@@ -59,10 +59,10 @@ class Ledger:
         # Rows are kept as text, or saving after each of many seeds would take ever longer.
         self._rows: dict[Key, dict[str, Rows]] = {}
         self._leaders: dict[Key, pd.DataFrame] = {}  # a few feasible solutions, if it has any
-        self._needless: set[Key] = set()  # tasks that had nothing to add, and leave no record
         self._metadata: dict[str, Any] = {
             "versions": _versions(settings),
             "settings": settings.model_dump(mode="json"),
+            "summaries": {task.name: task.solver.summary for task in tasks},
         }
         if (folder / "run.json").exists():
             self._restore(settings)
@@ -74,7 +74,7 @@ class Ledger:
     def pending(self) -> list[Task]:
         """Tasks that never ran, crashed or were interrupted."""
         done = {k for k, run in self._records.items() if run.status in ("finished", "declined")}
-        return [task for task in self._tasks if task.key not in done | self._needless]
+        return [task for task in self._tasks if task.key not in done]
 
     @property
     def found_nothing_feasible(self) -> bool:
@@ -84,14 +84,18 @@ class Ledger:
     @property
     def leaders(self) -> list[pd.DataFrame]:
         """Each solver run's feasible solutions of lowest AZP, in the order of the tasks."""
-        keys = [task.key for task in self._tasks if task.name not in FOLLOW_UPS]
+        keys = [task.key for task in self._tasks if task.name != VALVE_COUNTS]
         return [self._leaders[key] for key in keys if key in self._leaders]
 
     def jobs_folder(self, task: Task) -> Path:
         return self.folder / "jobs" / task.stem
 
     def add(self, task: Task, outcome: Outcome) -> None:
-        self._keep(outcome.record, outcome.tables)
+        old, new = self._records.get(task.key), outcome.record
+        if old and old.status == new.status == "interrupted" and old.evaluations > new.evaluations:
+            return  # it was stopped sooner than before
+        self._metadata.pop("suggested", None)
+        self._keep(new, outcome.tables)
         try:
             self._save()
             if outcome.trace:
@@ -99,10 +103,15 @@ class Ledger:
         except OSError as error:
             self._tell(f"Warning: {describe(error)}. The run goes on, and will try again.")
 
-    def pass_over(self, task: Task) -> None:
-        self._records.pop(task.key, None)
-        self._needless.add(task.key)
-        self._is_saved = False
+    def suggest(self, row: pd.DataFrame) -> None:
+        """Name the suggested solution. Its row takes the place of the one with its ID."""
+        run = open_run(self.folder)
+        solutions = pd.concat([run.solutions.drop(row.index), row]).sort_index()
+        key = row["solver"].iloc[0], int(row["seed"].iloc[0])
+        own = run.rows_of(self._records[key], solutions)
+        self._rows[key]["solutions"] = csv_rows(self._problem, "solutions", own)
+        self._metadata["suggested"] = row["id"].iloc[0]
+        self._save()
 
     def explain_no_design(self, reason: str) -> None:
         self._metadata["no_feasible_design"] = reason
@@ -124,15 +133,13 @@ class Ledger:
     def _save(self) -> None:
         """In the order of the tasks, so that the files do not depend on which finished first."""
         keys = [task.key for task in self._tasks if task.key in self._records]
-        shown = [task for task in self._tasks if task.name != TIDIED or task.key in keys]
-        summaries = {task.name: task.solver.summary for task in shown}
         self._is_saved = False
         save_results(
             self.folder,
             self._problem,
             [self._records[key] for key in keys],
             [[self._rows[key].get(name, Rows()) for key in keys] for name in TABLES],
-            self._metadata | {"summaries": summaries, "complete": not self.pending},
+            self._metadata | {"complete": not self.pending},
         )
         self._is_saved = True
         self._drop_finished_jobs()
@@ -165,8 +172,8 @@ class Ledger:
             tables = {name: getattr(run, name) for name in TABLES}
             own = {name: run.rows_of(record, table) for name, table in tables.items()}
             self._keep(record, own)
-        if run.metadata["complete"]:
-            self._needless = {task.key for task in self.pending if task.name == TIDIED}
+        if "suggested" in run.metadata:
+            self._metadata["suggested"] = run.metadata["suggested"]
 
 
 def saved_settings(folder: Path) -> Settings:

@@ -1,7 +1,7 @@
 """Which of a run's designs are tidied, as `scenarios.judging.tidying` does it, and where they go.
 
 The fronts of our own searches are tidied in place. The published `sbb`, `scip` and plugins keep
-their solutions as found, so the suggestion, whoever found it, is tidied into a row of its own.
+their solutions as found, so one of theirs is suggested only if it is tidy as it is.
 """
 
 import math
@@ -14,8 +14,8 @@ import pandas as pd
 from comparison.progress import Display
 from comparison.referee import verdict_table
 from comparison.runner.attempt import Outcome
-from comparison.runner.counting import TIDIED, VALVE_COUNTS, designs_of
-from comparison.runner.tasks import Task, solve_task
+from comparison.runner.counting import VALVE_COUNTS, designs_of
+from comparison.runner.tasks import Task
 from comparison.workers.pool import Pool, WorkerLost
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
@@ -23,44 +23,13 @@ from scenarios.judging.scoring import verdict_cost_s
 from scenarios.judging.tidying import NOISE, Test, differ, tidy, tidy_fully
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
-from solvers.contract import Context, Front, Result, Solver, SolverOptions, interrupted
+from solvers.contract import interrupted
 
 _OUR_SEARCHES = ("mosa", "hybrid", "nsga2", VALVE_COUNTS)
 # Seconds of verdicts, by count: on the designs of a front that are tidied, and on those of a job.
 _FRONT_S, _JOB_S = 3.0, 0.5
 _TIME_SHARE = 0.1  # of a time limit, at most, in place of the first
-_SLOW_VERDICT_S = 0.2
-
-
-class _Suggestion(Solver[SolverOptions]):
-    summary = "the suggested solution, with safe settings and without works that change nothing"
-    options_type = SolverOptions
-
-    def __init__(self, solutions: pd.DataFrame) -> None:
-        self._solutions = solutions
-
-    def solve(self, problem: Problem, options: SolverOptions, context: Context) -> Result:
-        """Its front is empty if there is no suggestion, or that is tidy as it is."""
-        # The analysis is slow to import.
-        from comparison.analysis.decision import todays_point
-        from comparison.analysis.period import Period
-        from comparison.analysis.provisos import standing_tanks
-        from comparison.analysis.suggestion import suggest
-
-        rows = self._solutions[self._solutions["feasible"] & (self._solutions["solver"] != TIDIED)]
-        period = Period.of(problem)
-        chosen = suggest(rows, todays_point(problem), period)[0]
-
-        def turns_tanks_over(design: Designs) -> bool:
-            return not (period and standing_tanks(period, design))
-
-        rows = _tidied_rows(problem, chosen, True, [turns_tanks_over]) if len(chosen) else chosen
-        front = Front(designs_of(problem, rows), *_objectives(rows))
-        return Result(front, "from " + "".join(rows["id"]), 0)
-
-
-def suggestion_task(context: Context) -> Task:
-    return Task(TIDIED, "tidied suggestion", _Suggestion(pd.DataFrame()), SolverOptions(), context)
+_SLOW_VERDICT_S, _MOST_CHOICES = 0.2, 8
 
 
 def tidy_outcome(problem: Problem, task: Task, outcome: Outcome, pool: Pool) -> Outcome:
@@ -87,22 +56,36 @@ def tidy_outcome(problem: Problem, task: Task, outcome: Outcome, pool: Pool) -> 
     return replace(outcome, tables=outcome.tables | {"solutions": solutions})
 
 
-def tidy_suggestion(
-    problem: Problem, task: Task, solutions: pd.DataFrame, display: Display
-) -> Outcome | None:
-    """None if it has nothing to add."""
-    if not solutions["feasible"].any():
-        return None
+def tidy_suggestion(problem: Problem, solutions: pd.DataFrame, display: Display) -> pd.DataFrame:
+    """The row to suggest, once it is tidied; none if no tidy one was found."""
+    # The analysis is slow to import.
+    from comparison.analysis.decision import todays_point
+    from comparison.analysis.period import Period
+    from comparison.analysis.provisos import standing_tanks
+    from comparison.analysis.suggestion import suggest
+
+    rows = solutions[solutions["feasible"]]
+    if rows.empty:
+        return rows
     if verdict_cost_s(problem) > _SLOW_VERDICT_S:
         display.say("Trying the suggested solution without each of its works.")
-    result, seconds = solve_task(
-        problem, replace(task, solver=_Suggestion(solutions)), task.context.progress
-    )
-    if not len(result.front.designs):
-        return None
-    row = verdict_table(problem, result.front.designs, result.front.azp_m, result.front.resilience)
-    row = row.assign(id=f"{task.stem}-1", solver=task.name, seed=task.context.seed)
-    return Outcome(task.record("finished", result.stop_reason, seconds), {"solutions": row})
+    today, period = todays_point(problem), Period.of(problem)
+
+    def turns_tanks_over(design: Designs) -> bool:
+        return not (period and standing_tanks(period, design))
+
+    for _ in range(_MOST_CHOICES):
+        chosen = suggest(rows, today, period)[0]
+        if (
+            chosen.empty
+            or (tidied := _tidied_rows(problem, chosen, True, [turns_tanks_over])).empty
+        ):
+            return chosen
+        is_ours = rows["solver"].isin(_OUR_SEARCHES)
+        if is_ours[chosen.index].all():
+            return tidied
+        rows = rows[is_ours] if is_ours.any() else rows.drop(chosen.index)
+    return rows[:0]
 
 
 def _sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:

@@ -110,9 +110,6 @@ def read_units(inp: InpFile, project: Project) -> Units:
         kilopascals=bool(named) and named[-1].starts_with("PRES", "KPA"),
         specific_gravity=project.option(Option.SPECIFIC_GRAVITY),
     )
-    if named and named[-1].starts_with("PRES", "PSI") == units.metric:
-        # EPANET 2.2 overrides such a line and 2.3 obeys it, so valve settings would be ambiguous.
-        raise inp.fault(named[-1], f"this unit does not go with flows in {units.flow}; remove it")
     return units
 
 
@@ -157,7 +154,7 @@ def _positions(inp: InpFile) -> dict[str, tuple[float, float]]:
             x, y = float(line.tokens[1]), float(line.tokens[2])
         except (IndexError, ValueError):
             raise inp.fault(line, "a coordinate line needs a node, x and y; correct it") from None
-        if math.isfinite(x + y):
+        if abs(x) + abs(y) < 1e15:  # a GIS writes a huge number for none
             positions[line.tokens[0]] = (x, y)
     return positions
 

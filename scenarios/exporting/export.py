@@ -1,19 +1,14 @@
 """The file that plain EPANET is to run: a design's text, with the options it was judged under."""
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import TypeVar
 
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import Project
 from scenarios.exporting.design_text import DesignText
 from scenarios.exporting.portable import make_portable
 from scenarios.judging.recording import record_run, runnable_text
 from scenarios.problem import Problem
-
-Found = TypeVar("Found")
 
 
 def export_inp(problem: Problem, design: Designs) -> bytes:
@@ -25,14 +20,6 @@ def export_inp(problem: Problem, design: Designs) -> bytes:
 def export_notes(problem: Problem, design: Designs) -> list[str]:
     """What `export_inp` changes, a sentence each."""
     return list(_export(problem, design.to_rows().tobytes()).notes)
-
-
-def least_failing(
-    problem: Problem, design: Designs, run: Callable[[Project], tuple[int, Found]]
-) -> tuple[DesignText, Found]:
-    export = runnable_text(problem, design, record_run(problem, design).convergence)
-    with export.editor.open() as project:
-        return export, run(project)[1]
 
 
 @lru_cache(maxsize=1)  # an export runs the network, and its text and notes come in turn

@@ -94,7 +94,7 @@ def describe_fault(problem: Problem, record: Record) -> str:
         case Fault.CUT_OFF:
             return cut_off(problem, culprit, int(record.cut_off.sum()), when)
         case Fault.UNCONVERGED:
-            return unconverged(when)
+            return f"{unconverged(when)}, where link {problem.network.links[culprit].id} does not settle"
         case Fault.UNPHYSICAL:
             return describe_breach(problem.network, culprit, when)
     return ""
@@ -110,4 +110,10 @@ def describe_warnings(problem: Problem, record: Record) -> list[str]:
             link = problem.network.links[record.watched[column]]
             when = clock_time(problem.network, series.time_s[warned[:, column].argmax()])
             sentences.append(f"EPANET warns that {link.id} {what}, first at {when}.")
+    if not record.convergence.is_exact and series.sound.all():
+        sentences.append(
+            "EPANET cannot meet our limits on the errors in head and flow in this network, so it "
+            "runs under looser options, and figures are less exact. A pump of constant power that "
+            "runs against a closed link has this effect, and may start again late."
+        )
     return sentences

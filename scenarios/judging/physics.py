@@ -71,6 +71,7 @@ def physics_breaches(problem: Problem, designs: Designs, step: int, states: Stat
     setting = np.tile(held, (len(designs), 1))
     decided = np.searchsorted(valves, [prv.link for prv in problem.prvs])
     setting[:, decided] = designs.setting_m[:, :, step]
+    setting[:, network.closed[step, valves]] = np.nan  # a timer may shut a PRV that a design sets
     return broken_physics(network, states.head_m, states.flow_m3_s, setting)
 
 

@@ -32,15 +32,19 @@ class Series:
     available_power: Floats  # and D
     leakage: Floats  # the index
     demand_m3_s: Floats
+    emitted_m3_s: Floats
     lowest_pressure_m: Floats  # of the junctions with demand
     margin_m: Floats  # the least pressure over its minimum
     speeding_m_s: Floats  # the largest velocity over its maximum
     source_head_m: Floats  # [time, source]
     tank_outflow_m3_s: Floats  # [time, tank]
+    tank_given_m3_s: Floats  # [time, tank]: the same, without what flows in by other links
     state: Ints  # [time, watched link]: LinkState
     closed: Bools  # [time, watched link], and the next: as in a Network
     setting: Floats
-    outlet_m: Floats  # [time, PRV of the problem]: the pressure just downstream
+    inlet_m: Floats  # [time, PRV of the problem], and the next two: pressures on each side
+    outlet_m: Floats
+    prv_flow_m3_s: Floats
 
     @cached_property
     def sound(self) -> Bools:

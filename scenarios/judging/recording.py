@@ -22,6 +22,7 @@ from scenarios.judging.connectivity import (
     directions,
     unreached,
 )
+from scenarios.judging.leaks import emitter_flow_m3_s
 from scenarios.judging.measures import leakage_index, speeds_m_s, supplied_power
 from scenarios.judging.physics import broken_physics, pressure_valves, regulators, unbalanced_valves
 from scenarios.judging.record import Fault, Peaks, Record, Series
@@ -84,7 +85,7 @@ def _first_converging(
         with runnable_text(problem, design, choice).editor.open() as project:
             if duration_s is not None:
                 project.set_time(TimeValue.DURATION, duration_s)
-            for chunk in solved_chunks(problem, project, recorder.watched, must_converge_s):
+            for chunk in _solved_chunks(problem, project, recorder.watched, must_converge_s):
                 recorder.add(*chunk)
         return recorder.finish(choice)
 
@@ -98,8 +99,8 @@ def _first_converging(
     return run(choice, -1, link)
 
 
-def solved_chunks(
-    problem: Problem, project: Project, watched: Ints, must_converge_s: int = -1
+def _solved_chunks(
+    problem: Problem, project: Project, watched: Ints, must_converge_s: int
 ) -> Iterator[list[Floats]]:
     """[time, ...] in the file's units: (time, converged, warning), heads, flows, states, settings.
 
@@ -166,7 +167,8 @@ class _Recorder:
         self._unsettled_link = unsettled_link
         self._valves = np.searchsorted(self.watched, valves)
         self._served = np.flatnonzero(problem.served)
-        self._outlets = network.end[[prv.link for prv in problem.prvs]]
+        self._prvs = [prv.link for prv in problem.prvs]
+        self._from_tanks = network.incidence[network.tank_links][:, network.tanks].toarray()
         self._parts: list[Series] = []
         self._unreached: dict[bytes, Bools] = {}
         nodes, links = len(network.nodes), len(network.links)
@@ -214,15 +216,19 @@ class _Recorder:
             available_power=supplied_power(problem, head, flow, demand) - required,
             leakage=leakage_index(problem, head),
             demand_m3_s=drawn.sum(axis=1),
+            emitted_m3_s=emitter_flow_m3_s(problem, head),
             lowest_pressure_m=pressure[:, self._served].min(axis=1),
             margin_m=(pressure - problem.min_pressure_m).min(axis=1),
             speeding_m_s=(speed - problem.max_velocity_m_s).max(axis=1),
             source_head_m=head[:, network.sources],
             tank_outflow_m3_s=network.tank_outflow(flow[:, network.tank_links]),
+            tank_given_m3_s=(flow[:, network.tank_links, None] * self._from_tanks).clip(0).sum(1),
             state=state.astype(np.int64),
             closed=closed,
             setting=setting,
-            outlet_m=pressure[:, self._outlets],
+            inlet_m=pressure[:, network.start[self._prvs]],
+            outlet_m=pressure[:, network.end[self._prvs]],
+            prv_flow_m3_s=flow[:, self._prvs],
         )
         self._parts.append(part)
 

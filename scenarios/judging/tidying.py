@@ -86,6 +86,28 @@ def tidy_fully(problem: Problem, design: Designs, tests: Sequence[Test] = ()) ->
     If it holds in a longer run than the case judges, or passes any of the `tests`, so does the
     result.
     """
+    will_do = _as_good_as(problem, design, tests)
+    # A PRV that stands by may make another work needless, so settings and works take turns.
+    seen = [design]
+    while True:
+        before = judge(_without_fires(problem), design)
+        changes = (*_less_one_work(problem, design).values(), *_resettings(problem, design))
+        fresh = (each for each in changes if all(differ(each, old)[0] for old in seen))
+        better = next((each for each in fresh if will_do(each, before)), None)
+        if better is None:
+            return design
+        seen.append(design := better)
+
+
+def idle_works(problem: Problem, design: Designs) -> list[str]:
+    """The IDs of the works of which any one can be taken out without a `MATERIAL` loss."""
+    will_do, before = _as_good_as(problem, design, ()), judge(_without_fires(problem), design)
+    return [name for name, less in _less_one_work(problem, design).items() if will_do(less, before)]
+
+
+def _as_good_as(
+    problem: Problem, design: Designs, tests: Sequence[Test]
+) -> Callable[[Designs, Verdicts], bool]:
     lasts: Test = partial(_lasts, problem)
     passed = [test for test in (lasts, *tests) if test(design)]
     calm = _without_fires(problem)
@@ -98,16 +120,7 @@ def tidy_fully(problem: Problem, design: Designs, tests: Sequence[Test] = ()) ->
             and (not problem.has_fires or judge(problem, tried).feasible[0])
         )
 
-    # A PRV that stands by may make another work needless, so settings and works take turns.
-    seen = [design]
-    while True:
-        before = judge(calm, design)
-        changes = (*_less_one_work(problem, design), *_resettings(problem, design))
-        fresh = (each for each in changes if all(differ(each, old)[0] for old in seen))
-        better = next((each for each in fresh if will_do(each, before)), None)
-        if better is None:
-            return design
-        seen.append(design := better)
+    return will_do
 
 
 def closures(problem: Problem, design: Designs) -> Bools:
@@ -133,20 +146,21 @@ def differ(first: Designs, second: Designs) -> Bools:
     return np.any(~is_same, axis=1)
 
 
-def _less_one_work(problem: Problem, design: Designs) -> Iterator[Designs]:
-    today = nearest_to_today(problem)
-    for pipe in np.flatnonzero(design.diameter_mm[0]):
-        less = design[0]
-        less.diameter_mm[0, pipe] = 0.0
-        yield less
-    for prv in np.flatnonzero(_removable(problem) | ~_is_new(problem)):
-        less = design[0]
-        less.setting_m[0, prv] = today.setting_m[0, prv]
-        yield less
-    for valve in np.flatnonzero(design.is_open[0] != today.is_open[0]):
-        less = design[0]
-        less.is_open[0, valve] ^= True
-        yield less
+def _less_one_work(problem: Problem, design: Designs) -> dict[str, Designs]:
+    """By a candidate's kind and ID, the design with that one as it is today."""
+    today, found = nearest_to_today(problem), {}
+    for kind, choices, decision in (
+        ("pipe", problem.new_pipes, "diameter_mm"),
+        ("PRV", problem.prvs, "setting_m"),
+        ("boundary valve", problem.boundary_valves, "is_open"),
+    ):
+        for index, choice in enumerate(choices):
+            less = design[0]
+            getattr(less, decision)[0, index] = getattr(today, decision)[0, index]
+            must_stay = kind == "PRV" and (_is_new(problem) & ~_removable(problem))[index]
+            if differ(less, design)[0] and not must_stay:
+                found[f"{kind} {choice.id}"] = less
+    return found
 
 
 def _resettings(problem: Problem, design: Designs) -> Iterator[Designs]:

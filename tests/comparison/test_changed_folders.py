@@ -101,10 +101,9 @@ def test_the_released_folder_reports_exports_and_resumes(compare):
     Path("out/run.json").write_text(json.dumps(index))
     assert compare("run --resume --out out --no-report --jobs 1").code == 0
     run, released = open_run("out"), open_run(SAVED_RUN)
-    assert [each.status for each in run.runs[:3]] == ["finished", "finished", "declined"]
-    found = run.solutions.query("solver != 'tidied'")
-    pd.testing.assert_frame_equal(found, released.solutions, atol=1e-4)
-    assert run.metadata["checksums"]["tables"]["solutions.csv"]["rows"] == len(run.solutions)
+    assert [each.status for each in run.runs] == ["finished", "finished", "declined"]
+    pd.testing.assert_frame_equal(run.solutions, released.solutions, atol=1e-4)
+    assert run.metadata["checksums"]["tables"]["solutions.csv"]["rows"] == 12
 
 
 @pytest.mark.parametrize("moves", range(7))
@@ -167,8 +166,7 @@ def test_a_full_disk_is_named_and_the_save_tried_again(compare, monkeypatch, is_
     monkeypatch.setattr(os, "fsync", sync)
     ending = compare(RUN)
     assert "solutions.csv: No space left on device" in ending.err
-    found = open_run("out").solutions.query("solver == 'sampler'")
-    assert (ending.code, len(found)) == ((0, 10) if is_cleared else (1, 0))
+    assert (ending.code, len(open_run("out").solutions)) == ((0, 10) if is_cleared else (1, 0))
 
 
 def test_resume_says_when_there_is_no_run(compare):
@@ -196,4 +194,4 @@ def test_a_case_with_many_design_columns_raises_no_warning(compare):
     assert compare(RUN.replace("--no-report", "--evaluations 3")).code == 0
     run = open_run("out")
     for table in (run.solutions, evaluate(run.problem, "out/solutions.csv")):
-        assert table.assign(extra=1).shape == (3 + 1, 121)  # with the tidied suggestion
+        assert table.assign(extra=1).shape == (3, 121)

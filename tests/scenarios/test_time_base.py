@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from comparison import evaluate, load_case
+from comparison import InputError, draft_case, evaluate, load_case
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
 from scenarios.judging.period import judge_period, todays_record
@@ -87,3 +87,23 @@ def test_a_file_with_a_stalled_pump_of_constant_power_runs_under_its_own_options
     )
     assert today(problem).azp_m[0] == pytest.approx(43.30, abs=0.005)
     assert not todays_record(problem).convergence.is_exact
+
+
+@pytest.mark.parametrize(
+    "times", ["Duration 1e9", "Duration 168\nHydraulic Timestep 0:00:01", "Duration 1e30"]
+)
+@pytest.mark.parametrize("time", ["schedule_hours = [0]", "hours = [0]", "hours = [100]"])
+def test_a_run_of_too_many_solved_times_is_refused_at_once(tmp_path, times, time):
+    inp = TANK_TOWN.replace("Duration 24", times)
+    with pytest.raises(InputError, match="over the limit of 200,000"):
+        make_problem(inp, "", time=time)
+    (tmp_path / "town.inp").write_text(inp)
+    with pytest.raises(InputError, match="over the limit of 200,000"):
+        draft_case(tmp_path / "town.inp", control="snapshots" if time[0] == "h" else None)
+
+
+def test_a_slow_run_is_foretold_and_a_case_may_shorten_it():
+    inp = TANK_TOWN.replace("Duration 24", "Duration 24\nHydraulic Timestep 0:00:01")
+    assert "86,400 solved times" in " ".join(make_problem(inp, "").notes)
+    inp = TANK_TOWN.replace("Duration 24", "Duration 1e9")
+    assert today(make_problem(inp, "", time="schedule_hours = [0]\nduration_h = 24")).feasible[0]

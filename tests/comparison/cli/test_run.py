@@ -112,8 +112,8 @@ def test_a_crash_is_reported_and_the_rest_survives(compare, workspace, fault, wo
     assert "Traceback" not in ending.err
     assert "Traceback" in (workspace / "out/logs/faulty-1.txt").read_text()
     run = open_run("out")
-    assert [each.status for each in run.runs[:2]] == ["crashed", "finished"]
-    assert len(run.rows_of(run.runs[1], run.solutions)) == 10
+    assert [each.status for each in run.runs] == ["crashed", "finished"]
+    assert len(run.solutions) == 10
 
 
 def test_a_solver_may_decline(compare, workspace):
@@ -125,7 +125,7 @@ def test_a_solver_may_decline(compare, workspace):
     among_others = compare(f"{declining} --solver sampler")
     assert among_others.code == 0
     assert "no triangles" in among_others.out
-    assert [each.status for each in open_run("out").runs[:2]] == ["declined", "finished"]
+    assert [each.status for each in open_run("out").runs] == ["declined", "finished"]
 
 
 def test_a_case_with_no_feasible_design_names_the_limit(compare, workspace):

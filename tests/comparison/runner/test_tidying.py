@@ -14,7 +14,7 @@ from comparison.analysis.suggestion import suggest
 from reports.analysis_files import read_analysis
 from scenarios.designs import Designs
 from scenarios.judging.scoring import judge
-from scenarios.judging.tidying import closures, tidy, tidy_fully
+from scenarios.judging.tidying import closures, idle_works, tidy, tidy_fully
 from tests.builders import FAULTS, make_problem
 from tests.period_builders import OnDisk, WithFires, fire_table, scheduled
 from tests.run_builders import judged, reported_by
@@ -84,14 +84,24 @@ def test_the_idle_prvs_go_and_the_rest_stays(tmp_path):
         assert case.checker.azp_m(case.plain(less)) > azp_m + 0.01
 
 
-def test_another_solvers_rows_stay_as_found_beside_a_tidied_suggestion(tmp_path, trial_solvers):
+def test_another_solvers_rows_stay_as_found_and_idle_works_are_named(tmp_path, trial_solvers):
     useless = '[[new_pipes]]\nid = "N{}"\nfrom = "A"\nto = "B"\nlength_m = 9000\n'
     useless += "roughness = 130\ndiameters_mm = [10]\n"
     case = scheduled(tmp_path, TWO_SOURCES, "".join(map(useless.format, range(6))))
     run, design = studied(case, "sampler", 3)
-    assert [each.solver for each in run.runs] == ["sampler", "tidied"]
-    assert run.metadata["complete"]
-    assert run.designs[:-1].diameter_mm.any(axis=1).all() and not design.diameter_mm.any()
+    assert [each.solver for each in run.runs] == ["sampler"] and run.metadata["complete"]
+    assert run.designs.diameter_mm.any(axis=1).all()
+    doubts = dict(read_analysis(run.folder).summary.decision)["To look into"]
+    assert all(f"pipe N{pipe}" in doubts for pipe in np.flatnonzero(design.diameter_mm[0]))
+
+
+def test_the_suggestion_has_no_idle_work_and_adds_no_solver_run(tmp_path):
+    case = fault_case(tmp_path, "idle-valves")
+    run, design = studied(case, evaluations=1000)
+    assert [each.solver for each in run.runs] == ["mosa"]
+    assert not idle_works(case.problem, design) and 0 < design.installed.sum() < 4
+    row = run.solutions.set_index("id").loc[run.metadata["suggested"]]
+    assert case.checker.azp_m(case.plain(design)) == pytest.approx(row["azp_m"], abs=1e-4)
 
 
 def test_a_shut_prv_takes_over_when_the_pump_fails(tmp_path):
