@@ -37,6 +37,7 @@ def start_snapshots(inp: InpFile, network_bytes: bytes, case: Case, *, one_state
         notes += check_times(timed.time, network, inp.label)
         return Draft(timed, network, network_bytes, notes)
 
+    at_hours([0])  # refuses times that no survey could use
     hours, notes = _hours_to_survey(inp)
     survey = at_hours(hours[:1] if one_state else hours)
     reasons, skipped = _choose_hours(survey, inp.label)

@@ -76,10 +76,8 @@ def tidy_suggestion(problem: Problem, solutions: pd.DataFrame, display: Display)
 
     for _ in range(_MOST_CHOICES):
         chosen = suggest(rows, today, period)[0]
-        if (
-            chosen.empty
-            or (tidied := _tidied_rows(problem, chosen, True, [turns_tanks_over])).empty
-        ):
+        tidied = chosen if chosen.empty else _tidied_rows(problem, chosen, True, [turns_tanks_over])
+        if tidied.empty:
             return chosen
         is_ours = rows["solver"].isin(_OUR_SEARCHES)
         if is_ours[chosen.index].all():

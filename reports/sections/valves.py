@@ -31,6 +31,8 @@ def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Ite
         index = indices[duty.candidate]
         settings = design.setting_m[0, index]
         facts = {"Place": _place(problem, index), "Setting": settings_by_clock(problem, settings)}
+        if problem.case.prvs[index].keep_timed_closures:
+            facts["Setting"] += ", unless its timer has it shut"
         if not problem.is_scheduled and np.ptp(settings) and (note := timetable(problem).note):
             facts["Setting"] += f". {note}"
         if unrun := hours_never_run(problem):

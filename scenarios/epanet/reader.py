@@ -50,6 +50,11 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
         nodes, links = _nodes(inp, node_ids, project, units), _links(link_ids, project, units, law)
         refuse_impossible(inp, links, law)
         duration_s = project.time(TimeValue.DURATION)
+        if min(duration_s, project.time(TimeValue.PATTERN_START)) < 0:  # EPANET's clock overflows
+            raise InputError(
+                f"{inp.label}: its Duration or Pattern Start is far over the limit of "
+                f"{MAX_SOLVED_TIMES:,} solved times; correct it in [TIMES]."
+            )
         steps_s = project.time(TimeValue.HYDRAULIC_STEP), project.time(TimeValue.REPORT_STEP)
         demands, (timed, responsive) = read_demands(project, units), _controlled_links(project)
         moments = _run(inp, project, hours, demands)

@@ -94,7 +94,8 @@ def describe_fault(problem: Problem, record: Record) -> str:
         case Fault.CUT_OFF:
             return cut_off(problem, culprit, int(record.cut_off.sum()), when)
         case Fault.UNCONVERGED:
-            return f"{unconverged(when)}, where link {problem.network.links[culprit].id} does not settle"
+            link = problem.network.links[culprit].id
+            return f"{unconverged(when)}, where link {link} does not settle"
         case Fault.UNPHYSICAL:
             return describe_breach(problem.network, culprit, when)
     return ""

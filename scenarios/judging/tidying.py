@@ -149,17 +149,17 @@ def differ(first: Designs, second: Designs) -> Bools:
 def _less_one_work(problem: Problem, design: Designs) -> dict[str, Designs]:
     """By a candidate's kind and ID, the design with that one as it is today."""
     today, found = nearest_to_today(problem), {}
-    for kind, choices, decision in (
-        ("pipe", problem.new_pipes, "diameter_mm"),
-        ("PRV", problem.prvs, "setting_m"),
-        ("boundary valve", problem.boundary_valves, "is_open"),
+    for kind, names, decision in (
+        ("pipe", [pipe.id for pipe in problem.new_pipes], "diameter_mm"),
+        ("PRV", [prv.id for prv in problem.prvs], "setting_m"),
+        ("boundary valve", [valve.id for valve in problem.boundary_valves], "is_open"),
     ):
-        for index, choice in enumerate(choices):
+        for index, name in enumerate(names):
             less = design[0]
             getattr(less, decision)[0, index] = getattr(today, decision)[0, index]
             must_stay = kind == "PRV" and (_is_new(problem) & ~_removable(problem))[index]
             if differ(less, design)[0] and not must_stay:
-                found[f"{kind} {choice.id}"] = less
+                found[f"{kind} {name}"] = less
     return found
 
 

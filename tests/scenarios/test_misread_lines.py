@@ -121,7 +121,7 @@ def test_a_misread_line_is_named_and_read_as_epanet_reads_it(added, told, tmp_pa
         TOWN + re.sub(r"\{([^|]*)\|([^}]*)\}", side, added) for side in (r"\1", r"\2")
     )
     problem = make_problem(written, hours=range(3))
-    (note,) = problem.notes
+    (note,) = (note for note in problem.notes if "is solved every" not in note)
     number, words = re.match(rf"small.inp, line (\d+) \((.*?)\): .*{told}", note).groups()
     assert int(number) > TOWN.count("\n") and written.split("\n")[int(number) - 1] == words
     assert not make_problem(meant).notes

@@ -11,14 +11,16 @@ from scenarios.designs import Designs
 from scenarios.errors import InputError
 from scenarios.exporting.export import export_inp
 from scenarios.judging.scoring import judge
+from scenarios.judging.simulation import Simulator
 from scenarios.works import works
 from solvers.contract import Context
+from solvers.hydraulics import Engine
 from solvers.mosa import MosaOptions, anneal
 from solvers.sbb import SpatialBranchAndBound
 from solvers.sbb.options import SbbOptions
 from tests.builders import enumerate_designs, make_problem
 from tests.period_builders import OnDisk, scheduled
-from tests.plain_epanet import run_wntr
+from tests.plain_epanet import objectives, run_wntr
 from tests.solvers.bounding.proofs import depth_under, prove, proven_at
 
 NETWORK = Path(__file__).parents[1] / "fixtures/faults/prv-shut-at-night.inp"
@@ -75,6 +77,22 @@ def test_todays_setting_is_no_work():
     assert [[work.kind.name for work in each] for each in done] == [[], ["RESET_PRV"]]
 
 
+@pytest.mark.parametrize(("units", "setting"), [("LPS", 40), ("GPM", 19)])
+def test_at_held_hours_referee_engine_and_export_agree(units, setting):
+    inp = AS_GIVEN.replace("LPS", units)
+    problem = make_problem(inp, KEPT, hours=(0, 7, 23), min_pressure=5.0)
+    design = Designs.from_rows(problem, [[60, setting, 60]])
+    verdict, exported = judge(problem, design), export_inp(problem, design)
+    assert verdict.feasible[0]
+    assert verdict.azp_m[0] == pytest.approx(objectives(exported, inp, problem.hours)[0], abs=1e-3)
+    flow = run_wntr(exported)[1].link["flowrate"]["Day"]
+    assert flow[[0, 23 * 3600]].tolist() == [0, 0] and flow[7 * 3600] > 0
+    with Simulator(problem) as simulator:
+        for step in range(3):
+            heads = (each.simulate(design, step).head_m for each in (Engine(problem), simulator))
+            np.testing.assert_allclose(*heads, atol=1e-3)
+
+
 def test_an_unlisted_hour_takes_no_setting_from_an_hour_at_which_it_is_shut():
     problem = make_problem(AS_GIVEN, KEPT, hours=(7, 23))
     _, results = run_wntr(export_inp(problem, Designs.from_rows(problem, [[40, 10]])))
@@ -116,7 +134,7 @@ def test_a_draft_reaches_the_lowest_azp(tmp_path):
 
 @pytest.mark.parametrize(
     ("timer", "control"),
-    [("rule", "hourly"), ("opened", "day-night")],
+    [("clock", "snapshots"), ("time", "snapshots"), ("rule", "hourly"), ("opened", "day-night")],
 )
 def test_a_draft_keeps_the_closures(tmp_path, timer, control):
     (tmp_path / "n.inp").write_text(network(TIMERS[timer]))
