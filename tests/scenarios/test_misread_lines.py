@@ -115,16 +115,20 @@ MISREAD = [
 ]
 
 
+def remarks(problem):
+    return [note for note in problem.notes if "is solved every" not in note]
+
+
 @pytest.mark.parametrize(("added", "told"), MISREAD, ids=[told for _, told in MISREAD])
 def test_a_misread_line_is_named_and_read_as_epanet_reads_it(added, told, tmp_path):
     written, meant = (
         TOWN + re.sub(r"\{([^|]*)\|([^}]*)\}", side, added) for side in (r"\1", r"\2")
     )
     problem = make_problem(written, hours=range(3))
-    (note,) = (note for note in problem.notes if "is solved every" not in note)
+    (note,) = remarks(problem)
     number, words = re.match(rf"small.inp, line (\d+) \((.*?)\): .*{told}", note).groups()
     assert int(number) > TOWN.count("\n") and written.split("\n")[int(number) - 1] == words
-    assert not make_problem(meant).notes
+    assert not remarks(make_problem(meant))
     expected = plain_heads(meant.encode(), problem, tmp_path)
     np.testing.assert_allclose(plain_heads(written.encode(), problem, tmp_path), expected)
     np.testing.assert_allclose(today_heads(problem), expected, atol=1e-3)
