@@ -28,7 +28,7 @@ from benchmarks.common import (
 )
 from comparison.drafting import draft_case
 from scenarios.arrays import Floats
-from scenarios.fronts import bound_at, lowest_azp_at
+from scenarios.pareto import bound_at, lowest_azp_at
 from scenarios.problem import Problem
 
 CORES = 2

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import Verdicts
+from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
 
 BEST_KNOWN_DIR = Path(__file__).parent / "best-known"

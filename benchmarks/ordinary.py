@@ -18,7 +18,7 @@ from pathlib import Path
 
 from benchmarks.common import data_dir, machine, print_table
 from comparison import open_run
-from scenarios.epanet.toolkit import wntr_folder
+from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import today
 
 _HEADER = (

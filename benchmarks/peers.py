@@ -14,7 +14,7 @@ import pandas as pd
 import comparison
 from benchmarks.common import machine, percent, print_table
 from scenarios.arrays import Floats
-from scenarios.fronts import bound_at, lowest_azp_at
+from scenarios.pareto import bound_at, lowest_azp_at
 from scenarios.problem import Problem
 
 SCIP_LEVELS = 4  # few, so that SCIP has a good share of the time for each

@@ -17,8 +17,8 @@ import pandas as pd
 
 import comparison
 from benchmarks.common import data_dir, print_table
-from scenarios.epanet.toolkit import wntr_folder
-from scenarios.fronts import lowest_azp_at
+from scenarios.files.wntr_folder import wntr_folder
+from scenarios.pareto import lowest_azp_at
 
 # By name: what to ask of `draft_case`, or None for a built-in case; and each solver's evaluations.
 CASES = {

@@ -15,7 +15,7 @@ from benchmarks.plain_period import run_plain
 from comparison.analysis.valve_counts import valve_counts
 from comparison.drafting import draft_case
 from scenarios.designs import Designs
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 
 MAX_VELOCITY_M_S, MOST_VALVES, ALLOWED_EXCESS, TOLERANCE = 2.0, 5, 0.003, 0.001
 # By network and minimum pressure: the lowest AZP known for each count before sites were sought

@@ -33,7 +33,7 @@ from benchmarks.grid_town import grid_town
 from benchmarks.steady_states import Costs, costs
 from comparison.drafting import draft_case
 from scenarios.arrays import Floats
-from scenarios.epanet.toolkit import wntr_folder
+from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.scoring import judge
 from scenarios.loading import load_problem
 from scenarios.problem import Problem

@@ -11,8 +11,8 @@ import numpy as np
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import Option
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context
 from solvers.hydraulics import Engine
 from solvers.mosa import Mosa, MosaOptions

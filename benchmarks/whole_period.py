@@ -23,7 +23,7 @@ import pandas as pd
 import comparison
 from benchmarks.common import data_dir, machine, print_table
 from benchmarks.plain_period import Checker, run_plain
-from scenarios.epanet.toolkit import wntr_folder
+from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import nearest_to_today
 
 NETWORKS = (

@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from comparison.api import evaluate, load_case, pyomo_model, run
-    from comparison.own_network import draft_case, export_solution
-    from comparison.run_folder import Run, SolverRun, open_run
+    from comparison.api.own_network import draft_case, export_solution
+    from comparison.api.runs import evaluate, load_case, pyomo_model, run
+    from comparison.storage.run_folder import Run, SolverRun, open_run
     from scenarios.designs import Designs
     from scenarios.errors import InputError
     from scenarios.problem import Problem
@@ -41,9 +41,9 @@ __all__ = [
 _HOMES = (
     "scenarios.errors",
     "solvers.contract",
-    "comparison.run_folder",
-    "comparison.api",
-    "comparison.own_network",
+    "comparison.storage.run_folder",
+    "comparison.api.runs",
+    "comparison.api.own_network",
 )
 
 

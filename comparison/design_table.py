@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.referee import verdict_table
-from comparison.run_folder import table_columns, with_whole_numbers
+from comparison.storage.run_folder import table_columns, with_whole_numbers
 from scenarios import ranges
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError

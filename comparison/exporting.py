@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.against_today import Period
 from comparison.analysis.leak_model import leak_model
-from comparison.analysis.period import Period
 from comparison.analysis.provisos import eased_limits, standing_tanks, unrun_hours
 from comparison.analysis.valve_duty import valve_duties
-from comparison.run_folder import Run
+from comparison.storage.run_folder import Run
 from reports.sections.valves import valve_sheets
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp, export_notes
+from scenarios.export import export_inp, export_notes
 from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_notes
-from scenarios.judging.leaks import emitter_junctions
 from scenarios.judging.scoring import judge
 from scenarios.quantities import units_of
+from scenarios.simulation.leaks import emitter_junctions
 
 _SAME_SCORE = 0.001
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from comparison.analysis import analyse
-from comparison.run_folder import read_metadata, settle
 from comparison.runner.folders import lock_folder
-from comparison.terminal import quoted
+from comparison.storage.run_folder import read_metadata, settle
+from comparison.terminal.text import quoted
 from scenarios.long_work import GRACE_S, checkpoint
 
 

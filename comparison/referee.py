@@ -19,9 +19,9 @@ from scenarios.judging.scoring import (
     score_step,
     verdict_cost_s,
 )
-from scenarios.judging.simulation import Simulator
 from scenarios.long_work import Stopped, checkpoint, tell_watcher
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Front, Workers
 
 VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "feasible")

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from reports.document import Document, Section
-from reports.figures.front_figure import front_chart
 from reports.folder import Folder, read_folder
+from reports.front_figure import front_chart
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import bounds, decision, fires, period, solvers, valve_counts
+from reports.sections import bounds, decision, fires, solvers, through_time, valve_counts
 from scenarios.files.storage import write_atomically
 from scenarios.wording import counted, listed
 
@@ -18,7 +18,7 @@ _FOR_A_DECISION = (
     ("Savings and payback", decision.savings),
     ("Fire flow", fires.fire_flow),
     ("Valve sheets", decision.sheets),
-    ("Through the period", period.through_the_period),
+    ("Through the period", through_time.through_the_period),
     ("Choosing by resilience", decision.floors),
 )
 _PROOF = ("Distance from optimal", bounds.distance_from_optimal)

@@ -8,7 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Case, NewPipe, Prv
-from scenarios.epanet.inp import MAX_ID_BYTES, InpFile, parse_inp
+from scenarios.epanet.inp import MAX_ID_BYTES, InpFile
+from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.switching import settings_when_open, switching
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion

@@ -72,6 +72,11 @@ def design_columns(problem: Problem) -> list[str]:
     )
 
 
+def new_valve_counts(problem: Problem, designs: Designs) -> Ints:
+    """[design]"""
+    return designs.installed[:, [prv.is_new for prv in problem.prvs]].sum(axis=1)
+
+
 def broken_rules(problem: Problem, designs: Designs) -> list[str]:
     """For each design, the first of the case's choices and caps that it breaks, or ''."""
     rules: list[tuple[Bools, str]] = []
@@ -93,7 +98,7 @@ def broken_rules(problem: Problem, designs: Designs) -> list[str]:
         built = (designs.diameter_mm > 0).sum(axis=1)
         rules.append((built > limits.max_new_pipes, "more pipes are built than max_new_pipes"))
     if limits.max_new_valves is not None:
-        added = designs.installed[:, [prv.is_new for prv in problem.prvs]].sum(axis=1)
+        added = new_valve_counts(problem, designs)
         rules.append((added > limits.max_new_valves, "more PRVs are added than max_new_valves"))
     reasons = [""] * len(designs)
     for broken, reason in reversed(rules):

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scenarios.assembly import assemble
-from scenarios.epanet.inp import parse_inp
+from scenarios.capacity import read_bytes
+from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import read_network
-from scenarios.files.capacity import read_bytes
 from scenarios.files.case_file import parse_case
 from scenarios.files.locate import find_case, find_network, substitution_notes
 from scenarios.files.text import decode

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.demands import Demands
-from scenarios.epanet.units import CFS_M3_S, FOOT_M, Units
+from scenarios.units import CFS_M3_S, FOOT_M, Units
 
 HeadLossLaw = Literal["H-W", "D-W", "C-M"]
 

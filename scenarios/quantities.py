@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from scenarios.epanet.units import FOOT_M, PSI_PER_FOOT
 from scenarios.network import Network
+from scenarios.units import FOOT_M, PSI_PER_FOOT
 
 US_GALLON_M3 = 231 * (FOOT_M / 12) ** 3
 

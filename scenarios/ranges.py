@@ -5,7 +5,7 @@ They are far wider than real use. They stop a slip, or a value that would overfl
 
 from dataclasses import dataclass
 
-from scenarios.files.capacity import MAX_HOUR
+from scenarios.capacity import MAX_HOUR
 
 
 @dataclass(frozen=True)

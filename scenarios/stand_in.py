@@ -13,10 +13,10 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import with_steps
 from scenarios.case import Time
 from scenarios.designs import Designs
-from scenarios.judging.period import todays_record
-from scenarios.judging.record import Record
 from scenarios.network import Network
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.record import Record
 from scenarios.times import HOUR_S, steps_in_force
 
 _WEIGHTED_STATES = 8

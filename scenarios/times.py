@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.arrays import Ints
+from scenarios.capacity import MAX_SOLVED_TIMES
 from scenarios.case import Time
-from scenarios.epanet.timeline import MAX_SOLVED_TIMES
 from scenarios.errors import InputError
 from scenarios.network import Network
 from scenarios.problem import Problem

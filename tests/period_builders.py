@@ -2,7 +2,7 @@
 
 from benchmarks.plain_fire import FireChecker
 from benchmarks.plain_period import Checker, run_plain
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from scenarios.loading import load_problem
 from tests.builders import write_case
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from comparison.referee import verdict_table
-from comparison.run_folder import SolverRun, write_inputs, write_results
+from comparison.storage.run_folder import SolverRun, write_inputs, write_results
 
 
 def solver_run(solver, seed=1, **changes):

@@ -5,13 +5,13 @@ from pathlib import Path
 import pandas as pd
 
 from comparison.analysis import decision, findings, proof_findings, solver_tables
+from comparison.analysis.against_today import Period
+from comparison.analysis.best_front import feasible_front
 from comparison.analysis.brief import Brief
 from comparison.analysis.certificate import Certificate
 from comparison.analysis.fire_flow import fire_flow, fire_tables
-from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
 from comparison.analysis.leak_model import leak_model, todays_leakage
-from comparison.analysis.period import Period
 from comparison.analysis.provisos import standing_tanks, unrun_hours
 from comparison.analysis.readers import compares_solvers
 from comparison.analysis.savings import payback_years, savings_table
@@ -21,7 +21,7 @@ from comparison.analysis.survey import survey_maps, survey_violations
 from comparison.analysis.valve_counts import solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
-from comparison.run_folder import Run, open_run
+from comparison.storage.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.tidying import idle_works

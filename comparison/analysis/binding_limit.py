@@ -12,10 +12,11 @@ from scenarios.designs import Designs
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.fire_limit import FireVerdict
 from scenarios.judging.fires import solve_fires
-from scenarios.judging.measures import speeds_m_s
-from scenarios.judging.period import TANK_TOLERANCE_M, Outcome, judge_period, todays_record
-from scenarios.judging.simulation import Simulator
+from scenarios.judging.period_verdict import TANK_TOLERANCE_M, PeriodVerdict, judge_period
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.measures import speeds_m_s
+from scenarios.simulation.steady_state import Simulator
 from scenarios.times import HOUR_S
 
 # Limits are tied if they break within this of each other, or within this share of the lowering.
@@ -30,7 +31,7 @@ class Limits:
 
     problem: Problem
     design: Designs
-    outcome: Outcome
+    outcome: PeriodVerdict
     fires: FireVerdict | None
 
     def first_to_break(self, prv: int) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.against_today import Period
 from comparison.analysis.fire_flow import fire_flow
 from comparison.analysis.leak_model import leak_model, todays_leakage
-from comparison.analysis.period import Period
 from comparison.analysis.provisos import eased_limits, unrun_hours
 from comparison.analysis.savings import EXPONENTS, outlet_change, uncosted
 from reports.analysis_files import Today
@@ -16,14 +16,14 @@ from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
 from scenarios.arrays import Bools
 from scenarios.designs import Designs
-from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
-from scenarios.judging.period import Outcome, needs_a_week
+from scenarios.exporting.works import Work, WorkKind, works
+from scenarios.judging.period_verdict import PeriodVerdict, needs_a_week
 from scenarios.judging.tidying import closures
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
+from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
 from scenarios.times import HOUR_S, period_s
 from scenarios.wording import counted, first_few, listed
-from scenarios.works import Work, WorkKind, works
 
 _NAMED = 6  # works of one kind; more are counted, and left to the table of works
 _SETTINGS_GIVEN = 3  # for a valve; more are left to its sheet
@@ -140,7 +140,7 @@ class Brief:
         return spread
 
     @cached_property
-    def _outcome(self) -> Outcome | None:
+    def _outcome(self) -> PeriodVerdict | None:
         return self.period.outcome_of(self.design) if self.period else None
 
     @property

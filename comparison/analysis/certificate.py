@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.fronts import feasible_front
-from comparison.run_folder import SLOPE_COLUMNS
+from comparison.analysis.best_front import feasible_front
+from comparison.storage.run_folder import SLOPE_COLUMNS
 from scenarios.arrays import Floats
-from scenarios.fronts import bound_at, lowest_azp_at
+from scenarios.pareto import bound_at, lowest_azp_at
 
 ROUNDING_M = 1e-6  # a point further than this under a bound contradicts it
 EVEN_LEVELS = 1000

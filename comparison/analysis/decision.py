@@ -7,11 +7,11 @@ from matplotlib.ticker import MaxNLocator
 from comparison.analysis.designs import choice_labels, design_counts, designs_in
 from reports.analysis_files import Maps, Today
 from scenarios.designs import Designs
+from scenarios.exporting.works import WorkKind, works
 from scenarios.judging.consequences import capital_cost
 from scenarios.judging.consequences import today as today_verdict
-from scenarios.judging.simulation import ValveState
 from scenarios.problem import Problem
-from scenarios.works import WorkKind, works
+from scenarios.simulation.steady_state import ValveState
 
 MAX_FLOORS = 10
 

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.period import Period, leakage_in_words
+from comparison.analysis.against_today import Period, leakage_in_words
 from comparison.analysis.statistics import SIGNIFICANCE
-from comparison.run_folder import Run, SolverRun
+from comparison.storage.run_folder import Run, SolverRun
 from reports.analysis_files import Today
 from reports.document import KeyFigure, percent_up
 from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
-from scenarios.judging.leaks import emitters_are_leaks, leakage_exponent
-from scenarios.judging.period import todays_outcome
+from scenarios.judging.period_verdict import todays_period
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
+from scenarios.simulation.leaks import emitters_are_leaks, leakage_exponent
 from scenarios.wording import counted, listed
 
 
@@ -65,7 +65,7 @@ def suggestion_finding(
         return []
     row = suggested.iloc[0]
     exponent, is_held = leakage_exponent(problem), "period_azp_m" in row
-    is_partial = problem.is_scheduled and not todays_outcome(problem).is_sound
+    is_partial = problem.is_scheduled and not todays_period(problem).is_sound
     where = " at the case's hours" * is_held + " over the whole period" * problem.is_scheduled
     scores = _scores(row, units_of(problem.network))
     text = f"The suggested compromise is {row['id']}, with {scores}{where}."

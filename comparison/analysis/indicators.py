@@ -10,9 +10,9 @@ import moocore
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.fronts import feasible_front
+from comparison.analysis.best_front import feasible_front
 from scenarios.arrays import Floats
-from scenarios.fronts import lowest_azp_at
+from scenarios.pareto import lowest_azp_at
 
 MARGIN = 0.1  # the reference point lies this share of each range beyond the front's worst ends
 ATTAINMENT_LEVELS = 200

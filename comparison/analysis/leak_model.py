@@ -3,10 +3,10 @@
 import numpy as np
 
 from scenarios.judging.consequences import leakage_today
-from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks
-from scenarios.judging.period import todays_record
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks
 from scenarios.times import DAY_S, period_s
 from scenarios.wording import first_few
 

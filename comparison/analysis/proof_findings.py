@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.certificate import Certificate
-from comparison.run_folder import Run
+from comparison.storage.run_folder import Run
 from reports.document import percent_up
 from scenarios.quantities import UnitSystem
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from comparison.analysis.period import Period, spans
+from comparison.analysis.against_today import Period, spans
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
-from scenarios.judging.period import EMPTY_M, needs_a_week, tank_levels_m, todays_record
-from scenarios.judging.record import Record
-from scenarios.judging.same_times import SameTimes
+from scenarios.judging.period_verdict import EMPTY_M, needs_a_week, tank_levels_m
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
 from scenarios.quantities import Unit, units_of
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.record import Record
+from scenarios.simulation.same_times import SameTimes
 from scenarios.times import DAY_S, HOUR_S, WEEK_S, hours_never_run, period_s
 from scenarios.wording import counted, first_few
 

@@ -1,8 +1,8 @@
 """Whom a run's report is for: someone who must choose a design, or who compares solvers."""
 
 from comparison.analysis.solver_tables import solver_names
-from comparison.run_folder import Run
 from comparison.settings import DEFAULT_SOLVERS
+from comparison.storage.run_folder import Run
 from scenarios.files.locate import builtin_cases
 
 

@@ -5,22 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.against_today import Period
 from comparison.analysis.leak_model import todays_leakage_m3_day
-from comparison.analysis.period import Period
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost, leakage_today
-from scenarios.judging.leaks import (
+from scenarios.problem import Problem
+from scenarios.simulation.extended_period import record_run, todays_record
+from scenarios.simulation.leaks import (
     emitter_junctions,
     emitters_are_leaks,
     leakage_exponent,
 )
-from scenarios.judging.measures import leakage_index
-from scenarios.judging.period import todays_record
-from scenarios.judging.recording import record_run
-from scenarios.judging.same_times import SameTimes
-from scenarios.judging.simulation import Simulator
-from scenarios.problem import Problem
+from scenarios.simulation.measures import leakage_index
+from scenarios.simulation.same_times import SameTimes
+from scenarios.simulation.steady_state import Simulator
 from scenarios.times import period_s
 
 EXPONENTS = (0.5, 1.5)  # the usual range, from rigid pipes to plastic ones

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.best_front import claim_errors, extremes, feasible_front, front_of, spread
 from comparison.analysis.designs import design_counts, design_use, pair_by_azp, segment_edges
-from comparison.analysis.fronts import claim_errors, extremes, feasible_front, front_of, spread
 from comparison.analysis.indicators import ATTAINMENT_LEVELS, Reference, attainment
-from comparison.run_folder import Run, SolverRun
-from scenarios.fronts import lowest_azp_at
+from comparison.storage.run_folder import Run, SolverRun
+from scenarios.pareto import lowest_azp_at
 
 MAX_PAIRS = 40  # for each two solvers
 INDICATORS = ["hypervolume_m", "hypervolume_share", "igd_plus", "epsilon"]

@@ -8,19 +8,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.against_today import Period
+from comparison.analysis.best_front import spread
 from comparison.analysis.designs import designs_in
-from comparison.analysis.fronts import spread
-from comparison.analysis.period import Period
 from comparison.analysis.violations import find_violations
 from reports.analysis_files import PRESSURE_STEP_M, Maps
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.consequences import leakage_today
-from scenarios.judging.measures import CHUNK_VALUES, leakage_index
-from scenarios.judging.period import run_cost_s
-from scenarios.judging.simulation import Simulator, States, ValveState
+from scenarios.judging.period_verdict import run_cost_s
 from scenarios.problem import Problem
+from scenarios.simulation.measures import CHUNK_VALUES, leakage_index
+from scenarios.simulation.steady_state import Simulator, States, ValveState
 from scenarios.times import steps_in_force
 from solvers.hydraulics import Engine, unsupported_feature
 

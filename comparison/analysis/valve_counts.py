@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import pandas as pd
 
-from comparison.analysis.period import Period
+from comparison.analysis.against_today import Period
 from comparison.analysis.savings import savings_table
-from comparison.run_folder import TABLES, Run
-from comparison.runner.counting import VALVE_COUNTS, leading_rows
-from scenarios.designs import Designs
+from comparison.storage.leaders import VALVE_COUNTS, leading_rows
+from comparison.storage.run_folder import TABLES, Run
+from scenarios.designs import Designs, new_valve_counts
+from scenarios.exporting.works import WorkKind, works
 from scenarios.judging.consequences import today
 from scenarios.judging.tidying import MATERIAL
 from scenarios.problem import Problem
 from scenarios.wording import first_few
-from scenarios.works import WorkKind, works
-from solvers.search.valve_tally import new_valve_counts
 
 COLUMNS = [
     *("new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"),

@@ -11,10 +11,10 @@ from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
-from scenarios.judging.period import Outcome, judge_period
-from scenarios.judging.record import Record
+from scenarios.judging.period_verdict import PeriodVerdict, judge_period
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
+from scenarios.simulation.record import Record
 
 BAR_PER_M = 0.0980665  # of water
 ATMOSPHERE_M, VAPOUR_M = 10.33, 0.24  # of water, at sea level and 20 degrees Celsius
@@ -88,7 +88,7 @@ def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dic
     return duty
 
 
-def _fires(problem: Problem, design: Designs, outcome: Outcome) -> FireVerdict | None:
+def _fires(problem: Problem, design: Designs, outcome: PeriodVerdict) -> FireVerdict | None:
     is_judged = problem.has_fires and (outcome.is_sound or not problem.is_scheduled)
     return judge_fires(problem, design, outcome.record) if is_judged else None
 

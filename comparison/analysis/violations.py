@@ -8,11 +8,11 @@ import pandas as pd
 from comparison.analysis.designs import designs_in
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.judging.measures import speeds_m_s
-from scenarios.judging.period import TANK_TOLERANCE_M, judge_period, tank_levels_m
+from scenarios.judging.period_verdict import TANK_TOLERANCE_M, judge_period, tank_levels_m
 from scenarios.judging.scoring import pressure_deficits_m
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.simulation.measures import speeds_m_s
+from scenarios.simulation.steady_state import Simulator
 from scenarios.times import HOUR_S
 
 SIZE_EDGES = (0.01, 0.1, 0.5, 1.0)  # m of pressure, or m/s of velocity

@@ -10,7 +10,7 @@ import typer
 from comparison.cli import files, listings, running
 from comparison.cli.common import DataDir, tell
 from comparison.cli.signals import quitting_on_request
-from comparison.terminal import describe
+from comparison.terminal.text import describe
 from comparison.workers.threads import ONE_THREAD
 from scenarios.errors import InputError
 from scenarios.long_work import Stopped

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from comparison.terminal import printable
+from comparison.terminal.text import printable
 
 if TYPE_CHECKING:
-    from comparison.progress import Display
+    from comparison.terminal.progress import Display
 
 
 class UnitsName(StrEnum):
@@ -71,7 +71,7 @@ Units = Annotated[
 @contextmanager
 def long_work(label: str) -> Iterator["Display"]:
     """Progress is shown, and no design's fires are solved twice."""
-    from comparison.progress import Display
+    from comparison.terminal.progress import Display
     from scenarios.judging.fire_store import keeping_fires
 
     with keeping_fires(), Display() as display, display.watching(label):

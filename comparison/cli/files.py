@@ -18,7 +18,7 @@ from comparison.cli.common import (
     show,
     tell,
 )
-from comparison.terminal import printable, quoted
+from comparison.terminal.text import printable, quoted
 from scenarios.errors import InputError
 
 _MOST_REASONS = 10
@@ -39,8 +39,8 @@ def evaluate(
 ) -> None:
     """Score designs in EPANET. Writes CSV to standard output, in the columns of solutions.csv."""
     from comparison.design_table import read_designs, score_designs
-    from comparison.forecast import verdicts_forecast
-    from scenarios.files.capacity import read_bytes
+    from comparison.runner.forecast import verdicts_forecast
+    from scenarios.capacity import read_bytes
     from scenarios.files.storage import csv_text
     from scenarios.judging.diagnosis import why_infeasible
     from scenarios.loading import load_problem
@@ -81,8 +81,8 @@ def export(
 ) -> None:
     """Write the network with one solution in place, and check it over the extended period."""
     from comparison.exporting import by_id, by_resilience_floor, export_solution
-    from comparison.forecast import description_forecast
-    from comparison.run_folder import open_run
+    from comparison.runner.forecast import description_forecast
+    from comparison.storage.run_folder import open_run
 
     if solution is not None and min_resilience is None:
         run = open_run(folder)

@@ -19,7 +19,7 @@ from comparison.cli.common import (
     show,
     tell,
 )
-from comparison.terminal import quoted
+from comparison.terminal.text import quoted
 from scenarios.errors import InputError
 from scenarios.long_work import Stopped, interrupted
 
@@ -56,12 +56,12 @@ def run(
     data_dir: DataDir = None,
 ) -> None:
     """Run solvers on a case, judge their designs in EPANET, and report."""
-    from comparison.forecast import run_forecast
-    from comparison.progress import Display
-    from comparison.run_folder import open_run
     from comparison.runner.experiment import run_experiment
+    from comparison.runner.forecast import run_forecast
     from comparison.runner.ledger import saved_settings
     from comparison.settings import check_settings, parse_assignments
+    from comparison.storage.run_folder import open_run
+    from comparison.terminal.progress import Display
     from comparison.workers.session import open_pool
     from scenarios.judging.fire_store import keeping_fires
     from scenarios.loading import load_problem
@@ -101,9 +101,9 @@ def run(
 
 def report(folder: RunFolder, units: Units = None) -> None:
     """Rebuild a run's tables and reports, from its folder alone."""
-    from comparison.forecast import description_forecast
     from comparison.reproduce.plan import INDEX
-    from comparison.run_folder import open_run
+    from comparison.runner.forecast import description_forecast
+    from comparison.storage.run_folder import open_run
     from scenarios.judging.fire_store import keeping_fires
 
     if (folder / INDEX).exists():
@@ -135,8 +135,8 @@ def reproduce(
     data_dir: DataDir = None,
 ) -> None:
     """Reproduce the tables and figures of Cunha, Marques & Creaco (2025), and test its claims."""
-    from comparison.progress import Display
     from comparison.reproduce.plan import choose_plan, run_parts, unfinished_parts
+    from comparison.terminal.progress import Display
     from comparison.workers.session import open_pool
     from scenarios.loading import load_problem
 
@@ -162,9 +162,9 @@ def _publish_reproduction(folder: Path) -> None:
 
 
 def _publish(folder: Path, *, reports: bool) -> None:
-    from comparison.progress import Display
+    from comparison.cli.summary import print_summary
     from comparison.publishing import publish
-    from comparison.summary import print_summary
+    from comparison.terminal.progress import Display
 
     tell("Writing the tables and reports" if reports else "Writing the tables")
     with Display() as display, display.watching("report"):
@@ -174,7 +174,7 @@ def _publish(folder: Path, *, reports: bool) -> None:
 
 def _publish_if_quick(folder: Path, *, reports: bool) -> None:
     """The request to stop holds for the report too, which has a grace of its own."""
-    from comparison.run_folder import read_metadata
+    from comparison.storage.run_folder import read_metadata
 
     if not read_metadata(folder)["runs"]:
         return
@@ -190,7 +190,7 @@ def _publish_if_quick(folder: Path, *, reports: bool) -> None:
 
 
 def _exit_if_unfinished(folder: Path) -> None:
-    from comparison.run_folder import read_metadata
+    from comparison.storage.run_folder import read_metadata
 
     metadata = read_metadata(folder)
     if metadata["complete"]:

@@ -18,12 +18,13 @@ from comparison.drafting.whole_period import (
     start_whole_period,
 )
 from comparison.drafting.writer import case_text
-from comparison.forecast import verdicts_forecast
+from comparison.runner.forecast import verdicts_forecast
+from scenarios.capacity import read_bytes
 from scenarios.case import Case, Fire, NetworkSource, Time
-from scenarios.epanet.inp import InpFile, parse_inp
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import read_network
 from scenarios.errors import InputError
-from scenarios.files.capacity import read_bytes
 from scenarios.files.storage import write_atomically
 from scenarios.judging.fire_limit import fire_notes
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from scenarios import ranges
-from scenarios.epanet.units import CFS_M3_S, FOOT_M, KPA_PER_PSI
 from scenarios.errors import InputError
 from scenarios.quantities import US, US_GALLON_M3
+from scenarios.units import CFS_M3_S, FOOT_M, KPA_PER_PSI
 
 Kind = Literal["pressure", "velocity", "flow"]
 

@@ -15,10 +15,10 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import assemble, fresh_id
 from scenarios.case import Case
 from scenarios.designs import Designs
-from scenarios.judging.simulation import Simulator, States
 from scenarios.network import Network
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
+from scenarios.simulation.steady_state import Simulator, States
 from scenarios.stand_in import Moment, held_network, held_problem
 
 Progress = Callable[[float, str], None]

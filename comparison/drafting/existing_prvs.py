@@ -6,10 +6,10 @@ import numpy as np
 
 from comparison.drafting.draft import Draft, some
 from scenarios.arrays import Bools, Floats
+from scenarios.capacity import MAX_CANDIDATES
 from scenarios.case import Prv
-from scenarios.epanet.inp import parse_inp
+from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.switching import switching
-from scenarios.files.capacity import MAX_CANDIDATES
 from scenarios.judging.consequences import today
 from scenarios.judging.scoring import judge
 from scenarios.network import LinkKind

@@ -16,12 +16,11 @@ from comparison.drafting.shortlist import ranked_pipes, valve_on
 from comparison.drafting.turning_down import Operation
 from scenarios.arrays import Floats
 from scenarios.case import Fire, Prv
-from scenarios.designs import Designs
+from scenarios.designs import Designs, new_valve_counts
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn
 from scenarios.wording import counted
 from solvers.contract import Context, Front
-from solvers.search.valve_tally import new_valve_counts
 
 _POOL, _WORK_S = 100, 20.0
 

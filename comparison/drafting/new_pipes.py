@@ -19,8 +19,8 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from scenarios.judging.scoring import combine_steps, judge, score_step
-from scenarios.judging.simulation import Simulator
 from scenarios.network import LinkKind, Network
+from scenarios.simulation.steady_state import Simulator
 
 USUAL_PIPES = 3
 _SHORTLIST, _LISTED_A_PIPE, _NEIGHBOURS = 12, 3, 8

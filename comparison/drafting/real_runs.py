@@ -6,7 +6,7 @@ import numpy as np
 
 from comparison.drafting.draft import Draft
 from scenarios.arrays import Floats
-from scenarios.judging.period import Outcome, judge_period, run_cost_s
+from scenarios.judging.period_verdict import PeriodVerdict, judge_period, run_cost_s
 from scenarios.problem import Problem
 from scenarios.stand_in import moment_of
 
@@ -17,7 +17,7 @@ _PATIENCE_S = 5.0  # for the runs of one proposal
 class Settled:
     problem: Problem
     settings_m: Floats  # [PRV, 1]
-    outcome: Outcome
+    outcome: PeriodVerdict
 
 
 def affordable_runs(problem: Problem, most: int) -> int:

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import splu
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
-from scenarios.judging.simulation import States
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import States
 
 _CONDUCTANCE_RANGE_M2_S = (1e-10, 10.0)
 _TINY = 1e-6

@@ -11,17 +11,17 @@ from scenarios.epanet.reader import read_network, read_units
 from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
-from scenarios.judging.connectivity import (
+from scenarios.judging.diagnosis import todays_shortage, why_today_has_no_scores
+from scenarios.judging.scoring import physics_breaches
+from scenarios.problem import Problem
+from scenarios.simulation.connectivity import (
     CUT_OFF_PRESSURE_M,
     TRAPPED_PRESSURE_M,
     cut_off_junctions,
     trapped_junctions,
 )
-from scenarios.judging.diagnosis import todays_shortage, why_today_has_no_scores
-from scenarios.judging.measures import speeds_m_s
-from scenarios.judging.scoring import physics_breaches
-from scenarios.judging.simulation import States
-from scenarios.problem import Problem
+from scenarios.simulation.measures import speeds_m_s
+from scenarios.simulation.steady_state import States
 from scenarios.times import check_times, run_hour
 
 _DAY, _WEEK = 24, 168

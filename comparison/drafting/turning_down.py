@@ -14,8 +14,8 @@ from comparison.drafting.sensitivity import Linearised
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.judging.scoring import score_states
-from scenarios.judging.simulation import Simulator, States
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import Simulator, States
 
 _BISECTIONS = 6
 _MOST_TUNED_ALONE = 6

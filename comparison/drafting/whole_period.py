@@ -12,9 +12,9 @@ from scenarios.epanet.inp import InpFile
 from scenarios.epanet.reader import read_network
 from scenarios.judging.breaches import describe_warnings
 from scenarios.judging.diagnosis import why_today_has_no_scores
-from scenarios.judging.period import todays_record
-from scenarios.judging.record import Record
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.record import Record
 from scenarios.stand_in import stand_in_for
 from scenarios.times import (
     DAY_S,

@@ -9,8 +9,8 @@ from typing import Any
 from comparison.drafting.amounts import Amount
 from comparison.drafting.draft import Draft
 from scenarios.case import Entry
-from scenarios.judging.leaks import emitter_junctions, emitters_are_leaks
 from scenarios.quantities import SI, Unit, UnitSystem
+from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks
 from scenarios.wording import counted
 
 _INTRODUCTION = (

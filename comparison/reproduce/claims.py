@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from comparison.analysis.fronts import feasible_front, front_of
+from comparison.analysis.best_front import feasible_front, front_of
 from comparison.analysis.indicators import Reference
 from comparison.reproduce.plan import BUDGET_PARTS
 from comparison.reproduce.study import MAIN, Study, short_of_pressure

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from comparison.analysis.fronts import feasible_front
+from comparison.analysis.best_front import feasible_front
 from comparison.reproduce.plan import BUDGET_PARTS
 from comparison.reproduce.published import CREDIT, SBB_SECONDS
 from comparison.reproduce.study import MAIN, Study

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.best_front import feasible_front
 from comparison.analysis.designs import designs_in
-from comparison.analysis.fronts import feasible_front
 from comparison.analysis.indicators import Reference
 from comparison.reproduce.fronts import figure
 from comparison.reproduce.study import MAIN, Study, nearest, short_of_pressure
@@ -14,8 +14,8 @@ from comparison.reproduce.variants import grf_pairs
 from reports.document import Block, Chart, Table, Text
 from reports.figures.charts import Painter
 from reports.figures.maps import NetworkMap
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import PRESSURE_TOLERANCE_M
+from scenarios.simulation.steady_state import Simulator
 
 _MAP_HEIGHT_IN = 2.5
 _STOPPED_EARLY = {MAIN: "strict", "mosa-lagrangian": "Lagrangian"}

@@ -11,13 +11,13 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from comparison.progress import Display
 from comparison.reproduce.published import PAPER
-from comparison.run_folder import FORMAT, read_metadata
 from comparison.runner.experiment import find_refusals, run_experiment
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.tasks import plan_tasks, prepare_task
 from comparison.settings import Settings, check_settings
+from comparison.storage.run_folder import FORMAT, read_metadata
+from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
 from scenarios.files.storage import write_atomically

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.best_front import feasible_front
 from comparison.analysis.designs import designs_in, pair_by_azp, segment_edges
-from comparison.analysis.fronts import feasible_front
 from comparison.reproduce.plan import BUDGET_PARTS, MAIN_BUDGET, PARTS, part_folder
 from comparison.reproduce.published import PAPER, Published
-from comparison.run_folder import Run, SolverRun, open_run
+from comparison.storage.run_folder import Run, SolverRun, open_run
 from scenarios.arrays import Floats
 from scenarios.judging.scoring import judge
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from comparison.analysis.best_front import spread
 from comparison.analysis.designs import design_use
-from comparison.analysis.fronts import spread
 from comparison.analysis.violations import find_violations
 from comparison.reproduce.fronts import draw_mosa, draw_sbb, figure, finish, zoom_to_low_end
 from comparison.reproduce.published import CREDIT, TABLE_4

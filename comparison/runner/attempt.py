@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comparison.progress import Display
 from comparison.referee import judge_fronts
-from comparison.run_folder import SLOPE_COLUMNS, SolverRun
 from comparison.runner.checks import BrokenContract
 from comparison.runner.tasks import Task, solve_task
+from comparison.storage.run_folder import SLOPE_COLUMNS, SolverRun
+from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool, Progress, WorkerLost
 from comparison.workers.saved import SavedJobs
 from scenarios.judging.fire_limit import fire_limit
@@ -33,7 +33,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Attempt:
     record: SolverRun
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # its rows, by table name
     trace: str = ""  # of a crash
@@ -41,7 +41,7 @@ class Outcome:
 
 def attempt(
     problem: Problem, task: Task, pool: Pool, jobs_folder: Path, display: Display
-) -> Outcome | None:
+) -> Attempt | None:
     """None if the user had stopped the run before this task had anything to keep."""
     if interrupted.is_set():
         return None
@@ -60,12 +60,12 @@ def attempt(
         return crash(task, error, time.perf_counter() - started)
 
 
-def crash(task: Task, error: Exception, seconds: float = 0.0) -> Outcome:
+def crash(task: Task, error: Exception, seconds: float = 0.0) -> Attempt:
     if isinstance(error, Stopped):  # no fault of the solver's, and it must replace no saved result
         raise error
     kind = "" if isinstance(error, WorkerLost | BrokenContract) else f"{type(error).__name__}: "
     record = task.record("crashed", f"crashed: {kind}{error}", seconds)
-    return Outcome(record, trace="".join(traceback.format_exception(error)))
+    return Attempt(record, trace="".join(traceback.format_exception(error)))
 
 
 def _solve_todays_fires(problem: Problem, display: Display) -> None:
@@ -95,7 +95,7 @@ def _solve(
 
 def _judged(
     problem: Problem, task: Task, result: Result, seconds: float, workers: Workers
-) -> Outcome:
+) -> Attempt:
     is_whole, notes = not interrupted.is_set(), list(result.notes)
     if problem.is_scheduled and result.bounds and not task.solver.bounds_whole_period:
         result = replace(result, bounds=())
@@ -116,7 +116,7 @@ def _judged(
         result = replace(result, stop_reason="interrupted", history=())
     record = task.record("finished" if is_whole else "interrupted", result.stop_reason, seconds)
     record = replace(record, evaluations=int(result.evaluations), notes=tuple(notes))
-    return Outcome(record, _tables(task, result, solutions, snapshots))
+    return Attempt(record, _tables(task, result, solutions, snapshots))
 
 
 def _tables(

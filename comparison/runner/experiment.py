@@ -5,15 +5,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from comparison.progress import Display
-from comparison.run_folder import open_run
-from comparison.runner.attempt import Outcome, attempt, crash
+from comparison.runner.attempt import Attempt, attempt, crash
 from comparison.runner.counting import count_tasks, starting_from
 from comparison.runner.folders import hold_folder, output_folder
 from comparison.runner.ledger import Ledger
 from comparison.runner.tasks import Task, plan_tasks, prepare_task
 from comparison.runner.tidying import tidy_outcome, tidy_suggestion
 from comparison.settings import Settings
+from comparison.storage.run_folder import open_run
+from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool
 from scenarios.errors import InputError
 from scenarios.judging.diagnosis import why_no_design
@@ -89,7 +89,7 @@ class _Session:
             self._display.clear(task.name)
         return ready
 
-    def attempt(self, task: Task) -> Outcome | None:
+    def attempt(self, task: Task) -> Attempt | None:
         jobs_folder = self._ledger.jobs_folder(task)
         outcome = attempt(self._problem, task, self._pool, jobs_folder, self._display)
         if outcome and self._tidies:
@@ -113,7 +113,7 @@ class _Session:
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
 
-    def keep(self, task: Task, outcome: Outcome | None) -> None:
+    def keep(self, task: Task, outcome: Attempt | None) -> None:
         if outcome is None:
             return
         self._ledger.add(task, outcome)
@@ -127,7 +127,7 @@ class _Session:
         self._display.finish(task.label, ending)
 
 
-def find_refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Outcome]:
+def find_refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], Attempt]:
     """The outcomes of the tasks whose solver declines the case, or crashes when asked.
 
     If every solver declines, there is nothing to run, and that is bad input.
@@ -136,7 +136,7 @@ def find_refusals(problem: Problem, tasks: list[Task]) -> dict[tuple[str, int], 
     for task in tasks:
         try:
             if reason := task.solver.decline(problem, task.options):
-                refusals[task.key] = Outcome(task.record("declined", f"declined: {reason}"))
+                refusals[task.key] = Attempt(task.record("declined", f"declined: {reason}"))
         except Exception as error:
             refusals[task.key] = crash(task, error)
     records = [outcome.record for outcome in refusals.values()]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from comparison.terminal import quoted
+from comparison.terminal.text import quoted
 from scenarios.errors import InputError
 from scenarios.long_work import Stopped
 

@@ -10,9 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from comparison.checksums import text_checksum
 from comparison.registry import find_entry
-from comparison.run_folder import (
+from comparison.runner.attempt import Attempt
+from comparison.runner.tasks import Task
+from comparison.settings import Settings, check_settings, differences
+from comparison.storage.checksums import text_checksum
+from comparison.storage.leaders import VALVE_COUNTS, leading_rows
+from comparison.storage.run_folder import (
     TABLES,
     Rows,
     SolverRun,
@@ -23,11 +27,7 @@ from comparison.run_folder import (
     settle,
     write_inputs,
 )
-from comparison.runner.attempt import Outcome
-from comparison.runner.counting import VALVE_COUNTS, leading_rows
-from comparison.runner.tasks import Task
-from comparison.settings import Settings, check_settings, differences
-from comparison.terminal import describe
+from comparison.terminal.text import describe
 from scenarios.errors import InputError
 from scenarios.files.storage import write_atomically
 from scenarios.problem import Problem
@@ -90,7 +90,7 @@ class Ledger:
     def jobs_folder(self, task: Task) -> Path:
         return self.folder / "jobs" / task.stem
 
-    def add(self, task: Task, outcome: Outcome) -> None:
+    def add(self, task: Task, outcome: Attempt) -> None:
         old, new = self._records.get(task.key), outcome.record
         if old and old.status == new.status == "interrupted" and old.evaluations > new.evaluations:
             return  # it was stopped sooner than before

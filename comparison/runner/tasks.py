@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from comparison.registry import load_solver
-from comparison.run_folder import SolverRun, Status
 from comparison.runner.checks import check_result
 from comparison.settings import Settings, solver_options
+from comparison.storage.run_folder import SolverRun, Status
 from scenarios.long_work import Stopped, interrupted
 from scenarios.problem import Problem
 from solvers.contract import Context, Result, Solver, SolverOptions, Workers

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from comparison.progress import Display
 from comparison.referee import verdict_table
-from comparison.runner.attempt import Outcome
-from comparison.runner.counting import VALVE_COUNTS, designs_of
+from comparison.runner.attempt import Attempt
 from comparison.runner.tasks import Task
+from comparison.storage.leaders import VALVE_COUNTS, designs_of
+from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool, WorkerLost
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
@@ -32,7 +32,7 @@ _TIME_SHARE = 0.1  # of a time limit, at most, in place of the first
 _SLOW_VERDICT_S, _MOST_CHOICES = 0.2, 8
 
 
-def tidy_outcome(problem: Problem, task: Task, outcome: Outcome, pool: Pool) -> Outcome:
+def tidy_outcome(problem: Problem, task: Task, outcome: Attempt, pool: Pool) -> Attempt:
     """The lowest design always, and as many more as are affordable, evenly along the front."""
     solver, solutions = outcome.record.solver, outcome.tables.get("solutions")
     if solutions is None or solver not in _OUR_SEARCHES or interrupted.is_set():
@@ -59,8 +59,8 @@ def tidy_outcome(problem: Problem, task: Task, outcome: Outcome, pool: Pool) -> 
 def tidy_suggestion(problem: Problem, solutions: pd.DataFrame, display: Display) -> pd.DataFrame:
     """The row to suggest, once it is tidied; none if no tidy one was found."""
     # The analysis is slow to import.
+    from comparison.analysis.against_today import Period
     from comparison.analysis.decision import todays_point
-    from comparison.analysis.period import Period
     from comparison.analysis.provisos import standing_tanks
     from comparison.analysis.suggestion import suggest
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from reports.figures.charts import INK, MUTED, RULE
 from scenarios.arrays import Floats
-from scenarios.fronts import lowest_azp_at
+from scenarios.pareto import lowest_azp_at
 
 AZP_NAME, RESILIENCE_LABEL = "Average zone pressure, AZP", "Resilience (Todini's index)"
 BAND_FILL, BAND_EDGE = "#cfd8e3", "#3d4f63"

@@ -11,12 +11,12 @@ from plotly.offline import get_plotlyjs
 
 from reports.analysis_files import PRESSURE_STEP_M
 from reports.figures import front_plots
-from reports.figures.front_figure import front_caption, front_series, legend_corner
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
+from reports.front_figure import front_caption, front_series, legend_corner
 from reports.renderers.packing import pack_array, pack_bytes
 from scenarios.arrays import Floats
-from scenarios.judging.leaks import emitters_are_leaks, leakage_exponent
+from scenarios.simulation.leaks import emitters_are_leaks, leakage_exponent
 from scenarios.times import HOUR_S, clock_time, period_s, step_label
 
 # With plotly's 5 MB and the figures, this keeps the page under 15 MB.

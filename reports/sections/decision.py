@@ -12,10 +12,10 @@ from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
 from reports.folder import Folder
 from reports.sections.columns import table
-from reports.sections.period import valve_settings
+from reports.sections.through_time import valve_settings
 from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
-from scenarios.judging.leaks import emitters_are_leaks
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.simulation.leaks import emitters_are_leaks
 from scenarios.times import HOUR_S, clock_time, hours_never_run, period_s, step_label
 from scenarios.wording import counted, listed
 

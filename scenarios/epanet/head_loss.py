@@ -1,6 +1,6 @@
 """EPANET 2.2's head-loss coefficients, converted exactly to metres and m3/s."""
 
-from scenarios.epanet.units import CFS_M3_S, FOOT_M
+from scenarios.units import CFS_M3_S, FOOT_M
 
 HAZEN_WILLIAMS_EXPONENT = 1.852
 

@@ -3,27 +3,22 @@
 import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import groupby
-
-import numpy as np
 
 from scenarios.epanet.line import (
     HYDRAULIC,
     MAX_LINE_LENGTH,
     MAX_WORDS,
+    Line,
     is_number,
     is_withheld,
+    quoted,
     setting_place,
 )
-from scenarios.epanet.line import Line as Line
-from scenarios.epanet.line import quoted as quoted
 from scenarios.epanet.toolkit import EpanetError, Project
-from scenarios.epanet.unsupported import unknown_sections, unsupported
-from scenarios.epanet.version23 import converted
 from scenarios.errors import InputError
-from scenarios.files.capacity import MAX_NETWORK_LINES, MAX_NETWORK_WORDS, check_size
-from scenarios.files.text import Text, decode
+from scenarios.files.text import Text
 
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
 MAX_ID_BYTES = 31
@@ -124,29 +119,6 @@ class InpFile:
             if is_echoed and (line.section in reason or "[" not in reason):
                 return self.fault(line, f"EPANET rejects it: {reason}; correct the line")
         return InputError(f"{self.label}: EPANET rejects it: {reason}; mend the network in EPANET.")
-
-
-@lru_cache(maxsize=1)  # every design that is judged over the whole period is written into it
-def parse_inp(data: bytes, label: str) -> InpFile:
-    text = decode(data, label)
-    _check_size(text.content, label)
-    inp = InpFile(label, text, tuple(parse_lines(text.content)))
-    for line, message in unknown_sections(inp.lines):
-        raise inp.fault(line, message)
-    if not any(inp.entries("JUNCTIONS")):
-        raise InputError(f"{inp.label}: has no [JUNCTIONS]; give an EPANET .inp file.")
-    for line, message in unsupported(inp.lines):
-        raise inp.fault(line, message)
-    return converted(inp)
-
-
-def _check_size(content: str, label: str) -> None:
-    """Each line and word becomes an object, so they are counted first."""
-    fix = "leave out the file's [VERTICES], or optimise one zone at a time"
-    check_size(label, "lines", content.count("\n"), MAX_NETWORK_LINES, fix)
-    in_word = np.frombuffer(content.encode(), np.uint8) > ord(" ")
-    words = int(np.count_nonzero(in_word[1:] > in_word[:-1]))
-    check_size(label, "words", words, MAX_NETWORK_WORDS, fix)
 
 
 def parse_lines(text: str, section: str = "") -> Iterator[Line]:

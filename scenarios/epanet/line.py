@@ -1,8 +1,10 @@
 """One line of an `.inp` file, and what EPANET 2.2 takes its words for."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+
+from scenarios.units import FLOW_UNITS_PER_CFS
 
 HYDRAULIC = {
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "CONTROLS", "RULES"),
@@ -82,3 +84,10 @@ def is_withheld(line: Line) -> bool:
     """Options that name other files, concern water quality alone, or are EPANET 2.3's."""
     withheld = ("HYDR", "MAP", "QUAL", "BACKFLOW")
     return line.section == "OPTIONS" and any(line.starts_with(word) for word in withheld)
+
+
+def declared_flow_unit(options: Iterable[Line]) -> str:
+    """By the lines of [OPTIONS], before EPANET has read them. It may be EPANET 2.3's CMS."""
+    known = (*FLOW_UNITS_PER_CFS, "CMS", "SI")
+    named = [unit for x in options if x.has(0, "UNIT") for unit in known if x.has(1, unit)]
+    return named[-1].replace("SI", "LPS") if named else "GPM"

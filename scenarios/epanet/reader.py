@@ -7,11 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.capacity import (
+    MAX_HELD_VALUES,
+    MAX_JUNCTIONS,
+    MAX_NODES_AND_LINKS,
+    MAX_SOLVED_TIMES,
+    check_size,
+)
 from scenarios.demands import Demands
 from scenarios.epanet.impossible import refuse_impossible
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.remarks import remarks
-from scenarios.epanet.timeline import MAX_SOLVED_TIMES, read_demands, solved_times
+from scenarios.epanet.timeline import read_demands, solved_times
 from scenarios.epanet.toolkit import (
     Count,
     EpanetError,
@@ -22,10 +29,9 @@ from scenarios.epanet.toolkit import (
     Project,
     TimeValue,
 )
-from scenarios.epanet.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
 from scenarios.errors import InputError
-from scenarios.files.capacity import MAX_HELD_VALUES, MAX_JUNCTIONS, MAX_NODES_AND_LINKS, check_size
 from scenarios.network import HeadLossLaw, Link, LinkKind, Network, Node, NodeKind
+from scenarios.units import FLOW_UNITS_PER_CFS, WATER_VISCOSITY_M2_S, Units
 
 _LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
 

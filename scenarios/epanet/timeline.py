@@ -7,12 +7,11 @@ from scipy.sparse import csr_array
 
 from scenarios.demands import Demands
 from scenarios.epanet.toolkit import Count, Option, Project, TimeValue
-from scenarios.epanet.units import Units
 from scenarios.long_work import checkpoint
+from scenarios.units import Units
 
 # A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
 RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10
-MAX_SOLVED_TIMES = 200_000  # a year at steps of three minutes
 
 
 def read_demands(project: Project, units: Units) -> Demands:

@@ -5,7 +5,6 @@ WNTR's own wrapper covers a part of the toolkit only, and reads one value per Py
 
 import ctypes
 import errno
-import importlib.util
 import sys
 from enum import IntEnum
 from functools import cache
@@ -19,6 +18,7 @@ from scenarios.arrays import Floats
 from scenarios.epanet.bulk import Gather
 from scenarios.epanet.host import c_path, parsing, scratch_folder
 from scenarios.errors import naming
+from scenarios.files.wntr_folder import wntr_folder
 
 
 class Count(IntEnum):
@@ -107,14 +107,6 @@ class EpanetError(RuntimeError):
         message = ctypes.create_string_buffer(256)
         _library().EN_geterror(self.code, message, 255)
         return f"EPANET: {message.value.decode('latin-1')}"
-
-
-def wntr_folder() -> Path:
-    """Where WNTR is installed, found without the two seconds that importing it takes."""
-    spec = importlib.util.find_spec("wntr")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("wntr is not installed")
-    return Path(spec.origin).parent
 
 
 @cache

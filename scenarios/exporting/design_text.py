@@ -6,13 +6,14 @@ from collections.abc import Container
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.epanet.inp import InpFile, Line, quoted
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.line import Line, quoted
 from scenarios.epanet.switching import clause, rules
 from scenarios.exporting.inp_editor import MARK, InpEditor
 from scenarios.exporting.timetable import SHUT, Programme, timetable
+from scenarios.exporting.works import WorkKind, works
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.works import WorkKind, works
 
 _STATUS = {WorkKind.OPEN_VALVE: "Open", WorkKind.CLOSE_VALVE: "Closed", WorkKind.OPEN_PIPE: "Open"}
 

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 
-from scenarios.epanet.inp import InpFile, Line, parse_lines, quoted, token_spans, toolkit_text
+from scenarios.epanet.inp import InpFile, parse_lines, token_spans, toolkit_text
+from scenarios.epanet.line import Line, quoted
 from scenarios.epanet.toolkit import Project
 
 MARK = "wdn-compare:"

@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
-from scenarios.epanet.inp import parse_inp
+from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import held_states
 from scenarios.epanet.switching import switching
 from scenarios.epanet.timeline import each_time

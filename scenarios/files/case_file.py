@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scenarios import capacity
 from scenarios.case import Case, Entry
 from scenarios.errors import InputError
-from scenarios.files import capacity
 from scenarios.files.text import MAY_BE_THOUSANDS, decode
 
 # The keys of these tables are the user's IDs, whose letter case matters.

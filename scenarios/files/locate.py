@@ -5,11 +5,11 @@ import os
 import tomllib
 from pathlib import Path, PureWindowsPath
 
+from scenarios.capacity import read_bytes
 from scenarios.case import NetworkSource
-from scenarios.epanet.toolkit import wntr_folder
 from scenarios.errors import InputError
-from scenarios.files.capacity import read_bytes
 from scenarios.files.case_file import suggestion
+from scenarios.files.wntr_folder import wntr_folder
 
 _DOWNLOAD_TIMEOUT_S = 5
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.epanet.toolkit import LinkState
-from scenarios.judging.physics import describe_breach
-from scenarios.judging.record import Fault, Record
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from scenarios.quantities import Unit, units_of
+from scenarios.simulation.physics import describe_breach
+from scenarios.simulation.record import Fault, Record
 from scenarios.times import clock_time
 
 _WARNED_STATES = {

@@ -6,11 +6,12 @@ from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import todays_fires
-from scenarios.judging.measures import leakage_index
-from scenarios.judging.period import todays_outcome, todays_record
+from scenarios.judging.period_verdict import todays_period
 from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states, with_fires
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.measures import leakage_index
+from scenarios.simulation.steady_state import Simulator
 from scenarios.times import steps_in_force
 
 
@@ -19,7 +20,7 @@ def today(problem: Problem) -> Verdicts:
     unchanged = as_it_is(problem)
     if not problem.is_scheduled:
         return judge(unchanged, Designs.blank(unchanged, 1))
-    outcome = todays_outcome(problem)
+    outcome = todays_period(problem)
     verdict = period_verdicts([outcome])
     if problem.has_fires and outcome.is_sound:
         return with_fires(verdict, [todays_fires(problem)])

@@ -5,16 +5,17 @@ import numpy as np
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging import breaches
-from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import judge_fires
-from scenarios.judging.measures import speeds_m_s
-from scenarios.judging.period import judge_period, todays_record
-from scenarios.judging.physics import describe_breach, physics_breaches
+from scenarios.judging.period_verdict import judge_period
 from scenarios.judging.scoring import judge, pressure_deficits_m
-from scenarios.judging.simulation import Simulator, States
 from scenarios.judging.supply import Shortage, shortage_in_run, shortage_in_steps
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.simulation.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.measures import speeds_m_s
+from scenarios.simulation.physics import describe_breach, physics_breaches
+from scenarios.simulation.steady_state import Simulator, States
 from scenarios.times import step_label
 
 _TRIAL_DESIGNS, _TRIAL_RUNS = 40, 6

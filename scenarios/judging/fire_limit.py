@@ -9,13 +9,14 @@ from scenarios.arrays import Bools, Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging import breaches
-from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.judging.fires import UNDELIVERED_M, Fires, fire_times, solve_fires
-from scenarios.judging.period import once_for_today, todays_record
-from scenarios.judging.physics import describe_breach, regulators
-from scenarios.judging.record import Record
 from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
 from scenarios.quantities import units_of
+from scenarios.simulation.connectivity import cut_off_junctions
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.physics import describe_breach, regulators
+from scenarios.simulation.record import Record
+from scenarios.simulation.today import once_for_today
 from scenarios.stand_in import Fire, Moment, held_problem
 from scenarios.times import clock_time, step_label
 

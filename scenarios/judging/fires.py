@@ -13,11 +13,11 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging.fire_store import Arrays, kept
-from scenarios.judging.physics import physics_breaches, regulators
-from scenarios.judging.record import Record
-from scenarios.judging.simulation import Simulator
 from scenarios.long_work import checkpoint, duration, tell_watcher
 from scenarios.problem import Problem
+from scenarios.simulation.physics import physics_breaches, regulators
+from scenarios.simulation.record import Record
+from scenarios.simulation.steady_state import Simulator
 from scenarios.stand_in import Moment, held_hours, held_problem, moment_of
 from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
 

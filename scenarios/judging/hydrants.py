@@ -9,7 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import FireVerdict, fire_time_label, judge_fires, todays_fires
 from scenarios.judging.fires import fire_times
-from scenarios.judging.period import judge_period
+from scenarios.judging.period_verdict import judge_period
 from scenarios.problem import Problem
 
 BINDING_M = 0.3  # a fire this close to its limit binds

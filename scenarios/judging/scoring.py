@@ -11,15 +11,15 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.connectivity import cut_off_junctions, trapped_junctions
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.fires import fire_cost_s
-from scenarios.judging.measures import CHUNK_VALUES, speeds_m_s, supplied_power
-from scenarios.judging.period import Outcome, judge_period, run_cost_s
-from scenarios.judging.physics import physics_breaches
-from scenarios.judging.simulation import Simulator, States
+from scenarios.judging.period_verdict import PeriodVerdict, judge_period, run_cost_s
 from scenarios.long_work import checkpoint
 from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.simulation.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.simulation.measures import CHUNK_VALUES, speeds_m_s, supplied_power
+from scenarios.simulation.physics import physics_breaches
+from scenarios.simulation.steady_state import Simulator, States
 
 _FIGURES = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "tank_deficit_m")
 _STEP_S, _LINK_STEP_S = 1e-3, 3e-6  # seconds of work, roughly, for one design at held hours
@@ -180,7 +180,7 @@ def combine_steps(
     )
 
 
-def period_verdicts(outcomes: Iterable[Outcome | str]) -> Verdicts:
+def period_verdicts(outcomes: Iterable[PeriodVerdict | str]) -> Verdicts:
     """Before any fire. In place of an outcome, a design that was not run has the reason."""
     rows, reasons = [], []
     for each in outcomes:

@@ -9,16 +9,16 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.judging import breaches
-from scenarios.judging.connectivity import (
+from scenarios.network import LinkKind, Network
+from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.quantities import units_of
+from scenarios.simulation.connectivity import (
     CUT_OFF_PRESSURE_M,
     allowed_directions,
     cut_off_junctions,
 )
-from scenarios.judging.record import Fault, Record
-from scenarios.judging.simulation import Simulator, States
-from scenarios.network import LinkKind, Network
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
-from scenarios.quantities import units_of
+from scenarios.simulation.record import Fault, Record
+from scenarios.simulation.steady_state import Simulator, States
 from scenarios.stand_in import held_problem, moment_of, steps_of
 from scenarios.times import clock_time, step_label
 from scenarios.wording import first_few

@@ -16,13 +16,13 @@ from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import judge_fires
-from scenarios.judging.period import emptied_in_a_week, judge_period
-from scenarios.judging.record import Record
-from scenarios.judging.recording import record_run
+from scenarios.judging.period_verdict import emptied_in_a_week, judge_period
 from scenarios.judging.scoring import Verdicts, judge
-from scenarios.judging.simulation import Simulator, ValveState
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import record_run
+from scenarios.simulation.record import Record
+from scenarios.simulation.steady_state import Simulator, ValveState
 from scenarios.times import period_s, steps_in_force
 
 Test = Callable[[Designs], bool]

@@ -7,8 +7,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.exporting.export_options import HEAD_ERROR_M
-from scenarios.judging.period import todays_record
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
 from scenarios.stand_in import held_problem, moment_of
 from scenarios.times import HOUR_S, steps_in_force
 from solvers.contract import TRUE_LAWS, HeadLoss

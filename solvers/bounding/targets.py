@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.fronts import lowest_azp_at, non_dominated
+from scenarios.pareto import lowest_azp_at, non_dominated
 
 # Shares of the tolerance. A front may lie so far over its lines, and the targets so far under.
 _ROUGHNESS, _AIM = 0.25, 0.65

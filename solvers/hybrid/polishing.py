@@ -7,8 +7,8 @@ import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.designs import Designs
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import Simulator
 from solvers.bounding.branching import cuts_off_a_junction, with_options
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.fronts import lowest_azp_at
+from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
 from solvers.bounding.subject import held_subject
 from solvers.clock import Clock

@@ -5,8 +5,8 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.judging.scoring import StepScores
-from scenarios.judging.simulation import States
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import States
 from solvers.hydraulics.batch import Machine, new_progress, solve_jobs
 from solvers.hydraulics.elimination import analyse, new_system
 from solvers.hydraulics.jobs import (

@@ -5,11 +5,11 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.connectivity import allowed_directions
 from scenarios.judging.scoring import score_states
-from scenarios.judging.simulation import Simulator
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
+from scenarios.simulation.connectivity import allowed_directions
+from scenarios.simulation.steady_state import Simulator
 from solvers.hydraulics.jobs import CUT_OFF, KEEP, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, hazen_williams_resistance
-from scenarios.epanet.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from scenarios.network import FLOW_TOLERANCE_M3_S, HeadLossLaw, Link, LinkKind
+from scenarios.units import CFS_M3_S, FOOT_M, KW_PER_HP
 from solvers.hydraulics.compiling import inlined, kernel, spliced
 from solvers.hydraulics.lanes import (
     LANES,

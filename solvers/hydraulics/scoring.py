@@ -3,7 +3,7 @@
 import math
 
 from scenarios.arrays import Floats
-from scenarios.judging.connectivity import TRAPPED_PRESSURE_M
+from scenarios.simulation.connectivity import TRAPPED_PRESSURE_M
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.elimination import System
 from solvers.hydraulics.folding import (

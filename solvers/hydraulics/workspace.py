@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from scenarios.arrays import Floats
-from scenarios.epanet.units import CFS_M3_S, FOOT_M
-from scenarios.judging.simulation import ValveState
+from scenarios.simulation.steady_state import ValveState
+from scenarios.units import CFS_M3_S, FOOT_M
 from solvers.hydraulics.lanes import lane_rows
 from solvers.hydraulics.model import Model
 

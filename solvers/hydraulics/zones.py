@@ -1,4 +1,4 @@
-"""Finds designs that cut a junction off, by the rule of scenarios.judging.connectivity.
+"""Finds designs that cut a junction off, by the rule of scenarios.simulation.connectivity.
 
 Links that are always open both ways join the nodes into a few zones, so only the gates between
 zones need to be followed for each candidate.
@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Bools, Ints
 from scenarios.designs import Designs
-from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.simulation.connectivity import cut_off_junctions
 from solvers.hydraulics.compiling import inlined, spliced
 from solvers.hydraulics.lanes import get
 from solvers.hydraulics.workspace import Workspace

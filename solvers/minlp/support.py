@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.judging.connectivity import cut_off_junctions
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
+from scenarios.simulation.connectivity import cut_off_junctions
 from solvers.contract import TRUE_LAWS
 from solvers.minlp.ipopt import load_ipopt
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
-from scenarios.judging.simulation import Simulator
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import Simulator
 from solvers.minlp.law import FLOW_UNIT_M3_S, losses
 from solvers.minlp.model import HIGH, LOW, Box, Model, State
 from solvers.minlp.modes import Kind

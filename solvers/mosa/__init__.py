@@ -26,7 +26,7 @@ def anneal(
     clock = Clock()
     if not problem.needs_stand_in:
         return _search(options, problem, context, start)
-    from solvers.period.correction import search_period, search_uncorrected
+    from solvers.search.loop import search_period, search_uncorrected
 
     search = partial(_search, options.model_copy(update={"snapshots": 0}))
     if options.objective == "grf" or options.constraints == "lagrangian":

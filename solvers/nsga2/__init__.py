@@ -32,7 +32,7 @@ class Nsga2(Solver[Nsga2Options]):
     def solve(self, problem: Problem, options: Nsga2Options, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
         from solvers.nsga2.evolution import evolve
-        from solvers.period.correction import search_period
+        from solvers.search.loop import search_period
 
         if problem.needs_stand_in:
             search = partial(evolve, population=options.population, snapshots=0)

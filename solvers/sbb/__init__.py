@@ -20,20 +20,20 @@ class SpatialBranchAndBound(Solver[SbbOptions]):
 
     def decline(self, problem: Problem, options: SbbOptions) -> str | None:
         from solvers.minlp.support import unmodelled_features
-        from solvers.sbb.period import held_states
+        from solvers.sbb.scheduled import held_states
 
         features = unmodelled_features(held_states(problem), laws=("H-W",))
         return features and f"it cannot model {features}"
 
     def prepare(self, problem: Problem, options: SbbOptions, context: Context) -> None:
         from solvers.bounding.root import compile_kernels
-        from solvers.sbb.period import held_states
+        from solvers.sbb.scheduled import held_states
 
         compile_kernels(held_states(problem), context)
 
     def solve(self, problem: Problem, options: SbbOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
-        from solvers.sbb.period import solve_period
+        from solvers.sbb.scheduled import solve_period
         from solvers.sbb.sweeps import run_sweeps
 
         sweep = partial(run_sweeps, options=options, context=context, clock=clock)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.fronts import lowest_azp_at
+from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
@@ -17,7 +17,7 @@ from solvers.bounding.targets import at_levels
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.jobs import Job, fair_share_s, run_jobs
-from solvers.minlp.fronts import claimed_front
+from solvers.minlp.claims import claimed_front
 from solvers.minlp.model import State, build_model
 from solvers.minlp.modes import EXACT
 from solvers.minlp.nlp import FEASIBLE, Solution, solution_at

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.fronts import lowest_azp_at
+from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import as_rows
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS, Context, Result
 from solvers.jobs import Job, fair_share_s, run_jobs, spread_order
-from solvers.minlp.fronts import claimed_front
+from solvers.minlp.claims import claimed_front
 from solvers.minlp.model import State, build_model
 from solvers.minlp.modes import EXACT
 from solvers.minlp.nlp import Solution, solution_at

@@ -4,7 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import design_columns
-from scenarios.fronts import non_dominated
+from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
 from solvers.hydraulics.jobs import TERM_COUNT
 from solvers.hydraulics.totals import VIOLATION

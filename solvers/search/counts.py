@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.designs import Designs
+from scenarios.designs import Designs, new_valve_counts
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
@@ -20,16 +20,15 @@ from scenarios.stand_in import StandIn, stand_in_for
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result
 from solvers.hydraulics.totals import Goal
-from solvers.period.budget import trial_cost_s
-from solvers.period.landing import bisect, turn_down
-from solvers.period.learning import Learner
-from solvers.period.screening import failing_fires
-from solvers.period.trials import Trial, Trials, objectives
+from solvers.search.budget import trial_cost_s
 from solvers.search.choices import setting_ranges
 from solvers.search.finishing import leave_dead_bands
 from solvers.search.layouts import race_layouts
+from solvers.search.learning import Learner
+from solvers.search.line_search import bisect, turn_down
 from solvers.search.run import SearchRun
-from solvers.search.valve_tally import new_valve_counts
+from solvers.search.screening import failing_fires
+from solvers.search.trials import Trial, Trials, objectives
 
 Narrowing = Callable[[StandIn], StandIn]
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.designs import Designs
-from scenarios.judging.simulation import ValveState
 from scenarios.problem import Problem
+from scenarios.simulation.steady_state import ValveState
 from solvers.hydraulics import Engine
 
 _DEAD_BAND_M = 0.001

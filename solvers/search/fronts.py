@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.fronts import lowest_azp_at, non_dominated
+from scenarios.pareto import lowest_azp_at, non_dominated
 from scenarios.problem import Problem
 from solvers.contract import Front
 from solvers.search.archive import thin

@@ -8,8 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs, broken_rules
-from scenarios.fronts import non_dominated
 from scenarios.judging.diagnosis import why_infeasible
+from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
 from scenarios.stand_in import StandIn
 from solvers.contract import Context, Front, Result, Snapshot

@@ -11,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from comparison import evaluate, open_run, run_folder
-from comparison.run_folder import TABLES, write_inputs, write_results
+from comparison import evaluate, open_run
+from comparison.storage import run_folder
+from comparison.storage.run_folder import TABLES, write_inputs, write_results
 from comparison.workers.saved import SavedJobs
 from comparison.workers.session import open_pool
 from scenarios.files import storage

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from comparison.checksums import TableChecksum
-from comparison.run_folder import BOUND_COLUMNS
+from comparison.storage.checksums import TableChecksum
+from comparison.storage.run_folder import BOUND_COLUMNS
 
 FLOATS = [name for name, kind in BOUND_COLUMNS.items() if kind is float]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from comparison import evaluate, export_solution, open_run
-from comparison.run_folder import TABLES
+from comparison.storage.run_folder import TABLES
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "release-0053d60" / "run"
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from comparison import InputError, evaluate, open_run
-from comparison.run_folder import TABLES, write_results
+from comparison.storage.run_folder import TABLES, write_results
 from tests.run_builders import write_run
 
 SAVED_RUN = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tests.solvers.period.test_correction import solve
 
 from benchmarks.grid_town import grid_town
-from comparison import forecast, open_run, referee
-from comparison.progress import Display
-from comparison.runner import attempt
+from comparison import open_run, referee
+from comparison.runner import attempt, forecast
 from comparison.runner.tasks import plan_tasks, prepare_task
 from comparison.settings import check_settings
+from comparison.terminal.progress import Display
 from comparison.workers.session import open_pool
 from scenarios import long_work
 from scenarios.designs import Designs
@@ -24,13 +25,13 @@ from scenarios.judging import fires
 from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.fire_store import keeping_fires
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
 from scenarios.loading import problem_from_bytes
 from scenarios.long_work import Stopped, interrupted
+from scenarios.simulation.steady_state import Simulator
 from scenarios.stand_in import stand_in_for
 from solvers.contract import Front, InlineWorkers, Result
-from solvers.period import trials
-from solvers.period.screening import failing_fires
+from solvers.search import trials
+from solvers.search.screening import failing_fires
 from tests.builders import (
     TWO_SOURCES,
     TWO_SOURCES_CHOICES,
@@ -39,7 +40,6 @@ from tests.builders import (
     write_case,
 )
 from tests.period_builders import WithFires, fire_table, scheduled
-from tests.solvers.period.test_correction import solve
 
 CHOICES = TWO_SOURCES_CHOICES + fire_table(20, 14, "ABCDE")
 RUN = "run --case small.toml --no-report --jobs 1 --evaluations 6 --solver sampler --out out"

@@ -10,9 +10,9 @@ from comparison.analysis import analyse
 from comparison.analysis.readers import compares_solvers
 from comparison.analysis.savings import savings_table
 from comparison.analysis.valve_duty import valve_duties
+from comparison.cli.summary import print_summary
 from comparison.exporting import export_solution
-from comparison.run_folder import open_run
-from comparison.summary import print_summary
+from comparison.storage.run_folder import open_run
 from reports.analysis_files import read_analysis
 from reports.document import Chart, Table
 from reports.folder import read_folder

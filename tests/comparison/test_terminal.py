@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from comparison import terminal
-from comparison.terminal import printable, quoted
+from comparison.terminal import text as terminal
+from comparison.terminal.text import printable, quoted
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from comparison.analysis import analyse
-from comparison.analysis.fronts import feasible_front, spread
+from comparison.analysis.best_front import feasible_front, spread
 from reports import write_reports
-from scenarios.fronts import lowest_azp_at
 from scenarios.loading import problem_from_bytes
+from scenarios.pareto import lowest_azp_at
 from tests.builders import TWO_SOURCES, case_text, random_designs
 from tests.run_builders import bound_rows, judged, reported_by, solver_run, write_run
 

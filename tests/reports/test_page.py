@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from comparison.analysis import analyse, survey
-from comparison.run_folder import open_run
+from comparison.storage.run_folder import open_run
 from reports import write_reports
 from reports.folder import read_folder
 from reports.renderers import explorer
 from reports.renderers.packing import pack_array
 from scenarios.designs import Designs
-from scenarios.judging.simulation import Simulator
 from scenarios.quantities import overriding_units
+from scenarios.simulation.steady_state import Simulator
 from tests.builders import TRIANGLE_CHOICES, make_problem
 from tests.run_builders import bound_rows, judged, reported_by, solver_run, write_run
 

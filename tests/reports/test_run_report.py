@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from comparison.analysis import analyse
-from comparison.run_folder import open_run
-from comparison.summary import print_summary
+from comparison.cli.summary import print_summary
+from comparison.storage.run_folder import open_run
 from reports import write_reports
 from reports.analysis_files import read_analysis
 from reports.document import Document, Section, Table

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import wntr_folder
+from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
 from scenarios.network import LinkKind
+from scenarios.simulation.steady_state import Simulator
 from tests.builders import (
     FLOW_UNITS_PER_L_S,
     TRIANGLE,

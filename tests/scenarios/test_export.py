@@ -3,12 +3,12 @@ import pytest
 
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import Project
-from scenarios.exporting.export import export_inp, export_notes
+from scenarios.export import export_inp, export_notes
 from scenarios.judging.consequences import today, today_heads
-from scenarios.judging.period import judge_period
+from scenarios.judging.period_verdict import judge_period
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
+from scenarios.simulation.steady_state import Simulator
 from tests.builders import (
     TRIANGLE,
     TWO_SOURCES,

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from comparison.design_table import read_designs, score_designs
-from comparison.run_folder import table_columns
+from comparison.storage.run_folder import table_columns
 from scenarios.designs import Designs
 from scenarios.errors import InputError
-from scenarios.judging import simulation
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_limit, fire_notes
@@ -15,6 +14,7 @@ from scenarios.judging.fires import fire_times
 from scenarios.judging.hydrants import binding, design_study, failing_today, todays_study
 from scenarios.judging.scoring import judge
 from scenarios.quantities import overriding_units
+from scenarios.simulation import steady_state as simulation
 from tests.builders import (
     TRIANGLE,
     TWO_SOURCES,

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
+from scenarios.simulation.steady_state import Simulator
 from tests.builders import TRIANGLE, make_problem, random_designs
 from tests.scenarios.plain_toolkit import plain_heads
 from tests.scenarios.random_networks import HOURS, random_network

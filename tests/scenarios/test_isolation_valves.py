@@ -8,10 +8,10 @@ import pytest
 import comparison
 from scenarios.designs import Designs
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
+from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hydraulics import Engine

@@ -2,13 +2,12 @@
 
 import pytest
 
+from scenarios import capacity
 from scenarios.designs import Designs
-from scenarios.epanet import inp as inp_file
-from scenarios.epanet import reader
+from scenarios.epanet import parsing, reader
 from scenarios.epanet.toolkit import Project
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
-from scenarios.files import capacity
+from scenarios.export import export_inp
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.scoring import judge
 from scenarios.loading import load_problem, problem_from_bytes
@@ -106,15 +105,15 @@ def test_refusals_name_the_file_and_the_cause(old, new, message):
 @pytest.mark.parametrize(
     ("module", "limit", "fits", "message"),
     [
-        (inp_file, "MAX_NETWORK_LINES", 14, "14 lines is over the limit of 13"),
-        (inp_file, "MAX_NETWORK_WORDS", 41, "41 words is over the limit of 40"),
+        (parsing, "MAX_NETWORK_LINES", 14, "14 lines is over the limit of 13"),
+        (parsing, "MAX_NETWORK_WORDS", 41, "41 words is over the limit of 40"),
         (reader, "MAX_NODES_AND_LINKS", 8, "8 nodes and links is over the limit of 7"),
         (reader, "MAX_HELD_VALUES", 24, "3 steps, with 8 nodes and links, is over the limit of 2"),
     ],
 )
 def test_limits_that_bound_memory(module, limit, fits, message, monkeypatch):
     monkeypatch.setattr(module, limit, fits - 1)
-    inp_file.parse_inp.cache_clear()
+    parsing.parse_inp.cache_clear()
     with pytest.raises(InputError, match=f"^small.inp: {message}"):
         make_problem(hours=range(3))
     monkeypatch.setattr(module, limit, fits)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from comparison.workers.session import open_pool
-from scenarios.epanet.units import Units
 from scenarios.loading import load_problem
 from scenarios.quantities import SI, US, overriding_units, units_of
+from scenarios.units import Units
 
 
 def test_units_follow_the_file_unless_overridden_even_in_a_worker():

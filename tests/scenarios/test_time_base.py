@@ -10,8 +10,9 @@ import pytest
 from comparison import InputError, draft_case, evaluate, load_case
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
-from scenarios.judging.period import judge_period, todays_record
-from scenarios.judging.physics import unbalanced_valves
+from scenarios.judging.period_verdict import judge_period
+from scenarios.simulation.extended_period import todays_record
+from scenarios.simulation.physics import unbalanced_valves
 from scenarios.times import period_s
 from tests.builders import make_problem
 from tests.period_builders import TANK_TOWN, OnDisk, scheduled

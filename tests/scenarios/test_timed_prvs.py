@@ -9,10 +9,10 @@ from benchmarks.plain_period import run_plain
 from comparison.drafting import draft_case
 from scenarios.designs import Designs
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
+from scenarios.exporting.works import works
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
-from scenarios.works import works
+from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context
 from solvers.hydraulics import Engine
 from solvers.mosa import MosaOptions, anneal

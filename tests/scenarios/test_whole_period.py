@@ -9,11 +9,11 @@ import pytest
 from benchmarks.plain_period import run_plain
 from scenarios.designs import Designs, design_columns
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from scenarios.judging.breaches import describe_warnings
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
-from scenarios.judging.period import emptied_in_a_week, judge_period, todays_outcome
+from scenarios.judging.period_verdict import emptied_in_a_week, judge_period, todays_period
 from scenarios.judging.scoring import judge
 from scenarios.stand_in import stand_in_for
 from tests.builders import FAULTS, TRIANGLE, make_problem, random_designs, utility_network
@@ -78,7 +78,7 @@ def test_the_length_of_the_run(tmp_path, times, key, hours):
     problem = make_problem(inp, time=f"{FIXED}\n{key}")
     (tmp_path / "new.inp").write_bytes(export_inp(problem, Designs.blank(problem, 1)))
     assert run_plain(tmp_path / "new.inp").time_s[-1] == hours * 3600
-    assert todays_outcome(problem).record.series.time_s[-1] == hours * 3600
+    assert todays_period(problem).record.series.time_s[-1] == hours * 3600
 
 
 def test_a_peak_between_the_hours_counts():
@@ -91,7 +91,7 @@ def test_a_peak_between_the_hours_counts():
 
 def test_today_and_a_design_share_one_demand_model():
     problem = make_problem(fault("pressure-driven-today"), SUPPLY.format("P1"))
-    lowest = todays_outcome(problem).record.lowest_pressure_m[problem.network.node_index["F"]]
+    lowest = todays_period(problem).record.lowest_pressure_m[problem.network.node_index["F"]]
     assert lowest == pytest.approx(-81.90, abs=0.01)
     assert judge_period(problem, Designs.from_rows(problem, [[30]])).faults == ()
 
@@ -164,7 +164,7 @@ def test_the_tank_that_stops_every_design_is_named():
 
 def test_a_stand_in_has_todays_states_and_nearly_its_azp():
     problem = make_problem(utility_network(), time="schedule_hours = [0, 3]")
-    stand_in, series = stand_in_for(problem), todays_outcome(problem).record.series
+    stand_in, series = stand_in_for(problem), todays_period(problem).record.series
     held = stand_in.held
     times = np.searchsorted(series.time_s, [moment.time_s for moment in stand_in.moments])
     assert today(held).azp_m[0] == pytest.approx(series.azp_m[times].mean(), abs=1e-3)
@@ -203,5 +203,5 @@ def test_a_pipe_on_a_line_of_nine_words_is_closed_in_the_export(tmp_path):
 def test_epanets_warnings_are_passed_on():
     inp = TRIANGLE.replace("[OPTIONS]", "[VALVES]\nF B C 100 FCV 50 0\n[OPTIONS]")
     problem = make_problem(inp, time=FIXED)
-    (sentence,) = describe_warnings(problem, todays_outcome(problem).record)
+    (sentence,) = describe_warnings(problem, todays_period(problem).record)
     assert "F is a flow-control valve that cannot pass its setting, first at 00:00" in sentence

@@ -5,9 +5,9 @@ import pytest
 
 from comparison.analysis.decision import design_table
 from scenarios.designs import Designs
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
+from scenarios.exporting.works import WorkKind, works
 from scenarios.loading import load_problem
-from scenarios.works import WorkKind, works
 from tests.builders import make_problem
 
 FAULTS = Path(__file__).parents[1] / "fixtures/faults"

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import judge
+from scenarios.pareto import lowest_azp_at
 from tests.builders import (
     TRIANGLE,
     TRIANGLE_CHOICES,

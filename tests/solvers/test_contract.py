@@ -10,8 +10,8 @@ import pytest
 from comparison.registry import load_solver, solver_names
 from comparison.runner.checks import check_result
 from scenarios.designs import Designs, broken_rules
-from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import judge
+from scenarios.pareto import lowest_azp_at
 from solvers.contract import Context, InlineWorkers, interrupted
 from tests.builders import (
     TRIANGLE_CHOICES,

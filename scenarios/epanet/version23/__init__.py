@@ -7,13 +7,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from scenarios.epanet.units import declared_flow_unit
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.line import declared_flow_unit
 from scenarios.epanet.version23.leakage import leaks_as_emitters, without_backflow
 from scenarios.epanet.version23.links import pcvs_as_tcvs, without_disabled
 from scenarios.epanet.version23.rescaling import in_older_units
-
-if TYPE_CHECKING:
-    from scenarios.epanet.inp import InpFile
 
 
 def converted(inp: InpFile) -> InpFile:

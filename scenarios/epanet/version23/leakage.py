@@ -6,19 +6,16 @@ EPANET 2.2 has one exponent for all emitters, so it can hold either term, but no
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.epanet.inp import InpFile
 from scenarios.epanet.line import is_number, quoted
 from scenarios.epanet.toolkit import EpanetError, NodeValue, Option, Project
-from scenarios.epanet.units import CFS_M3_S, FOOT_M, Units
 from scenarios.epanet.version23.rescaling import older_units, option
 from scenarios.errors import InputError
-
-if TYPE_CHECKING:
-    from scenarios.epanet.inp import InpFile
+from scenarios.units import CFS_M3_S, FOOT_M, Units
 
 _EXPONENTS = np.array([0.5, 1.5])
 # 0.6 sqrt(2 g) as EPANET has it: m3/s through 1 mm2 under 1 m.

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scenarios.epanet.line import Line, is_number, setting_place
-from scenarios.epanet.units import FOOT_M, Units, declared_flow_unit
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.line import Line, declared_flow_unit, is_number, setting_place
+from scenarios.units import FOOT_M, Units
 from scenarios.wording import first_few
-
-if TYPE_CHECKING:
-    from scenarios.epanet.inp import InpFile
 
 # EPANET's minor loss is 0.02517 K q^2 / d^4, in feet and cfs. A shut PCV loses 1e8 q^2.
 _SHUT_LOSS_PER_FT4 = 1e8 / 0.02517

@@ -8,15 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
 
-from scenarios.epanet.line import Line, is_number, option_place, pump_keywords
-from scenarios.epanet.units import FOOT_M, KPA_PER_PSI, PSI_PER_FOOT, Units, declared_flow_unit
+from scenarios.epanet.inp import InpFile
+from scenarios.epanet.line import Line, declared_flow_unit, is_number, option_place, pump_keywords
 from scenarios.epanet.version23.links import premises, settings
+from scenarios.units import FOOT_M, KPA_PER_PSI, PSI_PER_FOOT, Units
 from scenarios.wording import listed
-
-if TYPE_CHECKING:
-    from scenarios.epanet.inp import InpFile
 
 _PSI_M = FOOT_M / PSI_PER_FOOT
 _HEADS_M = {"METERS": 1.0, "FEET": FOOT_M}

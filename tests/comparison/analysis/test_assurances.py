@@ -13,13 +13,13 @@ from comparison.analysis.savings import savings_table
 from comparison.analysis.valve_duty import valve_duties
 from comparison.drafting import draft_case
 from comparison.exporting import export_solution
-from comparison.run_folder import open_run
+from comparison.storage.run_folder import open_run
 from reports.analysis_files import read_analysis
 from reports.document import Bullets, Facts, Table, Text
 from reports.folder import read_folder
 from reports.sections import decision
 from scenarios.designs import Designs
-from scenarios.judging.period import judge_period
+from scenarios.judging.period_verdict import judge_period
 from scenarios.loading import load_problem
 from tests.builders import FAULTS, make_problem
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, WithFires, fire_table

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from comparison.analysis.fronts import compromise
+from comparison.analysis.best_front import compromise
 from comparison.analysis.indicators import Reference, attainment
 from comparison.analysis.statistics import holm, rank_tests
 

@@ -4,12 +4,12 @@ import pytest
 from comparison.drafting import draft_case
 from comparison.drafting.sensitivity import Linearised
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import wntr_folder
 from scenarios.errors import InputError
+from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import today
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
 from scenarios.loading import load_problem
+from scenarios.simulation.steady_state import Simulator
 from tests.builders import TRIANGLE, TWO_SOURCES, make_problem, utility_network
 
 

@@ -10,7 +10,7 @@ from comparison.drafting import draft_text
 from comparison.drafting.request import Request
 from scenarios.designs import Designs
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
 from scenarios.loading import problem_from_bytes
 from tests.builders import FAULTS, make_problem

@@ -9,7 +9,7 @@ from comparison.reproduce import causes, claims
 from comparison.reproduce.plan import PARTS
 from comparison.reproduce.published import PAPER
 from comparison.reproduce.study import Study
-from comparison.run_folder import BOUND_COLUMNS, Run, SolverRun
+from comparison.storage.run_folder import BOUND_COLUMNS, Run, SolverRun
 from tests.builders import TRIANGLE_CHOICES, make_problem
 
 PROBLEM = make_problem(choices=TRIANGLE_CHOICES)

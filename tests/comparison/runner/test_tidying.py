@@ -8,8 +8,8 @@ import pytest
 
 import comparison
 from benchmarks.plain_period import run_plain
+from comparison.analysis.against_today import Period
 from comparison.analysis.decision import todays_point
-from comparison.analysis.period import Period
 from comparison.analysis.suggestion import suggest
 from reports.analysis_files import read_analysis
 from scenarios.designs import Designs

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.plain_period import run_plain
 from scenarios.designs import Designs
 from scenarios.errors import InputError
-from scenarios.exporting.export import export_inp
+from scenarios.export import export_inp
 from tests.builders import FAULTS, TRIANGLE, make_problem
 from tests.scenarios.epanet.version23_files import follow, town
 

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from scenarios.fronts import bound_at
+from scenarios.pareto import bound_at
 from solvers.bounding import prover
 from solvers.bounding.rows import least_possible_m, sloping_rows
 from solvers.bounding.subject import held_subject, period_subject

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.fronts import non_dominated
 from scenarios.judging.scoring import judge
+from scenarios.pareto import non_dominated
 from solvers.contract import Context
 from solvers.mosa import MosaOptions, anneal
 from tests.builders import random_designs

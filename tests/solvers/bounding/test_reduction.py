@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
+from scenarios.simulation.steady_state import Simulator
 from solvers.bounding.chains import new_fits
 from solvers.bounding.reduction import reduce_model
 from solvers.contract import TRUE_LAWS

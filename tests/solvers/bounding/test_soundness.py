@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from scenarios.fronts import non_dominated
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
+from scenarios.pareto import non_dominated
+from scenarios.simulation.steady_state import Simulator
 from solvers.bounding.branching import split
 from solvers.bounding.certificate import apply_multipliers
 from solvers.bounding.polyhedral import Polyhedron

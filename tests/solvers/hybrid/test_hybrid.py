@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.fronts import non_dominated
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator, ValveState
+from scenarios.pareto import non_dominated
+from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.bounding import prover
 from solvers.bounding.subject import held_subject
 from solvers.contract import Context, Front

@@ -7,7 +7,7 @@ from scenarios.judging.scoring import judge
 from solvers.bounding.subject import period_subject
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
-from solvers.hybrid.period import subject_of
+from solvers.hybrid.verified import subject_of
 from solvers.mosa import MosaOptions, anneal
 from tests.builders import enumerate_designs, make_problem
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
 from scenarios.judging.scoring import score_states
-from scenarios.judging.simulation import Simulator, ValveState
 from scenarios.network import LinkKind
+from scenarios.simulation.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
+from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.jobs import AZP, COLD, OUTCOME, ROW, SOLVED, STEP, TERM_COUNT
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem, random_designs

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.judging.scoring import judge
-from scenarios.judging.simulation import Simulator
+from scenarios.simulation.steady_state import Simulator
 from solvers.clock import Clock
 from solvers.minlp.model import build_model, sums
 from solvers.minlp.modes import EXACT, quadratic_fit

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs, broken_rules
-from scenarios.fronts import lowest_azp_at, non_dominated
 from scenarios.judging.scoring import judge
+from scenarios.pareto import lowest_azp_at, non_dominated
 from solvers import contract
 from solvers.contract import Context
 from solvers.hydraulics.epanet import EpanetHydraulics

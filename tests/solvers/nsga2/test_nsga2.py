@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios.designs import broken_rules
-from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import judge
+from scenarios.pareto import lowest_azp_at
 from solvers.contract import Context
 from solvers.nsga2 import Nsga2, Nsga2Options
 from solvers.nsga2.encoding import Encoding

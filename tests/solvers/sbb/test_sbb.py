@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from scenarios.fronts import lowest_azp_at
 from scenarios.judging.scoring import judge
+from scenarios.pareto import lowest_azp_at
 from solvers.bounding import step_lp
 from solvers.bounding.root import tight_root
 from solvers.contract import Context

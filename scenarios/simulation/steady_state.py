@@ -1,0 +1,252 @@
+"""Steady states of designs, solved by EPANET on a handle that stays open."""
+
+import ctypes
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.designs import Designs
+from scenarios.epanet.toolkit import LinkState, LinkValue, NodeValue, Option, Project
+from scenarios.network import LinkKind, NodeKind
+from scenarios.problem import Problem
+from scenarios.simulation.snapshot import LITRE_M3, node_order, snapshot_inp
+
+# Rounding in pipes that carry no flow can keep the relative flow change above 1e-7 for ever. Later
+# attempts ask instead that every head loss is right to 0.01 mm. The second goes on from where
+# the first stalled, and the third starts again with damped steps.
+_FIRST = {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0}
+_ONWARD = {**_FIRST, Option.ACCURACY: 1e-5, Option.TRIALS: 15, Option.HEAD_ERROR: 1e-5}
+_DAMPED = {**_ONWARD, Option.TRIALS: 300, Option.DAMPING_LIMIT: 0.1}
+# Rounding grows with the network, so a large one nearly always stalls, and goes on sooner.
+_MANY_LINKS, _FIRST_OF_MANY = 20_000, {**_FIRST, Option.TRIALS: 15}
+_ROUGH = {**_FIRST, Option.ACCURACY: 1e-4}
+_STALLED_FLOW_CHANGE = 1e-4
+# Valves with almost no loss magnify rounding to 0.1% of the flows, though the heads are right.
+# Such a state has converged if its heads also stay put, to 0.1 mm, through further solves.
+_BY_HEAD = {**_ONWARD, Option.ACCURACY: 1e-2}
+_ROUGH_BY_HEAD = {**_FIRST, Option.ACCURACY: 1e-2, Option.HEAD_ERROR: 1e-4}
+_FURTHER_SOLVES, _HEAD_DRIFT_M = 5, 1e-4
+# A design has hundreds of fires. They begin with the test on head loss, which does not stall.
+_DRAWING = {**_ONWARD, Option.ACCURACY: 1e-4, Option.TRIALS: 60}
+
+
+class ValveState(IntEnum):
+    CLOSED = 0
+    OPEN = 1  # also a PRV that is not installed
+    ACTIVE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """One step's steady state, for each design."""
+
+    head_m: Floats  # [design, node]
+    flow_m3_s: Floats  # [design, link]
+    delivered_m3_s: Floats  # [design, node]: Problem.consumption_m3_s, less any shortfall
+    prv_state: Ints  # [design, PRV]: ValveState
+    converged: Bools  # [design]
+
+
+class Simulator:
+    """Use in a `with` block. Unless `warm` or `rough`, no result depends on earlier ones.
+
+    `rough` results are good to about a millimetre: for estimates, never for verdicts.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        pressure_driven: bool = False,
+        warm: bool = False,
+        rough: bool = False,
+    ):
+        self.problem = problem
+        self._pressure_driven, self._warm = pressure_driven, warm
+        network = problem.network
+        self._position = np.argsort(node_order(network))  # of our nodes, in EPANET's order
+        held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
+        held[[prv.link for prv in problem.prvs]] = False
+        self._held_links = np.flatnonzero(held).tolist()
+        first = _FIRST if len(problem.network.links) < _MANY_LINKS else _FIRST_OF_MANY
+        self._first_attempt = _ROUGH if rough else first
+        self._open({})
+
+    def _open(self, setting_m: dict[int, float]) -> None:
+        network, limits = self.problem.network, self.problem.case.limits
+        full_outflow = limits.min_pressure_m if self._pressure_driven else None
+        self._project = Project(snapshot_inp(network, full_outflow, setting_m))
+        self._set_options(self._first_attempt)
+        self._must_reopen = False
+        # What the project holds, so that only changes are sent to it.
+        self._step: int | None = None
+        self._demand_m3_s = np.zeros(len(network.nodes))
+        self._diameters_mm: dict[int, float] = {}
+        self._states: dict[int, tuple[bool, float | None]] = {
+            link: (True, setting) for link, setting in setting_m.items()
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._project.close()
+
+    def simulate(self, designs: Designs, step: int) -> States:
+        projects = (self._prepared(designs, row, step) for row in range(len(designs)))
+        return self._solve_each(projects, len(designs), step)
+
+    def simulate_draws(self, design: Designs, step: int, nodes: Ints, flow_m3_s: float) -> States:
+        """A state of one design for each of the junctions, which draws this much more in it."""
+
+        def projects() -> Iterator[Project]:
+            project = self._prepared(design, 0, step)
+            for node in nodes.tolist():
+                self._set_demand(node, self._demand_m3_s[node] + flow_m3_s)
+                yield project
+                self._set_demand(node, self._demand_m3_s[node])
+
+        usual, self._first_attempt = self._first_attempt, _DRAWING
+        self._set_options(_DRAWING)
+        states = self._solve_each(projects(), len(nodes), step)
+        self._first_attempt = usual
+        self._set_options(usual)
+        return states
+
+    def _solve_each(self, projects: Iterator[Project], count: int, step: int) -> States:
+        problem, project = self.problem, self._project
+        head = np.empty((count, project.node_count))
+        flow = np.empty((count, project.link_count))
+        shortfall = np.zeros_like(head)
+        state = np.empty((count, len(problem.prvs)))
+        converged = np.empty(count, dtype=bool)
+        for row, project in enumerate(projects):
+            converged[row] = self._solve()
+            head[row] = project.node_values(NodeValue.HEAD)
+            flow[row] = project.link_values(LinkValue.FLOW)
+            state[row] = [
+                project.number("getlinkvalue", prv.link + 1, LinkValue.STATE)
+                for prv in problem.prvs
+            ]
+            if self._pressure_driven:
+                shortfall[row] = project.node_values(NodeValue.DEMAND_DEFICIT)
+        undelivered = shortfall[:, self._position] * LITRE_M3 * problem.counted
+        return States(
+            head_m=head[:, self._position],
+            flow_m3_s=flow * LITRE_M3,
+            delivered_m3_s=problem.consumption_m3_s[step] - undelivered,
+            prv_state=np.select(
+                [state <= LinkState.CLOSED, state == LinkState.ACTIVE],
+                [ValveState.CLOSED, ValveState.ACTIVE],
+                ValveState.OPEN,
+            ),
+            converged=converged,
+        )
+
+    def _prepared(self, designs: Designs, row: int, step: int) -> Project:
+        if step != self._step:
+            self._set_step(step)
+        self._set_design(designs, row, step)
+        if not self._must_reopen:
+            return self._project
+        self.close()
+        self._open(
+            {link: to for link, (is_open, to) in self._states.items() if is_open and to and to < 0}
+        )
+        return self._prepared(designs, row, step)
+
+    def _solve(self) -> bool:
+        project = self._project
+        project.restart(keep_flows=self._warm)
+        if project.solve()[1]:
+            return True
+        converged = False
+        if project.flow_change() < _STALLED_FLOW_CHANGE:
+            self._set_options(_ONWARD)
+            converged = project.solve()[1]
+        if not converged:
+            converged = self._heads_have_settled()
+            if converged and self._first_attempt is _ROUGH:
+                self._first_attempt = _ROUGH_BY_HEAD
+        if not converged:
+            self._set_options(_DAMPED)
+            project.restart()
+            converged = project.solve()[1] or self._heads_have_settled()
+        self._set_options(self._first_attempt)
+        return converged
+
+    def _heads_have_settled(self) -> bool:
+        project = self._project
+        if not project.flow_change() < _BY_HEAD[Option.ACCURACY]:
+            return False
+        self._set_options(_BY_HEAD)
+        head = project.node_values(NodeValue.HEAD)
+        return all(
+            project.solve()[1]
+            and np.abs(project.node_values(NodeValue.HEAD) - head).max() < _HEAD_DRIFT_M
+            for _ in range(_FURTHER_SOLVES)
+        )
+
+    def _set_options(self, options: dict[Option, float]) -> None:
+        for option, value in options.items():
+            self._project.set_option(option, value)
+
+    def _set_step(self, step: int) -> None:
+        network, project = self.problem.network, self._project
+        demand = network.demand_m3_s[step]
+        for changed in np.flatnonzero(demand != self._demand_m3_s).tolist():
+            self._set_demand(changed, demand[changed])
+        self._demand_m3_s = demand
+        for index in network.sources:
+            node, head = network.nodes[index], network.source_head_m[step, index]
+            if node.kind == NodeKind.RESERVOIR:
+                project.set_node(self._position[index], NodeValue.TANK_LEVEL, head)
+            else:
+                # The toolkit refuses a level that rounding puts outside the tank's range.
+                lowest, highest = node.level_range_m
+                level = head - node.elevation_m
+                if lowest + 1e-9 < highest:
+                    level = min(max(level, lowest + 1e-10), highest - 1e-10)
+                    project.set_node(self._position[index], NodeValue.TANK_LEVEL, level)
+        for link in self._held_links:
+            unit = LITRE_M3 if network.link_kind[link] == LinkKind.FCV else 1.0
+            self._set_state(
+                link, not network.closed[step, link], network.setting[step, link] / unit
+            )
+        self._step = step
+
+    def _set_demand(self, node: int, demand_m3_s: float) -> None:
+        litres = ctypes.c_double(demand_m3_s / LITRE_M3)
+        self._project.call("setbasedemand", int(self._position[node]) + 1, 1, litres)
+
+    def _set_design(self, designs: Designs, row: int, step: int) -> None:
+        problem = self.problem
+        diameters = designs.diameter_mm[row].tolist()
+        for pipe, diameter in zip(problem.new_pipes, diameters, strict=True):
+            self._set_state(pipe.link, diameter > 0)
+            if diameter > 0 and diameter != self._diameters_mm.get(pipe.link):
+                self._diameters_mm[pipe.link] = diameter
+                self._project.set_link(pipe.link, LinkValue.DIAMETER, diameter)
+        for valve, is_open in zip(problem.boundary_valves, designs.is_open[row], strict=True):
+            self._set_state(valve.link, is_open)
+        for prv, setting in zip(problem.prvs, designs.setting_m[row, :, step], strict=True):
+            self._set_state(prv.link, not problem.network.closed[step, prv.link], setting)
+
+    def _set_state(self, link: int, is_open: bool, setting: float = math.nan) -> None:
+        state = (is_open, None if math.isnan(setting) else setting)
+        if self._states.get(link) == state:
+            return
+        self._states[link] = state
+        self._project.set_link(link, LinkValue.INITIAL_STATUS, float(is_open))
+        if is_open and setting < 0:
+            self._must_reopen = True  # only EPANET's parser takes a negative setting
+        elif is_open and setting >= 0:
+            self._project.set_link(link, LinkValue.INITIAL_SETTING, setting)

@@ -1,0 +1,84 @@
+"""The hybrid where a verdict takes a whole period, or fires: annealing, and then bounds."""
+
+from dataclasses import replace
+
+from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
+from solvers.bounding.subject import Subject, held_subject, period_subject, what_joins_states
+from solvers.clock import Clock
+from solvers.contract import Context, Result
+from solvers.hybrid.proving import Proof
+from solvers.minlp.support import unmodelled_features
+from solvers.mosa import MosaOptions, anneal
+
+_DEFAULT_BOUNDING_S = 20.0
+# Of a time limit. Searching gains next to nothing after so many seconds.
+_SEARCH_SHARE, _ENOUGH_SEARCHING_S = 0.7, 150.0
+_SETUP_S = 1e-4  # for each link of each distinct state, about
+_MOST_VALUES = 10_000_000  # links times solved times
+_TOO_LARGE = "the network is too large to bound over a whole period"
+
+
+def run_period(problem: Problem, tolerance: float, context: Context, clock: Clock) -> Result:
+    limit_s = context.time_limit_s
+    if limit_s is None and context.evaluations is None:
+        limit_s = problem.case.run.time_limit_s
+    search_s = limit_s and min(_SEARCH_SHARE * limit_s, _ENOUGH_SEARCHING_S)
+    bounding_s = limit_s - search_s if limit_s and search_s else _DEFAULT_BOUNDING_S
+    subject = subject_of(problem, bounding_s)
+    if isinstance(subject, str):
+        return _noted(_anneal(problem, context), subject)
+
+    def searching(fraction: float, message: str) -> None:
+        context.progress(_SEARCH_SHARE * fraction, message)
+
+    result = _anneal(problem, replace(context, time_limit_s=search_s, progress=searching))
+    if not len(result.front.designs) or context.interrupted:
+        return result
+    clock.seconds = limit_s or clock.elapsed_s + bounding_s
+    bounding = clock.part(1.0)
+
+    def say(message: str) -> None:
+        done = min(bounding.elapsed_s / max(bounding.seconds, 1e-9), 1.0)
+        context.progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done, message)
+
+    proof = Proof(subject, result.front, tolerance, context)
+    if proof.can_tighten:
+        proof.run(result.front, bounding, say)
+    elif problem.is_scheduled:
+        return _noted(result, _TOO_LARGE)
+    else:
+        proof.relax(bounding)
+    reason = "time limit" if proof.can_go_on else result.stop_reason
+    return replace(
+        result, bounds=proof.rows(), stop_reason="interrupted" if context.interrupted else reason
+    )
+
+
+def subject_of(problem: Problem, seconds: float) -> Subject | str:
+    """Or why there can be no bounds in so long."""
+    if problem.is_scheduled and (joins := what_joins_states(problem)):
+        return f"{joins}, so a bound on steady states says nothing of the whole period"
+    if problem.is_scheduled and not todays_record(problem).convergence.is_exact:
+        return "EPANET cannot solve this network as exactly as they assume"
+    if problem.is_scheduled and _size(problem) > _MOST_VALUES:
+        return _TOO_LARGE
+    subject = period_subject(problem) if problem.is_scheduled else held_subject(problem)
+    if features := unmodelled_features(subject.problem):
+        return f"they cannot model {features}"
+    states = len(subject.distinct[0])
+    if _SETUP_S * states * len(problem.network.links) > max(seconds, 1.0):
+        return f"its {states:,} states need more time; give a longer time limit"
+    return subject
+
+
+def _size(problem: Problem) -> int:
+    return len(todays_record(problem).series.time_s) * len(problem.network.links)
+
+
+def _anneal(problem: Problem, context: Context) -> Result:
+    return anneal(problem, MosaOptions.model_validate({}), context)
+
+
+def _noted(result: Result, reason: str) -> Result:
+    return replace(result, notes=(*result.notes, f"There are no bounds here: {reason}."))
