@@ -49,7 +49,7 @@ def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) ->
     designs = Designs.join([front.designs for front in fronts])
     azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
     resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
-    spread = _judge_whole if problem.needs_stand_in else _judge_steps
+    spread = _judge_whole if problem.needs_surrogate else _judge_steps
     batches, done = [period_verdicts([])], 0
     with suppress(Stopped):
         for batch in spread(problem, designs, workers):

@@ -54,7 +54,7 @@ class Problem:
     `network` has closed at a step is shut by its timer then, whatever the design.
 
     If the problem `is_scheduled`, every step of its networks holds the start of the run, and no
-    design is scored on them. `scenarios.stand_in` gives held states that stand for the period.
+    design is scored on them. `scenarios.conditions` gives steady states of the period.
     """
 
     case: Case
@@ -87,7 +87,7 @@ class Problem:
         return self.case.fire is not None
 
     @property
-    def needs_stand_in(self) -> bool:
+    def needs_surrogate(self) -> bool:
         """Whether a verdict takes more states than a search can solve: a period's, or fires."""
         return self.is_scheduled or self.has_fires
 

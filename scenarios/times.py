@@ -100,7 +100,9 @@ def period_s(problem: Problem) -> int:
 
 
 def steps_in_force(problem: Problem, times_s: ArrayLike) -> Ints:
-    """[time]: which of the `schedule_hours` has last come round on the clock."""
+    """[time]: the step whose hour has last come round on the clock, or is that time's own."""
+    if not problem.is_scheduled:
+        return np.array([problem.hours.index(each // HOUR_S) for each in np.ravel(times_s)], int)
     clock_s = np.asarray(times_s)[:, None] + problem.original.start_clock_s
     return np.argmin((clock_s - np.array(problem.hours) * HOUR_S) % DAY_S, axis=1)
 

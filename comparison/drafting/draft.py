@@ -14,12 +14,16 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import assemble, fresh_id
 from scenarios.case import Case
+from scenarios.conditions import (
+    Condition,
+    Conditions,
+    network_in,
+)
 from scenarios.designs import Designs
 from scenarios.network import Network
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.simulation.steady_state import Simulator, States
-from scenarios.stand_in import Moment, held_network, held_problem
 
 Progress = Callable[[float, str], None]
 
@@ -39,14 +43,14 @@ class Today:
 class Draft:
     """Proposals are sought on held states. A case with a schedule is drafted for fixed outlets.
 
-    Its states are then `moments` of the run, and share one setting for each PRV.
+    Its states are then `conditions` of the run, and share one setting for each PRV.
     """
 
     case: Case
     network: Network  # a step for each held state
     network_bytes: bytes
     notes: list[str]  # for the terminal, and for the top of the case file
-    moments: tuple[Moment, ...] = ()
+    conditions: tuple[Condition, ...] = ()
     today: Today = field(init=False)
     period_azp_m: float = math.nan  # with a schedule: in the real run, at `settings_m`
     time_reasons: list[str] = field(default_factory=list)
@@ -70,7 +74,7 @@ class Draft:
     def share(self) -> Floats:
         """[state]: its weight in the objectives."""
         count = len(self.network.hours)
-        return np.array([moment.share for moment in self.moments] or [1 / count] * count)
+        return np.array([condition.weight for condition in self.conditions] or [1 / count] * count)
 
     @cached_property
     def in_loop(self) -> Bools:
@@ -92,10 +96,10 @@ class Draft:
     def add(self, **entries: tuple[Any, ...]) -> None:
         self.case = self._with(entries)
 
-    def hold(self, *moments: Moment) -> None:
+    def hold(self, *conditions: Condition) -> None:
         """Take in more states of the whole period."""
-        self.moments += moments
-        self.network = held_network(self.network, self.moments)
+        self.conditions += conditions
+        self.network = network_in(self.network, self.conditions)
 
     def problem(self, **entries: tuple[Any, ...]) -> Problem:
         """The case so far, with more entries on trial, as the referee judges it."""
@@ -105,7 +109,7 @@ class Draft:
     def held(self, **entries: tuple[Any, ...]) -> Problem:
         """The same, with a step for each held state."""
         problem = self.problem(**entries)
-        return held_problem(problem, self.moments) if self.moments else problem
+        return Conditions(problem, self.conditions).steady if self.conditions else problem
 
     def designs(
         self, problem: Problem, count: int = 1, settings_m: dict[str, Floats] | None = None

@@ -18,9 +18,9 @@ from scenarios.arrays import Floats
 from scenarios.case import Fire, Prv
 from scenarios.designs import Designs, new_valve_counts
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn
 from scenarios.wording import counted
 from solvers.contract import Context, Front
+from solvers.search.surrogate import Surrogate
 
 _POOL, _WORK_S = 100, 20.0
 
@@ -62,14 +62,14 @@ def _pool(today: Operation, one_by_one: Draft, trail: Trail) -> tuple[Prv, ...]:
     return tuple(pool.values())
 
 
-def _sparing_tanks(today: Operation, stand_in: StandIn) -> StandIn:
+def _sparing_tanks(today: Operation, surrogate: Surrogate) -> Surrogate:
     """Held hours know no limit on tanks, which would reward a valve for emptying them."""
-    moments = tuple(
-        replace(moment, tank_outflow_m3_s=today.tank_outflow_m3_s[step])
-        for moment, step in zip(stand_in.moments, stand_in.step_of_state, strict=True)
+    conditions = tuple(
+        replace(condition, tank_outflow_m3_s=today.tank_outflow_m3_s[step])
+        for condition, step in zip(surrogate, surrogate.step, strict=True)
     )
     allowance = np.maximum(today.tank_room_m3_s[0], 1e-9)
-    return replace(stand_in, moments=moments, tank_allowance_m3_s=allowance)
+    return replace(surrogate, items=conditions, tank_allowance_m3_s=allowance)
 
 
 def _worthwhile(front: Front) -> Front:

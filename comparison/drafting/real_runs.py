@@ -6,9 +6,11 @@ import numpy as np
 
 from comparison.drafting.draft import Draft
 from scenarios.arrays import Floats
+from scenarios.conditions import (
+    at_times,
+)
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period, run_cost_s
 from scenarios.problem import Problem
-from scenarios.stand_in import moment_of
 
 _PATIENCE_S = 5.0  # for the runs of one proposal
 
@@ -49,6 +51,6 @@ def settle(draft: Draft, problem: Problem, safe_m: Floats, target_m: Floats) -> 
 def hold_tightest_time(draft: Draft, settled: Settled) -> None:
     """Let later estimates see the state in which a design that holds has least in hand."""
     record = settled.outcome.record
-    moment = moment_of(settled.problem, record, int(record.series.margin_m.argmin()))
-    if all(moment.time_s != other.time_s for other in draft.moments):
-        draft.hold(moment)
+    time_s = record.series.time_s[record.series.margin_m.argmin()]
+    if all(time_s != other.time_s for other in draft.conditions):
+        draft.hold(*at_times(settled.problem, record, [time_s]))

@@ -8,6 +8,7 @@ import numpy as np
 from comparison.drafting.draft import Draft, Today
 from comparison.drafting.own_limits import allow_todays_worst, exclude
 from scenarios.case import Case, Time
+from scenarios.conditions import typical
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.reader import read_network
 from scenarios.judging.breaches import describe_warnings
@@ -15,7 +16,6 @@ from scenarios.judging.diagnosis import why_today_has_no_scores
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.record import Record
-from scenarios.stand_in import stand_in_for
 from scenarios.times import (
     DAY_S,
     HOUR_S,
@@ -84,7 +84,7 @@ def _start(draft: Draft, label: str) -> Draft:
         series.setting,
     )
     draft.period_azp_m = series.mean(series.azp_m)
-    draft.hold(*stand_in_for(draft.problem()).moments)
+    draft.hold(*typical(draft.problem()))
     if not network.duration_s:
         draft.notes.append(f"{label} has no duration but its demands vary, so we run it a day.")
     draft.notes += describe_warnings(problem, record)

@@ -101,7 +101,7 @@ def _judged(
         result = replace(result, bounds=())
         notes.append(_NO_BOUNDS)
     count = _SNAPSHOT_POINTS
-    if problem.needs_stand_in and result.history:
+    if problem.needs_surrogate and result.history:
         count = int(np.clip(_HISTORY_S / verdict_cost_s(problem) / len(result.history), 4, count))
     fronts = [result.front, *(_thinned(snapshot.front, count) for snapshot in result.history)]
     solutions, *snapshots = judge_fronts(problem, fronts, workers)

@@ -65,7 +65,7 @@ def _duty_verdicts(problem: Problem) -> int:
 
 def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: bool) -> list[str]:
     """For a whole run. Only local workers share the fires that they have solved."""
-    if not problem.needs_stand_in or not (pace := _pace(problem)):
+    if not problem.needs_surrogate or not (pace := _pace(problem)):
         return []
     from solvers.search.budget import allowance, reported_count, trial_cost_s  # slow to import
 

@@ -65,7 +65,7 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[bytes], scratch: str) ->
 
 
 def _portable(error: Exception) -> bytes:
-    """The error with its traceback as a note, or a stand-in if it would not survive the trip."""
+    """The error with its traceback as a note, or a surrogate if it would not survive the trip."""
     trace = "In the worker:\n" + "".join(traceback.format_exception(error))
     try:
         copy = pickle.loads(pickle.dumps(error))

@@ -37,7 +37,7 @@ _LAWS: tuple[HeadLossLaw, ...] = ("H-W", "D-W", "C-M")
 
 
 @dataclass(frozen=True)
-class _Moment:
+class _State:
     """One time of the file's own run, in the file's units."""
 
     head: Floats
@@ -63,12 +63,10 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
             )
         steps_s = project.time(TimeValue.HYDRAULIC_STEP), project.time(TimeValue.REPORT_STEP)
         demands, (timed, responsive) = read_demands(project, units), _controlled_links(project)
-        moments = _run(inp, project, hours, demands)
-        heads = np.array([moment.head for moment in moments]) * units.length_m
+        solved = _run(inp, project, hours, demands)
+        heads = np.array([state.head for state in solved]) * units.length_m
         kinds = np.array([link.kind for link in links])
-        states, settings = (
-            np.array([getattr(m, n) for m in moments]) for n in ("state", "setting")
-        )
+        states, settings = (np.array([getattr(m, n) for m in solved]) for n in ("state", "setting"))
         closed, setting = held_states(kinds, states, settings, units)
         network = Network(
             nodes=nodes,
@@ -95,7 +93,7 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
         notes.append(
             f"{inp.label} runs for {duration_s / 3600:g} h; we run it to hour {max(hours)}."
         )
-    if failed := [h for h, moment in zip(hours, moments, strict=True) if not moment.converged]:
+    if failed := [h for h, state in zip(hours, solved, strict=True) if not state.converged]:
         notes.append(f"{inp.label}: its own run does not converge at hours {failed}.")
     return network, notes
 
@@ -213,18 +211,18 @@ def _curve(project: Project, curve: int, units: Units) -> tuple[tuple[float, flo
     return tuple((flow * units.flow_m3_s, head * units.length_m) for flow, head in points)
 
 
-def _run(inp: InpFile, project: Project, hours: Sequence[int], demands: Demands) -> list[_Moment]:
+def _run(inp: InpFile, project: Project, hours: Sequence[int], demands: Demands) -> list[_State]:
     """The file's own extended-period run, made to stop at the hours and where patterns change."""
     times = [hour * 3600 for hour in hours]
     step_s = math.gcd(project.time(TimeValue.REPORT_STEP), demands.missed_changes_s, *times)
     count = max(times) // min(step_s, project.time(TimeValue.HYDRAULIC_STEP))
     fix = "list earlier hours, or give the file longer and rounder time steps"
     check_size(inp.label, f"solved times up to hour {max(hours)}", count, MAX_SOLVED_TIMES, fix)
-    moments = {}
+    solved = {}
     try:
         for seconds, converged in solved_times(project, step_s, max(times)):
             if seconds in times:
-                moments[seconds] = _Moment(
+                solved[seconds] = _State(
                     project.node_values(NodeValue.HEAD),
                     project.link_values(LinkValue.STATE),
                     project.link_values(LinkValue.SETTING),
@@ -232,7 +230,7 @@ def _run(inp: InpFile, project: Project, hours: Sequence[int], demands: Demands)
                 )
     except EpanetError as error:
         raise InputError(f"{inp.label}: {error}; mend the network in EPANET.") from None
-    return [moments[seconds] for seconds in times]
+    return [solved[seconds] for seconds in times]
 
 
 def held_states(kind: Ints, state: Floats, setting: Floats, units: Units) -> tuple[Bools, Floats]:

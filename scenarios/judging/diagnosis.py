@@ -65,7 +65,7 @@ def todays_shortage(problem: Problem) -> Shortage | None:
 def why_no_design(problem: Problem) -> str:
     """For a search that found nothing: what fails in the best of a few generous designs."""
     trials = _generous_designs(problem)
-    if problem.needs_stand_in:
+    if problem.needs_surrogate:
         _, distinct = np.unique(np.nan_to_num(trials.to_rows()), axis=0, return_index=True)
         trials = Designs.join([nearest_to_today(problem), trials[distinct[:_TRIAL_RUNS]]])
     verdicts = judge(problem, trials)

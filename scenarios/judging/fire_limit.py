@@ -1,12 +1,13 @@
 """The limit that each fire must keep, which rests on today's, and a design's verdict under it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.assembly import as_it_is
+from scenarios.conditions import Condition
 from scenarios.designs import Designs
 from scenarios.judging import breaches
 from scenarios.judging.fires import UNDELIVERED_M, Fires, fire_times, solve_fires
@@ -17,7 +18,6 @@ from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.physics import describe_breach, regulators
 from scenarios.simulation.record import Record
 from scenarios.simulation.today import once_for_today
-from scenarios.stand_in import Fire, Moment, held_problem
 from scenarios.times import clock_time, step_label
 
 WORSENING_M = 0.1  # allowed in a fire that fails today
@@ -63,10 +63,11 @@ class FireVerdict:
         more = "1 more fire fails" if count == 2 else f"{count - 1:,} more fires fail"
         return clause + f", and {more}" * (count > 1)
 
-    def moment(self, state: int, hydrant: int) -> Moment:
-        """One fire, as a state of no weight for a stand-in."""
-        fire = Fire(int(self.problem.hydrants[hydrant]), float(self.limit.least_m[state, hydrant]))
-        return replace(self.fires.moments[state], share=0.0, fire=fire)
+    def condition(self, state: int, hydrant: int) -> Condition:
+        """One fire, under its limit."""
+        node, least_m = int(self.problem.hydrants[hydrant]), self.limit.least_m[state, hydrant]
+        before = self.fires.conditions.items[state]
+        return before.with_fire(node, self.problem.fire_flow_m3_s, float(least_m))
 
     @cached_property
     def _newly_broken(self) -> Bools:
@@ -109,7 +110,7 @@ def fire_limit(problem: Problem) -> FireLimit:
     record = todays_record(problem) if problem.is_scheduled else None
     today = solve_fires(unchanged, nothing, record)
     # Where a junction is cut off even without a fire, today's figures excuse nothing.
-    held = held_problem(unchanged, today.moments)
+    held = today.conditions.steady
     whole = [not cut_off_junctions(held, nothing, state).any() for state in range(held.step_count)]
     known = today.converged & np.array(whole)[:, None]
     fails = known & (today.lowest_m < problem.fire_pressure_m - PRESSURE_TOLERANCE_M)

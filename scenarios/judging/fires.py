@@ -5,12 +5,17 @@ Every fire is solved, from a cold start. Arrays are [state, hydrant], with a sta
 """
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
+from scenarios.conditions import (
+    Conditions,
+    at_hours,
+    at_times,
+)
 from scenarios.designs import Designs
 from scenarios.judging.fire_store import Arrays, kept
 from scenarios.long_work import checkpoint, duration, tell_watcher
@@ -18,7 +23,6 @@ from scenarios.problem import Problem
 from scenarios.simulation.physics import physics_breaches, regulators
 from scenarios.simulation.record import Record
 from scenarios.simulation.steady_state import Simulator
-from scenarios.stand_in import Moment, held_hours, held_problem, moment_of
 from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
 
 # EPANET forces 0.1 L/s through a closed link or a flow-control valve at about this pressure.
@@ -36,7 +40,7 @@ _SILENT_S = 1.0  # before progress is told
 class Fires:
     """One design's. A pressure means nothing where EPANET has not `converged`."""
 
-    moments: tuple[Moment, ...]  # [state]: what is held, before any fire
+    conditions: Conditions  # [state]: before any fire
     lowest_m: Floats  # of the hydrant and the junctions with demand
     junction: Ints  # which has that pressure
     at_hydrant_m: Floats
@@ -106,34 +110,38 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
 
     A case with `hours` needs none, as it holds today's.
     """
-    times = fire_times(problem)
-    moments, held = _held(problem, times, record)
-    design = replace(design, setting_m=design.setting_m[:, :, list(times)])
+    times_s = fire_times(problem).values()
+    if not problem.is_scheduled:
+        conditions = at_hours(problem)
+    elif record is None:
+        raise ValueError("fires over a whole period need the design's run")
+    else:
+        conditions = at_times(problem, record, times_s)
+    held, design = conditions.steady, conditions.spread(design)
 
     def solve() -> Arrays:
-        fires = _solve_each(problem, held, design, moments)
-        return {name: values for name, values in vars(fires).items() if name != "moments"}
+        fires = _solve_each(conditions, design)
+        return {name: values for name, values in vars(fires).items() if name != "conditions"}
 
     if fire_cost_s(problem) < _KEPT_FROM_S:
-        return Fires(moments, **solve())
+        return Fires(conditions, **solve())
     network = held.network
     states = network.demand_m3_s, network.source_head_m, network.closed, network.setting
     key = [problem.case.model_dump_json().encode(), problem.network_bytes]
     key += [values.tobytes() for values in (design.to_rows(), *states)]
-    return Fires(moments, **kept(key, solve))
+    return Fires(conditions, **kept(key, solve))
 
 
 def _chunk_size(problem: Problem) -> int:
     return 1 + _CHUNK_LINKS // len(problem.network.links)
 
 
-def _solve_each(
-    problem: Problem, held: Problem, design: Designs, moments: tuple[Moment, ...]
-) -> Fires:
+def _solve_each(conditions: Conditions, design: Designs) -> Fires:
+    problem, held = conditions.problem, conditions.steady
     hydrants, network = problem.hydrants, problem.network
-    shape = len(moments), len(hydrants)
+    shape = len(conditions), len(hydrants)
     fires = Fires(
-        moments=moments,
+        conditions=conditions,
         lowest_m=np.zeros(shape),
         junction=np.empty(shape, dtype=np.int64),
         at_hydrant_m=np.empty(shape),
@@ -148,7 +156,7 @@ def _solve_each(
     size, count, cost_s = _chunk_size(problem), fires.lowest_m.size, fire_cost_s(problem)
     started = time.monotonic()
     with Simulator(held) as simulator:
-        for state in range(len(moments)):
+        for state in range(len(conditions)):
             for first in range(0, len(hydrants), size):
                 done = state * len(hydrants) + first
                 checkpoint(needs_s=cost_s * (1 - done / count))
@@ -168,19 +176,3 @@ def _solve_each(
                 lowest = pressure[fires.has_figures[part]].min(axis=0, initial=np.inf)
                 np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
     return fires
-
-
-def _held(
-    problem: Problem, times: dict[int, int], record: Record | None
-) -> tuple[tuple[Moment, ...], Problem]:
-    if not problem.is_scheduled:
-        return held_hours(problem), problem
-    if record is None:
-        raise ValueError("fires over a whole period need the design's run")
-    # Each solved state holds until the next.
-    solved = np.searchsorted(record.series.time_s, list(times.values()), side="right") - 1
-    moments = tuple(
-        replace(moment_of(problem, record, index), time_s=time_s)
-        for index, time_s in zip(solved.tolist(), times.values(), strict=True)
-    )
-    return moments, held_problem(problem, moments)

@@ -1,12 +1,13 @@
 """Why a district has no water: the links that shut it off, or the one that takes its head."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from scenarios.arrays import Bools, Floats
+from scenarios.conditions import at_times
 from scenarios.designs import Designs
 from scenarios.judging import breaches
 from scenarios.network import LinkKind, Network
@@ -19,7 +20,6 @@ from scenarios.simulation.connectivity import (
 )
 from scenarios.simulation.record import Fault, Record
 from scenarios.simulation.steady_state import Simulator, States
-from scenarios.stand_in import held_problem, moment_of, steps_of
 from scenarios.times import clock_time, step_label
 from scenarios.wording import first_few
 
@@ -47,9 +47,8 @@ def shortage_in_run(problem: Problem, design: Designs, record: Record) -> Shorta
     is_low = series.fault[index] == Fault.NONE and series.lowest_pressure_m[index] < 0
     if series.fault[index] != Fault.CUT_OFF and not is_low:
         return None
-    moments = [moment_of(problem, record, index)]
-    held = held_problem(problem, moments)
-    design = replace(design, setting_m=design.setting_m[:, :, steps_of(problem, moments)])
+    worst = at_times(problem, record, [record.series.time_s[index]])
+    held, design = worst.steady, worst.spread(design)
     with Simulator(held) as simulator:
         state = simulator.simulate(design, 0)
     return _shortage(held, design, 0, state, clock_time(problem.network, series.time_s[index]))

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.conditions import (
+    throughout,
+)
 from scenarios.exporting.export_options import HEAD_ERROR_M
 from scenarios.problem import Problem
-from scenarios.simulation.extended_period import todays_record
-from scenarios.stand_in import held_problem, moment_of
-from scenarios.times import HOUR_S, steps_in_force
 from solvers.contract import TRUE_LAWS, HeadLoss
 from solvers.minlp.modes import EPANET, Tolerances
 
@@ -35,9 +35,13 @@ class Subject:
         return found.indices, found.inverse_indices.ravel(), found.counts
 
 
-def held_subject(problem: Problem, head_loss: HeadLoss | None = None) -> Subject:
-    shares = np.full(problem.step_count, 1 / problem.step_count)
-    return Subject(problem, head_loss or TRUE_LAWS[problem.network.head_loss], shares)
+def subject_of(problem: Problem, head_loss: HeadLoss | None = None) -> Subject:
+    """All the states of a problem, which must be known before any design is."""
+    conditions, law = throughout(problem), head_loss or TRUE_LAWS[problem.network.head_loss]
+    if not problem.is_scheduled:
+        return Subject(conditions.steady, law, conditions.weight)
+    tolerances = EPANET._replace(loss_m=HEAD_ERROR_M)
+    return Subject(conditions.steady, law, conditions.weight, conditions.step, tolerances)
 
 
 def what_joins_states(problem: Problem) -> str | None:
@@ -49,22 +53,3 @@ def what_joins_states(problem: Problem) -> str | None:
     if links := sorted(network.responsive_links - decided):
         return f"a rule or a pressure control acts on link {network.links[links[0]].id}"
     return None
-
-
-def period_subject(problem: Problem) -> Subject:
-    """Every state of the run of a problem in which nothing joins states."""
-    record = todays_record(problem)
-    solved_s = record.series.time_s
-    on_the_hour = np.arange(-problem.original.start_clock_s % HOUR_S, solved_s[-1], HOUR_S)
-    times_s = np.union1d(solved_s, on_the_hour)
-    rows = np.searchsorted(solved_s, times_s[:-1], side="right") - 1
-    series, setting = record.series, steps_in_force(problem, times_s[:-1])
-    inputs = (problem.original.demands.at(solved_s), series.source_head_m, series.closed)
-    states = np.nan_to_num(np.column_stack([*inputs, series.setting]), nan=-1e300)[rows]
-    # A state that lasts through several solved times is one step.
-    changes = np.diff(np.column_stack([states, setting]), axis=0).any(axis=1)
-    starts = np.flatnonzero(np.append(True, changes))
-    held = held_problem(problem, [moment_of(problem, record, row) for row in rows[starts].tolist()])
-    shares = np.diff(times_s[[*starts, -1]]) / times_s[-1]
-    law, tolerances = TRUE_LAWS[problem.network.head_loss], EPANET._replace(loss_m=HEAD_ERROR_M)
-    return Subject(held, law, shares, setting[starts], tolerances)

@@ -32,7 +32,7 @@ class Hybrid(Solver[HybridOptions]):
 
     def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
-        if problem.needs_stand_in:
+        if problem.needs_surrogate:
             from solvers.hybrid.verified import run_period
 
             return run_period(problem, options.tolerance, context, clock)

@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.designs import Designs
 from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.subject import held_subject
+from solvers.bounding.subject import subject_of
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
 from solvers.hybrid.findings import Findings, anneal_job
@@ -137,7 +137,7 @@ class _Run:
         if clock.is_up:
             return (), "time limit"
         self._say("bounding")
-        proof = Proof(held_subject(self._problem), findings.front, tolerance, self._context)
+        proof = Proof(subject_of(self._problem), findings.front, tolerance, self._context)
         if not proof.can_tighten:
             proof.relax(clock)
             return proof.rows(), "time limit" if clock.is_up else "too large to tighten"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
-from solvers.bounding.subject import Subject, held_subject, period_subject, what_joins_states
+from solvers.bounding.subject import Subject, subject_of, what_joins_states
 from solvers.clock import Clock
 from solvers.contract import Context, Result
 from solvers.hybrid.proving import Proof
@@ -25,7 +25,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
         limit_s = problem.case.run.time_limit_s
     search_s = limit_s and min(_SEARCH_SHARE * limit_s, _ENOUGH_SEARCHING_S)
     bounding_s = limit_s - search_s if limit_s and search_s else _DEFAULT_BOUNDING_S
-    subject = subject_of(problem, bounding_s)
+    subject = boundable(problem, bounding_s)
     if isinstance(subject, str):
         return _noted(_anneal(problem, context), subject)
 
@@ -55,7 +55,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
     )
 
 
-def subject_of(problem: Problem, seconds: float) -> Subject | str:
+def boundable(problem: Problem, seconds: float) -> Subject | str:
     """Or why there can be no bounds in so long."""
     if problem.is_scheduled and (joins := what_joins_states(problem)):
         return f"{joins}, so a bound on steady states says nothing of the whole period"
@@ -63,7 +63,7 @@ def subject_of(problem: Problem, seconds: float) -> Subject | str:
         return "EPANET cannot solve this network as exactly as they assume"
     if problem.is_scheduled and _size(problem) > _MOST_VALUES:
         return _TOO_LARGE
-    subject = period_subject(problem) if problem.is_scheduled else held_subject(problem)
+    subject = subject_of(problem)
     if features := unmodelled_features(subject.problem):
         return f"they cannot model {features}"
     states = len(subject.distinct[0])

@@ -14,7 +14,7 @@ from solvers.contract import Context, Result, Solver
 from solvers.mosa.options import MosaOptions
 
 if TYPE_CHECKING:
-    from scenarios.stand_in import StandIn
+    from solvers.search.surrogate import Surrogate
 
 __all__ = ["Mosa", "MosaOptions", "anneal"]
 
@@ -24,7 +24,7 @@ def anneal(
 ) -> Result:
     """Run MOSA-GR. At held hours with no fires, lawful `start` designs join the usual ones."""
     clock = Clock()
-    if not problem.needs_stand_in:
+    if not problem.needs_surrogate:
         return _search(options, problem, context, start)
     from solvers.search.loop import search_period, search_uncorrected
 
@@ -35,7 +35,7 @@ def anneal(
 
 
 def _search(
-    options: MosaOptions, target: "Problem | StandIn", context: Context, start: Designs | None
+    options: MosaOptions, target: "Problem | Surrogate", context: Context, start: Designs | None
 ) -> Result:
     started = time.monotonic()
     from solvers.mosa.schedule import run_schedule

@@ -9,7 +9,6 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn
 from solvers.contract import Context, Result
 from solvers.hydraulics.jobs import MARGIN
 from solvers.hydraulics.totals import Goal
@@ -20,6 +19,7 @@ from solvers.mosa.options import MosaOptions
 from solvers.mosa.regions import draw_from_regions, draw_uncrowded
 from solvers.search.choices import starting_designs
 from solvers.search.run import SearchRun
+from solvers.search.surrogate import Surrogate
 
 _COOLING, _MOST_TEMPERATURES = 0.5, 14
 # A phase ends after this many reductions without a gain in hypervolume, or at this acceptance rate.
@@ -36,7 +36,7 @@ _LINK_SOLVES_PER_S = {True: 4e7, False: 3e5}  # roughly, compiled or not
 
 
 def run_schedule(
-    target: Problem | StandIn,
+    target: Problem | Surrogate,
     options: MosaOptions,
     context: Context,
     start: Designs | None,
@@ -55,10 +55,10 @@ def run_schedule(
         return run.result(reason, options.snapshots)
 
 
-def _required_power(target: Problem | StandIn) -> float:
+def _required_power(target: Problem | Surrogate) -> float:
     """Summed over the steps."""
-    if isinstance(target, StandIn):
-        return float(target.share @ target.held.required_power) * target.problem.step_count
+    if isinstance(target, Surrogate):
+        return float(target.weight @ target.steady.required_power) * target.problem.step_count
     return float(target.required_power.sum())
 
 

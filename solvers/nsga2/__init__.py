@@ -34,7 +34,7 @@ class Nsga2(Solver[Nsga2Options]):
         from solvers.nsga2.evolution import evolve
         from solvers.search.loop import search_period
 
-        if problem.needs_stand_in:
+        if problem.needs_surrogate:
             search = partial(evolve, population=options.population, snapshots=0)
             return search_period(problem, search, context, clock, options.snapshots)
         return evolve(

@@ -14,12 +14,12 @@ from pymoo.operators.mutation.pm import PM
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn
 from solvers.contract import Context, Result
 from solvers.hydraulics.totals import VIOLATION, Goal
 from solvers.nsga2.encoding import Encoding
 from solvers.search.choices import starting_designs
 from solvers.search.run import SearchRun
+from solvers.search.surrogate import Surrogate
 
 Config.warnings["not_compiled"] = False  # pymoo would print it on standard output
 
@@ -42,7 +42,7 @@ class _Mutation(PM):
 
 
 def evolve(
-    target: Problem | StandIn,
+    target: Problem | Surrogate,
     context: Context,
     start: Designs | None,
     population: int,

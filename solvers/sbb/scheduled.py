@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios.conditions import (
+    Conditions,
+    at_times,
+)
 from scenarios.designs import Designs
 from scenarios.judging.scoring import judge
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
-from scenarios.stand_in import Moment, held_problem, moment_of
 from scenarios.times import HOUR_S, WEEK_S, clock_time, steps_in_force
 from solvers.contract import Front, Result, Workers
 from solvers.minlp.support import unmodelled_features
@@ -17,14 +20,14 @@ from solvers.minlp.support import unmodelled_features
 
 def held_states(problem: Problem) -> Problem:
     """The problem that `sbb` solves, or declines."""
-    return held_problem(problem, _moments(problem)) if problem.is_scheduled else problem
+    return _conditions(problem).steady if problem.is_scheduled else problem
 
 
 def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: Workers) -> Result:
     """Its bounds hold for the held states only, so they are dropped."""
-    moments = _moments(problem)
-    result, times = solve(held_problem(problem, moments)), [moment.time_s for moment in moments]
-    found, steps = result.front.designs, steps_in_force(problem, times)
+    conditions = _conditions(problem)
+    result, times = solve(conditions.steady), [each.time_s for each in conditions]
+    found, steps = result.front.designs, conditions.step
     settings = Designs.blank(problem, len(found)).setting_m
     for step in range(problem.step_count):
         states = steps == step if step in steps else slice(None)
@@ -43,7 +46,7 @@ def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: 
     return Result(front, result.stop_reason, result.evaluations, notes=(*result.notes, note))
 
 
-def _moments(problem: Problem) -> list[Moment]:
+def _conditions(problem: Problem) -> Conditions:
     """The whole hours of highest, lowest and mean demand; and each period's peak, if it can."""
     record = todays_record(problem)
     series, demand = record.series, record.series.demand_m3_s
@@ -54,6 +57,6 @@ def _moments(problem: Problem) -> list[Moment]:
     steps = steps_in_force(problem, series.time_s)
     for step in np.unique(steps[series.sound]):
         peak = int(np.where(series.sound & (steps == step), demand, -np.inf).argmax())
-        if not unmodelled_features(held_problem(problem, [moment_of(problem, record, peak)])):
+        if not unmodelled_features(at_times(problem, record, [series.time_s[peak]]).steady):
             chosen.add(peak)
-    return [moment_of(problem, record, index) for index in sorted(chosen)]
+    return at_times(problem, record, series.time_s[sorted(chosen)])

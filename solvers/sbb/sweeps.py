@@ -12,7 +12,7 @@ from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import as_rows
 from solvers.bounding.step_lp import MAX_LINKS
-from solvers.bounding.subject import held_subject
+from solvers.bounding.subject import subject_of
 from solvers.bounding.targets import at_levels
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
@@ -197,7 +197,7 @@ class _Sweeps:
         levels, best = levels[np.isfinite(best)], best[np.isfinite(best)]
         is_open = self._superset.at(levels) < best - options.tolerance * np.abs(best)
         if is_open.any():
-            levels, subject = levels[is_open], held_subject(self._problem, options.head_loss)
+            levels, subject = levels[is_open], subject_of(self._problem, options.head_loss)
             targets = at_levels(levels, best[is_open], options.tolerance)
             bounds = prove_levels(subject, targets, self._context.workers, clock, self._say)
             for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):

@@ -1,7 +1,7 @@
 """What each further valve buys: the design of lowest AZP with 0, 1, ... `max_new_valves` new PRVs.
 
 Most such designs are dominated, and so on no solver's front. They build no new pipe, so that the
-step from one count to the next is the valve's alone. Layouts are raced on a stand-in, which the
+step from one count to the next is the valve's alone. Layouts are raced on a surrogate, which the
 leaders' real runs correct, and every design that is returned has held in a real run.
 """
 
@@ -16,7 +16,6 @@ from scenarios.designs import Designs, new_valve_counts
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn, stand_in_for
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result
 from solvers.hydraulics.totals import Goal
@@ -28,13 +27,14 @@ from solvers.search.learning import Learner
 from solvers.search.line_search import bisect, turn_down
 from solvers.search.run import SearchRun
 from solvers.search.screening import failing_fires
+from solvers.search.surrogate import Surrogate, surrogate_for
 from solvers.search.trials import Trial, Trials, objectives
 
-Narrowing = Callable[[StandIn], StandIn]
+Narrowing = Callable[[Surrogate], Surrogate]
 
 # Seconds of work, roughly: for each design, and each link of each state, compiled or not.
 _DESIGN_S, _LINK_S = 4e-6, {True: 4.5e-8, False: 3e-6}
-_ROUND_SHARES = (0.7, 0.15, 0.15)  # of the work; later rounds follow a correction of the stand-in
+_ROUND_SHARES = (0.7, 0.15, 0.15)  # of the work; later rounds follow a correction of the surrogate
 _FIRE_ROUNDS, _FIRE_SHARE = 5, 0.04  # brief races before those, which find the fires that bind
 _RUNS_A_COUNT, _PLENTY, _MOST_BISECTIONS = (3, 40), 5, 6
 
@@ -49,8 +49,8 @@ def search_counts(
     """A feasible design for each count that has one, starting from the `known` ones.
 
     The races are sized to take about `work_s`, and the real runs as long again. That is a count, so
-    the result repeats unless the context's time limit cuts it short. `narrow` may give the stand-in
-    limits that the case does not have.
+    the result repeats unless the context's time limit cuts it short. `narrow` may give the
+    surrogate limits that the case does not have.
     """
     search = _Search(problem, known, context, work_s, narrow)
     if search.most >= 0:
@@ -83,7 +83,7 @@ class _Search:
         self._random = np.random.default_rng(context.seed % 2**64)
         self._trials, self._learner = (
             Trials(problem, context.workers),
-            Learner(stand_in_for(problem)),
+            Learner(surrogate_for(problem)),
         )
         optional, cap = sum(p.optional for p in problem.prvs), problem.case.limits.max_new_valves
         required = sum(prv.is_new and not prv.optional for prv in problem.prvs)
@@ -123,7 +123,7 @@ class _Search:
             last = len(self._trials) + self._runs
             if not self._retreat(self._found[counts == count], count, last):
                 self._run(_each(self._known[new_valve_counts(self._problem, self._known) == count]))
-            # At held hours the stand-in is exact, so the race has landed by itself.
+            # At held hours the surrogate is exact, so the race has landed by itself.
             for trial in self.best(count)[-1:] if self._problem.is_scheduled else ():
                 turn_down(self._problem, self._run, _holds, trial, last - len(self._trials), 1)
 
@@ -155,12 +155,12 @@ class _Search:
         return False
 
     def _race(self, share: float) -> None:
-        problem, stand_in, seed = (
+        problem, surrogate, seed = (
             self._problem,
-            self._learner.stand_in,
+            self._learner.surrogate,
             self._random.integers(2**32),
         )
-        target: Problem | StandIn = self._narrow(stand_in) if self._narrow else stand_in
+        target: Problem | Surrogate = self._narrow(surrogate) if self._narrow else surrogate
         if not (problem.is_scheduled or problem.has_fires or self._narrow):
             target, share = problem, 1.0  # there will be nothing to correct
         seconds = share * self.clock.left_s / 2  # real runs need the rest
@@ -169,7 +169,7 @@ class _Search:
             before_s = self.clock.elapsed_s
             run.start_clock()
             self.clock.seconds += self.clock.elapsed_s - before_s  # compiling is not counted
-            links = len(problem.network.links) * len(stand_in.moments)
+            links = len(problem.network.links) * len(surrogate)
             evaluations = share * self._work_s / (_DESIGN_S + _LINK_S[run.is_compiled] * links)
             starts = Designs.join([self._found, self._known])
             self._found = race_layouts(run, starts, self.most, int(evaluations) + 1)
@@ -177,11 +177,11 @@ class _Search:
             self._raced += run.evaluations
 
     def _screen(self) -> bool:
-        """Give the stand-in the fires that the leaders fail. Returns whether there were any."""
+        """Give the surrogate the fires that the leaders fail. Returns whether there were any."""
         if not self._problem.has_fires or not len(self._found) or self.clock.is_up:
             return False
-        if fires := failing_fires(self._learner.stand_in, self._leaders(), self.clock.left_s):
-            self._learner.stand_in = self._learner.stand_in.adding(fires)
+        if fires := failing_fires(self._learner.surrogate, self._leaders(), self.clock.left_s):
+            self._learner.surrogate = self._learner.surrogate.adding(fires)
         return bool(fires)
 
     def _leaders(self) -> Designs:

@@ -1,4 +1,4 @@
-"""Turns PRVs down on a stand-in, which finds a low end in far fewer evaluations than a search.
+"""Turns PRVs down on a surrogate, which finds a low end in far fewer evaluations than a search.
 
 All go down together, so that the feeds of one zone stay in balance. Those that a limit then holds
 stay where they are, and the rest go on.
@@ -14,12 +14,12 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn
 from solvers.contract import Context, Result
 from solvers.hydraulics.jobs import MARGIN, SPEEDING
 from solvers.hydraulics.totals import ROUNDING, Goal
 from solvers.search.choices import keep_caps, setting_ranges
 from solvers.search.run import SearchRun
+from solvers.search.surrogate import Surrogate
 
 _RESOLUTION_M, _NUDGE_M = 0.002, 0.02
 
@@ -36,9 +36,9 @@ def wide_open(problem: Problem, today: Designs) -> Designs:
 
 
 def descend(
-    engine: Literal["compiled", "epanet"], stand_in: StandIn, context: Context, start: Designs
+    engine: Literal["compiled", "epanet"], surrogate: Surrogate, context: Context, start: Designs
 ) -> Result:
-    with closing(SearchRun(stand_in, context, time.monotonic(), Goal(), engine)) as run:
+    with closing(SearchRun(surrogate, context, time.monotonic(), Goal(), engine)) as run:
         run.start_clock()
         lowest, highest = (ends[:, None] for ends in setting_ranges(run.problem))
 

@@ -1,4 +1,4 @@
-"""Makes a stand-in stricter or looser, by what real runs have shown."""
+"""Makes a surrogate stricter or looser, by what real runs have shown."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,10 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
+from scenarios.conditions import (
+    Condition,
+    Conditions,
+)
 from scenarios.designs import Designs
 from scenarios.judging.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
-from scenarios.stand_in import Fire, Moment, StandIn, held_problem, steps_of
+from solvers.search.surrogate import Surrogate
 from solvers.search.trials import Trial
 
 _NEW_STATES = 4  # at a time; more where there are more steps
@@ -21,72 +25,70 @@ _NEARLY, _LOOSENING = 0.7, 3.0
 
 
 class Learner:
-    def __init__(self, stand_in: StandIn) -> None:
-        demand = stand_in.share @ stand_in.held.consumption_m3_s.sum(axis=1)
+    def __init__(self, surrogate: Surrogate) -> None:
+        demand = surrogate.weight @ surrogate.steady.consumption_m3_s.sum(axis=1)
         self._least_allowance = 1e-4 * demand + 1e-9
-        flow = stand_in.share @ np.abs(stand_in.tank_outflow_m3_s)
+        flow = surrogate.weight @ np.abs(surrogate.tank_outflow_m3_s)
         allowance = _TANK_SHARE * flow + _DEMAND_SHARE * demand + self._least_allowance
-        self.stand_in = stand_in
-        if stand_in.problem.is_scheduled:  # at held hours, tanks do not move
-            self.stand_in = replace(stand_in, tank_allowance_m3_s=allowance)
+        self.surrogate = surrogate
+        if surrogate.problem.is_scheduled:  # at held hours, tanks do not move
+            self.surrogate = replace(surrogate, tank_allowance_m3_s=allowance)
         # [trial, tank]: how much more it was to give, and whether it bore that
         self._tried, self._bore = np.empty((0, len(flow))), np.empty((0, len(flow)), dtype=bool)
 
     def learn(self, trials: Sequence[Trial], references: Designs) -> bool:
-        """Returns whether the stand-in has changed enough to search it again.
+        """Returns whether the surrogate has changed enough to search it again.
 
         One of the `references`, designs that hold, must keep the limits in any state that is added.
         Else a state that one design ran into by chance could rule out all.
         """
-        before = self.stand_in
+        before = self.surrogate
         failed = [t for t in trials if t.is_sound and t.tank_holds.all() and not t.keeps_limits]
         slight = [t.deficit_m.max() for t in failed if 0 < t.deficit_m.max() < _SLIGHT_M]
         safety_m = min(before.safety_m + 1.5 * max(slight, default=0.0), _MOST_SAFETY_M)
         grave = [t for t in failed if not 0 < t.deficit_m.max() < _SLIGHT_M]
-        moments, by_drift = self._new_moments(grave, references)
+        conditions, by_drift = self._new_conditions(grave, references)
         sound = [trial for trial in trials if trial.is_sound]
         allowance = self._allowance(sound, [t.tank_lasts & (t not in by_drift) for t in sound])
-        self.stand_in = StandIn(before.problem, (*before.moments, *moments), allowance, safety_m)
+        self.surrogate = Surrogate(before.problem, (*before, *conditions), allowance, safety_m)
         moved = ~np.isclose(allowance, before.tank_allowance_m3_s, rtol=0.05, atol=0)
-        return bool(moments or safety_m > before.safety_m or moved.any())
+        return bool(conditions or safety_m > before.safety_m or moved.any())
 
-    def _new_moments(
+    def _new_conditions(
         self, failed: list[Trial], references: Designs
-    ) -> tuple[list[Moment], list[Trial]]:
+    ) -> tuple[list[Condition], list[Trial]]:
         """States to add, and the trials that fail only since their tanks have drifted."""
-        problem = self.stand_in.problem
-        moments = [moment for trial in failed for moment in trial.hardest]
+        problem = self.surrogate.problem
+        conditions = [condition for trial in failed for condition in trial.hardest]
         if not problem.is_scheduled:  # a state is the same for every design
-            held = {moment.key for moment in self.stand_in.moments}
-            return list({m.key: m for m in moments if m.key not in held}.values()), []
-        fair = self._fair(moments, references) if moments and len(references) else moments
-        by_time: dict[tuple[int, Fire | None], Moment] = {}
+            held = {condition.key for condition in self.surrogate}
+            return list({m.key: m for m in conditions if m.key not in held}.values()), []
+        fair = self._fair(conditions, references) if conditions and len(references) else conditions
+        by_time: dict[object, Condition] = {}
         for trial in sorted(failed, key=lambda trial: -trial.deficit_m.max()):
-            for moment in trial.hardest:
-                if moment in fair:
-                    by_time.setdefault(moment.key, moment)
+            for condition in trial.hardest:
+                if condition in fair:
+                    by_time.setdefault(condition.key, condition)
         by_drift = [trial for trial in failed if any(each not in fair for each in trial.hardest)]
         return list(by_time.values())[: _NEW_STATES + problem.step_count], by_drift
 
-    def _fair(self, moments: list[Moment], references: Designs) -> list[Moment]:
-        problem = self.stand_in.problem
-        held, kept = held_problem(problem, moments), []
-        steps = steps_of(problem, moments)
-        designs = replace(references, setting_m=references.setting_m[:, :, steps])
+    def _fair(self, conditions: list[Condition], references: Designs) -> list[Condition]:
+        tried, kept = Conditions(self.surrogate.problem, tuple(conditions)), []
+        held, designs = tried.steady, tried.spread(references)
         with Simulator(held, rough=True) as simulator:
-            for state, moment in enumerate(moments):
+            for state, condition in enumerate(conditions):
                 states = simulator.simulate(designs, state)
                 scores = score_states(held, designs, state, states)
                 breach = scores.pressure_deficit_m + scores.velocity_excess_m_s
-                if moment.fire:
-                    breach = -moment.fire.margin_m(held, states.head_m)
+                if condition.own_minimum:
+                    breach = -condition.own_minimum.margin_m(held, states.head_m)
                 if np.any(scores.sound & (breach <= 0)):
-                    kept.append(moment)
+                    kept.append(condition)
         return kept
 
     def _allowance(self, trials: list[Trial], bears: list[Bools]) -> Floats:
         """For each tank, midway between the most that it has borne and the least it has not."""
-        allowance = self.stand_in.tank_allowance_m3_s
+        allowance = self.surrogate.tank_allowance_m3_s
         if not np.isfinite(allowance).any() or not trials:
             return allowance
         drawn = self._drawn(Designs.join([trial.design for trial in trials]))
@@ -100,13 +102,13 @@ class Learner:
         return np.maximum(allowance, self._least_allowance)
 
     def _drawn(self, designs: Designs) -> Floats:
-        """[design, tank]: what the stand-in says it gives over today's, in its worst step."""
-        stand_in, network = self.stand_in, self.stand_in.held.network
-        more = np.zeros((len(designs), len(stand_in.moments), len(network.tanks)))
-        with Simulator(stand_in.held, rough=True) as simulator:
-            for state in np.flatnonzero(stand_in.share).tolist():
-                states = simulator.simulate(stand_in.spread(designs), state)
+        """[design, tank]: what the surrogate says it gives over today's, in its worst step."""
+        surrogate, network = self.surrogate, self.surrogate.steady.network
+        more = np.zeros((len(designs), len(surrogate), len(network.tanks)))
+        with Simulator(surrogate.steady, rough=True) as simulator:
+            for state in np.flatnonzero(surrogate.weight).tolist():
+                states = simulator.simulate(surrogate.spread(designs), state)
                 outflow = network.tank_outflow(states.flow_m3_s[:, network.tank_links])
-                more[:, state] = outflow - stand_in.tank_outflow_m3_s[state]
+                more[:, state] = outflow - surrogate.tank_outflow_m3_s[state]
                 more[~states.converged, state] = np.nan
-        return np.max(stand_in.mean_of_step @ more, axis=1)
+        return np.max(surrogate.mean_of_step @ more, axis=1)

@@ -1,4 +1,4 @@
-"""The loop that `mosa`, `hybrid` and `nsga2` share: search a stand-in, run, correct, and repeat.
+"""The loop that `mosa`, `hybrid` and `nsga2` share: search a surrogate, run, correct, and repeat.
 
 docs/whole-period.md describes it. It serves cases with a schedule, with fires, or with both. Every
 design that it reports has held in a real run, which is the referee's own, and claims its figures.
@@ -19,7 +19,6 @@ from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.period_verdict import needs_a_week
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn, stand_in_for
 from scenarios.wording import counted
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
@@ -29,10 +28,11 @@ from solvers.search.fronts import joined, thinned, without_noise
 from solvers.search.learning import Learner
 from solvers.search.line_search import Filler, bisect, probes, turn_down
 from solvers.search.screening import failing_fires, screened_count
+from solvers.search.surrogate import Surrogate, surrogate_for
 from solvers.search.trials import Trial, Trials
 
-# Searches a stand-in within a budget, from some designs. Workers must be able to unpickle it.
-Search = Callable[[StandIn, Context, Designs], Result]
+# Searches a surrogate within a budget, from some designs. Workers must be able to unpickle it.
+Search = Callable[[Surrogate, Context, Designs], Result]
 Engine = Literal["compiled", "epanet"]
 
 _ROUNDS = 7
@@ -57,7 +57,7 @@ def search_period(
     engine: Engine = "compiled",
 ) -> Result:
     if context.evaluations == 0:
-        return search(stand_in_for(problem), context, Designs.blank(problem, 0))
+        return search(surrogate_for(problem), context, Designs.blank(problem, 0))
     loop = _Loop(problem, search, context, clock, engine)
     with suppress(Stopped):  # the designs that have had a whole run still stand
         loop.correct()
@@ -67,11 +67,11 @@ def search_period(
 
 
 def search_uncorrected(problem: Problem, search: Search, context: Context) -> Result:
-    """For a search that may break limits on purpose: its own front, with the stand-in's figures."""
-    stand_in = Learner(stand_in_for(problem)).stand_in
-    result = search(stand_in, context, Designs.blank(problem, 0))
+    """For a search that may break limits on purpose: its front, with the surrogate's figures."""
+    surrogate = Learner(surrogate_for(problem)).surrogate
+    result = search(surrogate, context, Designs.blank(problem, 0))
     note = (
-        f"It searched {counted(len(stand_in.moments), 'held state')} and may break limits, so its "
+        f"It searched {counted(len(surrogate), 'held state')} and may break limits, so its "
         f"designs were not corrected against {_real_run(problem)}."
     )
     front = thinned(result.front, reported_count(problem))
@@ -88,7 +88,7 @@ class _Loop:
         self._random = np.random.default_rng(context.seed % 2**64)
         self._trials = Trials(problem, context.workers)
         self._budget = Budget(problem, context, clock, self._trials)
-        self._learner = Learner(stand_in_for(problem))
+        self._learner = Learner(surrogate_for(problem))
         self._found = joined(problem, [])
         self._today = nearest_to_today(problem)
         self._notes: dict[str, None] = {}
@@ -114,7 +114,7 @@ class _Loop:
             self._take_snapshot()
             if not changed or budget.runs_left < reserve:
                 break
-        # At held hours the stand-in is exact, so hardly a run is wasted.
+        # At held hours the surrogate is exact, so hardly a run is wasted.
         enough = min((1 + self._problem.is_scheduled) * reported_count(self._problem), _ENOUGH_RUNS)
         spare = (1 - budget.spent) * (1 - enough / max(budget.runs_left, 1))
         self._seek(float(np.clip(spare, _FIRST_SHARE * (1 - budget.spent), _LAST_SHARE)), last=True)
@@ -148,12 +148,12 @@ class _Loop:
                 last_gain, front = len(trials), trials.front(lasting=False)
 
     def result(self, snapshots: int) -> Result:
-        trials, stand_in = self._trials, self._learner.stand_in
-        fires = f", {len(stand_in.fires)} of them with a fire" * self._problem.has_fires
+        trials, surrogate = self._trials, self._learner.surrogate
+        fires = f", {len(surrogate.fires)} of them with a fire" * self._problem.has_fires
         front = without_noise(trials.reported(reported_count(self._problem)))
         notes = [
             *self._notes,
-            f"It searched {counted(len(stand_in.moments), 'held state')}{fires}, and ran "
+            f"It searched {counted(len(surrogate), 'held state')}{fires}, and ran "
             f"{counted(len(trials), 'design')} against {_real_run(self._problem)}. "
             "Its claims are the figures of those runs.",
             *fire_notes(self._problem),
@@ -173,29 +173,29 @@ class _Loop:
         for _ in range(_FIRE_DESCENTS * self._screens):
             self._stage = "finding the fires that bind"
             self._say()
-            stand_in = self._learner.stand_in
-            starts = Designs.join([self._today, wide_open(stand_in.problem, self._today)])
-            if not self._screen(self._descent(stand_in, starts)):
+            surrogate = self._learner.surrogate
+            starts = Designs.join([self._today, wide_open(surrogate.problem, self._today)])
+            if not self._screen(self._descent(surrogate, starts)):
                 return
 
     def _screen(self, front: Front) -> bool:
-        """Give the stand-in the fires that a front fails. Returns whether there were any."""
+        """Give the surrogate the fires that a front fails. Returns whether there were any."""
         if not self._screens or not len(front.designs) or self._budget.runs_left <= 0:
             return False
-        stand_in = self._learner.stand_in
+        surrogate = self._learner.surrogate
         designs = Designs.join(probes(front, screened_count(self._problem)))
-        job = self._context.workers.submit(failing_fires, stand_in, designs, self._clock.left_s)
+        job = self._context.workers.submit(failing_fires, surrogate, designs, self._clock.left_s)
         fires = job.result()
-        self._learner.stand_in = stand_in.adding(fires) if fires else stand_in
+        self._learner.surrogate = surrogate.adding(fires) if fires else surrogate
         return bool(fires)
 
     def _seek(self, share: float, *, last: bool = False) -> None:
-        """Search the stand-in again, from the best designs so far."""
+        """Search the surrogate again, from the best designs so far."""
         for again in range(1 + _FIRE_SEARCHES):
             known = [thinned(self._found, _STARTS).designs, self._trials.reported(_STARTS).designs]
             if len(self._problem.case.time.schedule_hours) > 1 and not len(self._found.designs):
                 known.insert(0, self._fixed_outlets(share))
-            found = self._front(self._learner.stand_in, Designs.join(known), share, last=last)
+            found = self._front(self._learner.surrogate, Designs.join(known), share, last=last)
             self._found = found if len(found.designs) else self._found
             if again == _FIRE_SEARCHES or not self._screen(found):
                 return
@@ -206,31 +206,33 @@ class _Loop:
         problem, time_ = self._problem, self._problem.case.time
         one_step = time_.model_copy(update={"schedule_hours": time_.schedule_hours[:1]})
         fixed = replace(problem, case=problem.case.model_copy(update={"time": one_step}))
-        stand_in = Learner(stand_in_for(fixed)).stand_in.adding(self._learner.stand_in.fires)
-        front = self._front(stand_in, Designs.blank(fixed, 0), share)
+        surrogate = Learner(surrogate_for(fixed)).surrogate.adding(self._learner.surrogate.fires)
+        front = self._front(surrogate, Designs.blank(fixed, 0), share)
         designs = thinned(front, _STARTS).designs
         return replace(designs, setting_m=np.repeat(designs.setting_m, problem.step_count, axis=2))
 
-    def _front(self, stand_in: StandIn, known: Designs, share: float, last: bool = False) -> Front:
+    def _front(
+        self, surrogate: Surrogate, known: Designs, share: float, last: bool = False
+    ) -> Front:
         """A search, with a descent before it for a start, and one after for its lowest design."""
         self._say()
-        today = nearest_to_today(stand_in.problem)
-        starts = Designs.join([known[:1], wide_open(stand_in.problem, today)])
-        low = self._descent(stand_in, starts)
+        today = nearest_to_today(surrogate.problem)
+        starts = Designs.join([known[:1], wide_open(surrogate.problem, today)])
+        low = self._descent(surrogate, starts)
         starts = Designs.join([low.designs[:1], known, thinned(low, _STARTS).designs, today])
         evaluations = 1.0 if last else 2 * share
-        found = self._jobs(self._search, self._budget.width, stand_in, starts, share, evaluations)
-        found = joined(stand_in.problem, [low, found])
-        return joined(stand_in.problem, [self._descent(stand_in, found.designs[:1]), found])
+        found = self._jobs(self._search, self._budget.width, surrogate, starts, share, evaluations)
+        found = joined(surrogate.problem, [low, found])
+        return joined(surrogate.problem, [self._descent(surrogate, found.designs[:1]), found])
 
-    def _descent(self, stand_in: StandIn, starts: Designs) -> Front:
-        return self._jobs(self._descend, 1, stand_in, starts, _DESCENT_SHARE, _DESCENT_SHARE)
+    def _descent(self, surrogate: Surrogate, starts: Designs) -> Front:
+        return self._jobs(self._descend, 1, surrogate, starts, _DESCENT_SHARE, _DESCENT_SHARE)
 
     def _jobs(
         self,
         search: Search,
         count: int,
-        stand_in: StandIn,
+        surrogate: Surrogate,
         start: Designs,
         time_share: float,
         evaluation_share: float,
@@ -239,11 +241,11 @@ class _Loop:
         for _ in range(count if len(start) else 0):
             seed = int(self._random.integers(2**32))
             if context := budget.search(time_share, evaluation_share, seed):
-                jobs.append(self._context.workers.submit(search, stand_in, context, start))
+                jobs.append(self._context.workers.submit(search, surrogate, context, start))
         results = [job.result() for job in jobs]
         budget.searched += sum(result.evaluations for result in results)
         self._notes |= dict.fromkeys(note for result in results for note in result.notes)
-        return joined(stand_in.problem, [result.front for result in results])
+        return joined(surrogate.problem, [result.front for result in results])
 
     def _approach(self, target: Designs, test: Callable[[Trial], bool], runs: int) -> list[Trial]:
         front = self._trials.front(lasting=test is _lasts)

@@ -11,7 +11,6 @@ from scenarios.designs import Designs, broken_rules
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
-from scenarios.stand_in import StandIn
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
@@ -31,9 +30,9 @@ from solvers.hydraulics.jobs import (
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, front_capacity, thin
 from solvers.search.finishing import idle_prvs, leave_dead_bands
-from solvers.search.fires import FireHydraulics
 from solvers.search.fronts import without_noise
-from solvers.search.periods import PeriodHydraulics
+from solvers.search.surrogate import Surrogate
+from solvers.search.surrogate_hydraulics import SurrogateHydraulics
 
 DEFAULT_TIME_LIMIT_S = 30.0
 COMPILING = "compiling, on the first run only"
@@ -43,7 +42,7 @@ _SNAPSHOT_SPACING = 1.2  # ratio of evaluations from one snapshot to the next
 _SNAPSHOT_SPAN = 1000  # the history covers at most this ratio of evaluations
 _SNAPSHOT_SHARE, _LEAST_SNAPSHOT = 50, 20  # of the archive's capacity; designs
 _PROGRESS_INTERVAL_S = 0.2
-_STAND_IN_THINNING = 2  # far fewer of its designs will be run than it could find
+_SURROGATE_THINNING = 2  # far fewer of its designs will be run than it could find
 _COLD_COST = 3.0  # a cold solve, in warm ones
 _TIMED_DESIGNS = 200
 _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metres
@@ -52,12 +51,12 @@ _RECHECK_SLACK = 1e-4  # two solves of one design agree to within this, in metre
 class SearchRun:
     """`started` is when the run began, by time.monotonic. Close it after use.
 
-    Its target is a problem of held hours, or the stand-in for one with a schedule or fires.
+    Its target is a problem of held hours, or the surrogate for one with a schedule or fires.
     """
 
     def __init__(
         self,
-        target: Problem | StandIn,
+        target: Problem | Surrogate,
         context: Context,
         started: float,
         goal: Goal,
@@ -65,9 +64,9 @@ class SearchRun:
         kernels: Sequence[Any] = (),
     ) -> None:
         """`kernels` are the search's own, which it calls once before `start_clock`."""
-        self._stand_in = target if isinstance(target, StandIn) else None
+        self._surrogate = target if isinstance(target, Surrogate) else None
         problem, held = (
-            (target.problem, target.held) if isinstance(target, StandIn) else [target] * 2
+            (target.problem, target.steady) if isinstance(target, Surrogate) else [target] * 2
         )
         self.problem, self.context, self.goal, self._started = problem, context, goal, started
         self.states_a_step = held.step_count / problem.step_count
@@ -87,12 +86,9 @@ class SearchRun:
         self._simulator: StateHydraulics = kind(held, pressure_driven=goal.failure_power != 0)
         self.hydraulics: Hydraulics = self._simulator
         capacity = front_capacity(held)
-        if self._stand_in:
-            states: StateHydraulics = self._simulator
-            if self._stand_in.fires:
-                states = FireHydraulics(self._stand_in, states, kind)
-            self.hydraulics = PeriodHydraulics(self._stand_in, states)
-            capacity = capacity // _STAND_IN_THINNING
+        if self._surrogate:
+            self.hydraulics = SurrogateHydraulics(self._surrogate, self._simulator, kind)
+            capacity = capacity // _SURROGATE_THINNING
         self.archive = Archive(problem, _ARCHIVE_ROOM, capacity)
         self.time_limit_s = context.time_limit_s
         if not self.has_own_budget:
@@ -181,7 +177,7 @@ class SearchRun:
         archive, members = self.archive, self.archive.members
         archive.designs[members], archive.terms[members] = self._finished(members)
         front = without_noise(self._front(members))
-        if not len(front.designs) and self._closest is not None and not self._stand_in:
+        if not len(front.designs) and self._closest is not None and not self._surrogate:
             closest = Designs.from_rows(self.problem, self._closest[1][None])
             if fault := why_infeasible(self.problem, closest):
                 self.notes.append(f"No feasible design was found. In the closest one, {fault}.")
@@ -196,7 +192,7 @@ class SearchRun:
         terms = self.archive.terms[members]
         leave_dead_bands(self.problem, designs)
         if isinstance(self._simulator, Engine):
-            spread = self._stand_in.spread(designs) if self._stand_in else designs
+            spread = self._surrogate.spread(designs) if self._surrogate else designs
             designs.setting_m[idle_prvs(self._simulator, spread)] = np.nan
             # Where valves can rest in more than one state, the start decides; take EPANET's.
             cold = self._simulate(designs.to_rows())

@@ -1,25 +1,28 @@
 """Finds the few fires that bind, by trying all of them on the compiled engine.
 
-It only says which fires are worth a state in the stand-in. EPANET tries every one on each design
+It only says which fires are worth a state in the surrogate. EPANET tries every one on each design
 that is reported.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.conditions import (
+    Condition,
+    Conditions,
+)
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import todays_fires
 from scenarios.problem import Problem
 from scenarios.simulation.measures import CHUNK_VALUES
-from scenarios.stand_in import Moment, StandIn, held_problem, steps_of
 from solvers.clock import Clock
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.epanet import stalled_pump
+from solvers.search.surrogate import Surrogate
 
 _LINK_SOLVES, _DESIGNS = 3e6, (2, 23)  # in one screening
 _SLACK_M = 1e-4
@@ -32,18 +35,20 @@ def screened_count(problem: Problem) -> int:
     return int(np.clip(_LINK_SOLVES // size, *_DESIGNS))
 
 
-def failing_fires(stand_in: StandIn, designs: Designs, seconds: float = math.inf) -> list[Moment]:
-    """Fires that the stand-in lacks, so that each design which fails any in a step fails one.
+def failing_fires(
+    surrogate: Surrogate, designs: Designs, seconds: float = math.inf
+) -> list[Condition]:
+    """Fires that the surrogate lacks, so that each design which fails any in a step fails one.
 
     They have today's tank levels and link states. Those not reached in `seconds` are passed over.
     """
-    problem, clock = stand_in.problem, Clock(seconds)
-    if unsupported_feature(stand_in.held) or stalled_pump(stand_in.held):
+    problem, clock = surrogate.problem, Clock(seconds)
+    if unsupported_feature(surrogate.steady) or stalled_pump(surrogate.steady):
         return []
-    today, held = todays_fires(problem), {moment.key for moment in stand_in.moments}
+    today, held = todays_fires(problem), {condition.key for condition in surrogate}
     designs, found = Designs.join([nearest_to_today(problem), designs]), []
     for state, least_m in enumerate(today.limit.least_m):
-        fires = [today.moment(state, int(each)) for each in np.flatnonzero(np.isfinite(least_m))]
+        fires = [today.condition(state, int(each)) for each in np.flatnonzero(np.isfinite(least_m))]
         if not (fires := [fire for fire in fires if fire.key not in held]):
             continue
         margin = _margins_m(problem, fires, designs, clock)
@@ -57,19 +62,20 @@ def failing_fires(stand_in: StandIn, designs: Designs, seconds: float = math.inf
     return found
 
 
-def _margins_m(problem: Problem, fires: Sequence[Moment], designs: Designs, clock: Clock) -> Floats:
+def _margins_m(
+    problem: Problem, fires: Sequence[Condition], designs: Designs, clock: Clock
+) -> Floats:
     """[design, fire]; NaN where the engine has no solution, or time ran out."""
     size, margins = min(1 + CHUNK_VALUES // len(problem.network.links), _MOST_STATES), []
     for first in range(0, len(fires), size):
         if clock.is_up:
             margins.append(np.full((len(designs), len(fires) - first), np.nan))
             break
-        moments = fires[first : first + size]
-        engine = Engine(held_problem(problem, moments))
-        spread = replace(designs, setting_m=designs.setting_m[:, :, steps_of(problem, moments)])
+        part = Conditions(problem, tuple(fires[first : first + size]))
+        engine, spread = Engine(part.steady), part.spread(designs)
         margins += [
-            moment.fire.margin_m(problem, engine.simulate(spread, state).head_m)
-            for state, moment in enumerate(moments)
-            if moment.fire
+            fire.own_minimum.margin_m(problem, engine.simulate(spread, state).head_m)
+            for state, fire in enumerate(part)
+            if fire.own_minimum
         ]
     return np.column_stack(margins)

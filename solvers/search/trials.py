@@ -6,6 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
+from scenarios.conditions import (
+    Condition,
+    at_times,
+)
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
@@ -19,7 +23,6 @@ from scenarios.judging.scoring import combine_steps, score_step
 from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import Simulator
-from scenarios.stand_in import Moment, moment_of, steps_of
 from scenarios.times import steps_in_force
 from solvers.contract import Front, Workers
 from solvers.search.archive import thin
@@ -40,7 +43,7 @@ class Trial:
     keeps_limits: bool
     tank_holds: Bools  # [tank]: over the period
     tank_lasts: Bools  # [tank]: and for a week, if that was worth running
-    hardest: tuple[Moment, ...]  # for each step and limit that it breaks, the worst time or fire
+    hardest: tuple[Condition, ...]  # for each step and limit that it breaks, the worst time or fire
     fault: str
 
     @property
@@ -79,7 +82,7 @@ def _at_hours(problem: Problem, design: Designs) -> Trial:
         keeps_limits=bool(breach[0] <= _LIMIT_SLACK),
         tank_holds=no_tanks,
         tank_lasts=no_tanks,
-        hardest=(),  # a stand-in has every hour already
+        hardest=(),  # a surrogate has every hour already
         fault="" if verdict.feasible[0] else why_infeasible(problem, design),
     )
 
@@ -87,9 +90,9 @@ def _at_hours(problem: Problem, design: Designs) -> Trial:
 def _with_fires(trial: Trial, fires: FireVerdict) -> Trial:
     short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
     failed = np.flatnonzero(short_m.max(axis=1) > _LIMIT_SLACK).tolist()
-    hardest = [fires.moment(state, int(short_m[state].argmax())) for state in failed]
+    hardest = [fires.condition(state, int(short_m[state].argmax())) for state in failed]
     deficit_m, fault = trial.deficit_m.copy(), fires.fault
-    np.maximum.at(deficit_m, steps_of(fires.problem, fires.fires.moments), short_m.max(axis=1))
+    np.maximum.at(deficit_m, fires.fires.conditions.step, short_m.max(axis=1))
     return replace(
         trial,
         is_feasible=not fault,
@@ -123,7 +126,7 @@ def _over_the_period(problem: Problem, design: Designs, outcome: PeriodVerdict) 
         keeps_limits=not hardest,
         tank_holds=holds,
         tank_lasts=lasts,
-        hardest=tuple(moment_of(problem, outcome.record, time) for time in sorted(hardest)),
+        hardest=at_times(problem, outcome.record, series.time_s[sorted(hardest)]).items,
         fault=next(iter(outcome.faults), ""),
     )
 

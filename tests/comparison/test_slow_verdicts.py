@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.solvers.period.test_correction import solve
 
 from benchmarks.grid_town import grid_town
 from comparison import open_run, referee
@@ -28,10 +27,10 @@ from scenarios.judging.scoring import judge
 from scenarios.loading import problem_from_bytes
 from scenarios.long_work import Stopped, interrupted
 from scenarios.simulation.steady_state import Simulator
-from scenarios.stand_in import stand_in_for
 from solvers.contract import Front, InlineWorkers, Result
 from solvers.search import trials
 from solvers.search.screening import failing_fires
+from solvers.search.surrogate import surrogate_for
 from tests.builders import (
     TWO_SOURCES,
     TWO_SOURCES_CHOICES,
@@ -40,6 +39,7 @@ from tests.builders import (
     write_case,
 )
 from tests.period_builders import WithFires, fire_table, scheduled
+from tests.solvers.search.test_loop import solve
 
 CHOICES = TWO_SOURCES_CHOICES + fire_table(20, 14, "ABCDE")
 RUN = "run --case small.toml --no-report --jobs 1 --evaluations 6 --solver sampler --out out"
@@ -165,8 +165,8 @@ def test_a_search_keeps_the_designs_that_held_before_one_was_abandoned(monkeypat
 
 def test_screening_keeps_to_its_time():
     problem = make_problem(TWO_SOURCES, CHOICES)
-    designs, stand_in = sound_designs(problem, 10), stand_in_for(problem)
-    assert failing_fires(stand_in, designs) and not failing_fires(stand_in, designs, 0.0)
+    designs, surrogate = sound_designs(problem, 10), surrogate_for(problem)
+    assert failing_fires(surrogate, designs) and not failing_fires(surrogate, designs, 0.0)
 
 
 def test_compiling_is_not_waited_for(no_grace):

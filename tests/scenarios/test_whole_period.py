@@ -15,7 +15,7 @@ from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
 from scenarios.judging.period_verdict import emptied_in_a_week, judge_period, todays_period
 from scenarios.judging.scoring import judge
-from scenarios.stand_in import stand_in_for
+from solvers.search.surrogate import surrogate_for
 from tests.builders import FAULTS, TRIANGLE, make_problem, random_designs, utility_network
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, OnDisk, scheduled
 from tests.plain_epanet import objectives
@@ -162,14 +162,16 @@ def test_the_tank_that_stops_every_design_is_named():
     assert "tank T has a lowest level" in why_no_design(make_problem(TANK_TOWN, valve, time=FIXED))
 
 
-def test_a_stand_in_has_todays_states_and_nearly_its_azp():
+def test_a_surrogate_has_todays_states_and_nearly_its_azp():
     problem = make_problem(utility_network(), time="schedule_hours = [0, 3]")
-    stand_in, series = stand_in_for(problem), todays_period(problem).record.series
-    held = stand_in.held
-    times = np.searchsorted(series.time_s, [moment.time_s for moment in stand_in.moments])
+    surrogate, series = surrogate_for(problem), todays_period(problem).record.series
+    held = surrogate.steady
+    times = np.searchsorted(series.time_s, [condition.time_s for condition in surrogate])
     assert today(held).azp_m[0] == pytest.approx(series.azp_m[times].mean(), abs=1e-3)
-    assert stand_in.share.sum() == pytest.approx(1)
-    assert stand_in.share @ series.azp_m[times] == pytest.approx(series.mean(series.azp_m), abs=0.1)
+    assert surrogate.weight.sum() == pytest.approx(1)
+    assert surrogate.weight @ series.azp_m[times] == pytest.approx(
+        series.mean(series.azp_m), abs=0.1
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,6 @@
 Each step gives a file that means in 2.2 what the user's means in 2.3.5, or says why there is none.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.line import declared_flow_unit
 from scenarios.epanet.version23.leakage import leaks_as_emitters, without_backflow

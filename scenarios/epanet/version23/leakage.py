@@ -3,8 +3,6 @@
 EPANET 2.2 has one exponent for all emitters, so it can hold either term, but not both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """EPANET 2.3's disabled controls and rules, and its positional control valves (PCVs)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ The versions also differ on units that both have. In 2.3, specific gravity leave
 an emitter's coefficient is for metres or psi, whatever the unit of pressure.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain
 

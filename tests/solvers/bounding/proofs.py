@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.pareto import bound_at
 from solvers.bounding import prover
 from solvers.bounding.rows import least_possible_m, sloping_rows
-from solvers.bounding.subject import held_subject, period_subject
+from solvers.bounding.subject import subject_of
 from solvers.bounding.targets import along_front
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers
@@ -27,7 +27,7 @@ def for_moves(count):
 
 def prove(problem, azp_m, resilience, moves, tolerance=0.001):
     """The rows, where the prover is told of this front."""
-    subject = period_subject(problem) if problem.is_scheduled else held_subject(problem)
+    subject = subject_of(problem)
     targets = along_front(azp_m, resilience, 5, tolerance)
     proof = prover.Prover(subject, targets, InlineWorkers())
     with patch.object(prover, "_MOST_TURN_S", 0.0):

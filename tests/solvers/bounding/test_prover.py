@@ -5,7 +5,7 @@ from solvers.bounding import prover, turns
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import sloping_rows
-from solvers.bounding.subject import held_subject
+from solvers.bounding.subject import subject_of
 from solvers.bounding.targets import along_front, at_levels
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers
@@ -20,7 +20,7 @@ def gaps(name, tolerance, seconds=300.0):
     levels = np.linspace(0, verdicts.resilience[verdicts.feasible].max(), 5)
     lowest = lowest_feasible(verdicts, levels)
     targets, clock = at_levels(levels, lowest, tolerance), Clock(seconds)
-    bounds = prove_levels(held_subject(problem), targets, InlineWorkers(), clock, lambda _: None)
+    bounds = prove_levels(subject_of(problem), targets, InlineWorkers(), clock, lambda _: None)
     return 1 - bounds / lowest
 
 

@@ -9,7 +9,7 @@ from scenarios.judging.scoring import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.bounding import prover
-from solvers.bounding.subject import held_subject
+from solvers.bounding.subject import subject_of
 from solvers.contract import Context, Front
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.polishing import polish
@@ -86,7 +86,7 @@ def test_a_proof_that_fails_leads_to_a_better_design():
     problem, designs, verdicts = enumerated("two sources")
     too_high = 1.05 * lowest_feasible(verdicts, [0.4])[0]
     front = Front(designs[0], np.array([too_high]), np.array([0.4]))
-    proof = Proof(held_subject(problem), front, 0.001, Context())
+    proof = Proof(subject_of(problem), front, 0.001, Context())
     with patch.object(prover, "_MOST_TURN_S", 0.0):
         proof.run(front, *for_moves(10))
     lead = next(proof.leads())

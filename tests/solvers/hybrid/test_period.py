@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from scenarios.judging.scoring import judge
-from solvers.bounding.subject import period_subject
+from solvers.bounding.subject import subject_of
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
-from solvers.hybrid.verified import subject_of
+from solvers.hybrid.verified import boundable
 from solvers.mosa import MosaOptions, anneal
 from tests.builders import enumerate_designs, make_problem
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES
@@ -46,7 +46,7 @@ def town(controls=TIMED, schedule=(0,), inp=TOWN):
 
 
 def test_states_change_with_patterns_controls_and_the_schedule():
-    subject = period_subject(town(schedule=(0, 6)))  # 06:00 is 4.5 h into the run
+    subject = subject_of(town(schedule=(0, 6)))  # 06:00 is 4.5 h into the run
     assert 8 * subject.shares == pytest.approx([2, 1 / 3, 2 / 3, 1, 0.5, 1.5, 2])
     assert subject.setting_of_step.tolist() == [0, 0, 0, 0, 0, 1, 1]
 
@@ -83,4 +83,4 @@ def test_the_hybrid_bounds_a_period():
     ],
 )
 def test_other_cases_are_told_why_they_get_none(problem, reason):
-    assert reason in subject_of(problem(), 100.0)
+    assert reason in boundable(problem(), 100.0)

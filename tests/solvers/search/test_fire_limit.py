@@ -2,20 +2,20 @@
 
 import numpy as np
 import pytest
-from tests.solvers.period.test_correction import PEAK, SUPPLY, solve
 
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import judge_fires, todays_fires
 from scenarios.judging.scoring import judge
-from scenarios.stand_in import stand_in_for
 from solvers.contract import Front
 from solvers.hydraulics import Engine
 from solvers.hydraulics.jobs import COLD, MARGIN, SPEEDING, TERM_COUNT
-from solvers.search.fires import FireHydraulics
 from solvers.search.fronts import joined
 from solvers.search.screening import failing_fires
+from solvers.search.surrogate import surrogate_for
+from solvers.search.surrogate_hydraulics import _ByLimits
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, WithFires, fire_table
+from tests.solvers.search.test_loop import PEAK, SUPPLY, solve
 
 TWO_ZONES = TWO_SOURCES_CHOICES + fire_table(20, 14, "ABCDE")
 
@@ -68,18 +68,18 @@ def test_the_engine_gives_each_fire_the_referees_margin_and_screening_finds_the_
     inp = TWO_SOURCES.replace("E 15 0", "E 36 0")  # the lowest pressure, and no demand
     problem = make_problem(inp, TWO_ZONES, max_velocity=0.5)
     design = Designs.from_rows(problem, [[0, 1, 25, 30]])
-    fires = [todays_fires(problem).moment(0, hydrant) for hydrant in range(5)]
-    stand_in = stand_in_for(problem).adding(fires)
+    fires = [todays_fires(problem).condition(0, hydrant) for hydrant in range(5)]
+    surrogate = surrogate_for(problem).adding(fires)
     jobs = np.array([[0, state, COLD, COLD] for state in range(6)])
     terms = np.empty((1, 6, TERM_COUNT))
-    hydraulics = FireHydraulics(stand_in, Engine(stand_in.held), Engine)
-    hydraulics.solve(stand_in.spread(design).to_rows(), jobs, terms)
+    hydraulics = _ByLimits(surrogate, Engine(surrogate.steady), Engine)
+    hydraulics.solve(surrogate.spread(design).to_rows(), jobs, terms)
     margin_m = judge_fires(problem, design).margin_m[0]
     assert terms[0, 1:, MARGIN] == pytest.approx(margin_m, abs=1e-3)
     assert terms[0, 0, SPEEDING] > 0 and not terms[0, 1:, SPEEDING].any()
-    found = failing_fires(stand_in_for(problem), design)
+    found = failing_fires(surrogate_for(problem), design)
     assert [each.key for each in found] == [fires[margin_m.argmin()].key]
-    assert failing_fires(stand_in, design) == []
+    assert failing_fires(surrogate, design) == []
 
 
 def test_joined_fronts_keep_a_designs_last_figures():

@@ -7,11 +7,11 @@ from comparison.registry import load_solver
 from scenarios.designs import Designs
 from scenarios.judging.scoring import judge, score_step
 from scenarios.simulation.steady_state import Simulator
-from scenarios.stand_in import stand_in_for
 from solvers.contract import Context
 from solvers.hydraulics import Engine
 from solvers.hydraulics.jobs import AZP, COLD, MARGIN, SURPLUS, TERM_COUNT
-from solvers.search.periods import PeriodHydraulics
+from solvers.search.surrogate import surrogate_for
+from solvers.search.surrogate_hydraulics import SurrogateHydraulics
 from tests.builders import FAULTS, make_problem, random_designs
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, scheduled
 
@@ -58,9 +58,9 @@ def test_a_limit_that_binds_only_once_a_valve_is_turned_down_is_learnt():
     inp = inp.replace("[PATTERNS]", "P8 R HILL 9 200 120\nP9 A FAR 70 10 120\n[PATTERNS]")
     inp = inp.replace("[TIMES]", f"night {'0.2 ' * 12} 1 {'0.2 ' * 83}\n[TIMES]")
     problem = make_problem(inp, SUPPLY, time="schedule_hours = [0]")
-    assert 3 * 3600 not in [moment.time_s for moment in stand_in_for(problem).moments]
+    assert 3 * 3600 not in [condition.time_s for condition in surrogate_for(problem)]
     result = solve("mosa", problem)
-    assert f"searched {len(stand_in_for(problem).moments) + 1} held states" in result.notes[-1]
+    assert f"searched {len(surrogate_for(problem)) + 1} held states" in result.notes[-1]
     lower = result.front.designs[0]
     lower.setting_m[:] -= 0.005
     assert "junction FAR" in judge(problem, lower).reason[0]
@@ -106,15 +106,17 @@ def test_sbb_takes_each_periods_highest_setting_and_gives_no_bounds():
 
 def test_a_steps_terms_are_its_states_weighted_by_time():
     problem = make_problem(TANK_TOWN, TANK_TOWN_CHOICES, time="schedule_hours = [6, 23]")
-    stand_in, designs = stand_in_for(problem), random_designs(problem, 5)
+    surrogate, designs = surrogate_for(problem), random_designs(problem, 5)
     jobs = np.array([[row, step, COLD, COLD] for row in range(5) for step in (0, 1)])
     terms = np.empty((5, 2, TERM_COUNT))
-    PeriodHydraulics(stand_in, Engine(stand_in.held)).solve(designs.to_rows(), jobs, terms)
-    with Simulator(stand_in.held) as simulator:
-        states = range(len(stand_in.moments))
-        scores = [score_step(simulator, stand_in.spread(designs), state) for state in states]
+    SurrogateHydraulics(surrogate, Engine(surrogate.steady), Engine).solve(
+        designs.to_rows(), jobs, terms
+    )
+    with Simulator(surrogate.steady) as simulator:
+        states = range(len(surrogate))
+        scores = [score_step(simulator, surrogate.spread(designs), state) for state in states]
     for term, name in ((AZP, "azp_m"), (SURPLUS, "surplus_power")):
-        expected = stand_in.share @ [getattr(each, name) for each in scores]
+        expected = surrogate.weight @ [getattr(each, name) for each in scores]
         assert terms[:, :, term].mean(axis=1) == pytest.approx(expected, abs=1e-3)
     deficit = np.max([each.pressure_deficit_m for each in scores], axis=0)
     assert np.maximum(-terms[:, :, MARGIN].min(axis=1), 0) == pytest.approx(deficit, abs=1e-3)

@@ -1,0 +1,47 @@
+"""The surrogate: a few loading conditions that are searched in place of a period or of all fires.
+
+Nothing that is reported rests on it. It only says which designs are worth verifying.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.conditions import (
+    Condition,
+    Conditions,
+    typical,
+)
+from scenarios.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate(Conditions):
+    """`tank_allowance_m3_s` and `safety_m` narrow a search to what the whole period can bear."""
+
+    tank_allowance_m3_s: Floats  # [tank]: how much more than today it may give, in any step
+    safety_m: float = 0.0  # added to every minimum pressure
+
+    @property
+    def fires(self) -> tuple[Condition, ...]:
+        return tuple(each for each in self if each.extra_demand)
+
+    @cached_property
+    def mean_of_step(self) -> Floats:
+        """[step, condition]: weights that give each step's mean over its time."""
+        weights = (self.step == np.arange(self.problem.step_count)[:, None]) * self.weight
+        return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+    @cached_property
+    def tank_outflow_m3_s(self) -> Floats:
+        """[condition, tank]"""
+        return np.array([each.tank_outflow_m3_s for each in self])
+
+
+def surrogate_for(problem: Problem) -> Surrogate:
+    """It has no fires yet, and lets tanks give any amount."""
+    conditions = typical(problem)
+    any_outflow = np.full(len(problem.original.tanks), np.inf)
+    return Surrogate(conditions.problem, conditions.items, any_outflow)
