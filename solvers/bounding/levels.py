@@ -8,12 +8,12 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.problem import Problem
-from solvers.bounding.polyhedral import Polyhedron
 from solvers.bounding.prover import Prover
+from solvers.bounding.relaxation.polyhedral import Polyhedron
 from solvers.bounding.rows import least_possible_m
-from solvers.bounding.step_lp import is_possible
-from solvers.bounding.subject import Subject
+from solvers.bounding.states import Subject
 from solvers.bounding.targets import Targets
+from solvers.bounding.tightening.propagation import is_possible
 from solvers.clock import Clock
 from solvers.contract import HeadLoss, Workers
 from solvers.jobs import Job, run_jobs, spread_order

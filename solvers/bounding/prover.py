@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.parts import Part
-from solvers.bounding.steps import pack
-from solvers.bounding.subject import Subject
+from solvers.bounding.branching.steps import pack
+from solvers.bounding.branching.tree_nodes import Part
+from solvers.bounding.states import Subject
 from solvers.bounding.targets import Targets
-from solvers.bounding.turns import Open, Outcome, Turn, first_parts, still_open, take_turn
+from solvers.bounding.worker import Open, Outcome, Turn, first_parts, still_open, take_turn
 from solvers.clock import Clock
 from solvers.contract import Workers
 from solvers.jobs import Job, run_jobs

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from scenarios.problem import Problem
-from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.pricing import best_prices
-from solvers.bounding.reduction import reduce_model
-from solvers.bounding.scratch import new_scratch
-from solvers.bounding.step_lp import MAX_LINKS, NO_LIMITS, StepLp, is_possible
+from solvers.bounding.branching.pricing import best_prices
+from solvers.bounding.relaxation.certificate import apply_multipliers
+from solvers.bounding.relaxation.reduction import reduce_model
+from solvers.bounding.relaxation.scratch import new_scratch
+from solvers.bounding.tightening.propagation import is_possible
+from solvers.bounding.tightening.step_lp import MAX_LINKS, NO_LIMITS, StepLp
 from solvers.clock import Clock
 from solvers.contract import Context, HeadLoss
 from solvers.hydraulics.compiling import is_compiled

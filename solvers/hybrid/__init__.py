@@ -22,7 +22,7 @@ class Hybrid(Solver[HybridOptions]):
 
     def prepare(self, problem: Problem, options: HybridOptions, context: Context) -> None:
         from solvers.bounding.root import compile_kernels
-        from solvers.bounding.subject import what_joins_states
+        from solvers.bounding.states import what_joins_states
         from solvers.minlp.support import unmodelled_features
 
         Mosa().prepare(problem, Mosa.options_type.model_validate({}), context)

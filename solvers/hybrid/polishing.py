@@ -9,7 +9,8 @@ from scenarios.arrays import Ints
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import Simulator
-from solvers.bounding.branching import cuts_off_a_junction, with_options
+from solvers.bounding.branching.boxes import with_options
+from solvers.bounding.tightening.propagation import cuts_off_a_junction
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS
 from solvers.minlp.model import Model, State, build_model, keeps_caps

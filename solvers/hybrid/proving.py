@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.designs import Designs, broken_rules
+from solvers.bounding.branching.prv_settings import LEAST
 from solvers.bounding.levels import relax_levels
 from solvers.bounding.prover import Prover
 from solvers.bounding.rows import as_rows, least_possible_m, sloping_rows
-from solvers.bounding.subject import Subject
+from solvers.bounding.states import Subject
 from solvers.bounding.targets import along_front
-from solvers.bounding.turns import Open
-from solvers.bounding.valves import LEAST
+from solvers.bounding.worker import Open
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Front
 from solvers.minlp.translation import layout_of

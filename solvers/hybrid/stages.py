@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.designs import Designs
 from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
 from solvers.hybrid.findings import Findings, anneal_job

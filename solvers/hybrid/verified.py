@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
-from solvers.bounding.subject import Subject, subject_of, what_joins_states
+from solvers.bounding.states import Subject, subject_of, what_joins_states
 from solvers.clock import Clock
 from solvers.contract import Context, Result
 from solvers.hybrid.proving import Proof

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from solvers.bounding.polyhedral import Polyhedron, Relaxed
+from solvers.bounding.relaxation.polyhedral import Polyhedron, Relaxed
 from solvers.clock import Clock
 from solvers.minlp.model import AVAILABLE_WEIGHTS, AZP_WEIGHTS, Box, Model, State, surplus_weights
 from solvers.minlp.nlp import LocalSolver, Solution

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from scenarios.problem import Problem
-from solvers.bounding.branching import cuts_off_a_junction, split, with_options
-from solvers.bounding.step_lp import MAX_LINKS, is_possible
-from solvers.bounding.tightener import Tightener
-from solvers.bounding.tree import Tree
+from solvers.bounding.branching.boxes import split, with_options
+from solvers.bounding.tightening.propagation import cuts_off_a_junction, is_possible
+from solvers.bounding.tightening.step_lp import MAX_LINKS
+from solvers.bounding.tightening.tightener import Tightener
 from solvers.clock import Clock
 from solvers.minlp.model import Box, State, build_model
 from solvers.minlp.modes import EPANET, EXACT
@@ -20,6 +20,7 @@ from solvers.minlp.starts import plain_starts
 from solvers.minlp.translation import freest_state, nearest_state, options_taken
 from solvers.sbb.goals import Goal, LeastAzp
 from solvers.sbb.options import SbbOptions
+from solvers.sbb.tree import Tree
 
 _TIGHTENING_SHARE, _MILP_SHARE = 0.75, 0.9  # of the time that is left
 _LEAST_COST_SCALE = 0.01  # so that a relative tolerance means something near a cost of 0

@@ -11,9 +11,9 @@ from scenarios.problem import Problem
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import as_rows
-from solvers.bounding.step_lp import MAX_LINKS
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.bounding.targets import at_levels
+from solvers.bounding.tightening.step_lp import MAX_LINKS
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.jobs import Job, fair_share_s, run_jobs

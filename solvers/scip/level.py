@@ -10,7 +10,8 @@ from typing import Any
 import pyscipopt
 
 from scenarios.problem import Problem
-from solvers.bounding.branching import cuts_off_a_junction, with_options
+from solvers.bounding.branching.boxes import with_options
+from solvers.bounding.tightening.propagation import cuts_off_a_junction
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS, interrupted
 from solvers.minlp.model import Box, State, build_model

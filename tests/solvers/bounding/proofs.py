@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.pareto import bound_at
 from solvers.bounding import prover
 from solvers.bounding.rows import least_possible_m, sloping_rows
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.bounding.targets import along_front
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from solvers.bounding import prover, turns
+from solvers.bounding import prover, worker
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import sloping_rows
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.bounding.targets import along_front, at_levels
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers
@@ -47,7 +47,7 @@ def test_several_steps_close_to_the_tolerance():
 
 
 def test_a_network_too_large_to_tighten_gets_one_lp_for_each_level(monkeypatch):
-    monkeypatch.setattr(turns, "MAX_LINKS", 0)
+    monkeypatch.setattr(worker, "MAX_LINKS", 0)
     found = gaps("two sources", 0.001)
     assert np.all((found >= 0) & (found < 0.5))
 

@@ -8,13 +8,13 @@ import pytest
 from scenarios.judging.scoring import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator
-from solvers.bounding.branching import split
-from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.polyhedral import Polyhedron
+from solvers.bounding.branching.boxes import split
+from solvers.bounding.relaxation.certificate import apply_multipliers
+from solvers.bounding.relaxation.polyhedral import Polyhedron
+from solvers.bounding.relaxation.scratch import new_scratch
 from solvers.bounding.root import tight_root
-from solvers.bounding.scratch import new_scratch
-from solvers.bounding.step_lp import is_possible
-from solvers.bounding.tightener import Tightener
+from solvers.bounding.tightening.propagation import is_possible
+from solvers.bounding.tightening.tightener import Tightener
 from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, Box, build_model
 from solvers.minlp.modes import EPANET

@@ -9,7 +9,7 @@ from scenarios.judging.scoring import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.bounding import prover
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.contract import Context, Front
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.polishing import polish

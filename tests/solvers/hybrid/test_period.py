@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.judging.scoring import judge
-from solvers.bounding.subject import subject_of
+from solvers.bounding.states import subject_of
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.verified import boundable

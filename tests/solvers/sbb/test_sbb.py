@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from scenarios.judging.scoring import judge
 from scenarios.pareto import lowest_azp_at
-from solvers.bounding import step_lp
 from solvers.bounding.root import tight_root
+from solvers.bounding.tightening import step_lp
 from solvers.contract import Context
 from solvers.sbb import SpatialBranchAndBound, sweeps
 from solvers.sbb.goals import LeastAzp

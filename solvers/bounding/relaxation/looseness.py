@@ -6,7 +6,13 @@ These figures only steer the work. No bound rests on them.
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.envelope import DROP, FLOW, OUTLINE_POINTS, knot_at, update_outlines
+from solvers.bounding.relaxation.envelope import (
+    DROP,
+    FLOW,
+    OUTLINE_POINTS,
+    knot_at,
+    update_outlines,
+)
 from solvers.hydraulics.compiling import inlined, kernel
 from solvers.minlp.model import HIGH, LOW, Box, Model
 from solvers.minlp.modes import Kind

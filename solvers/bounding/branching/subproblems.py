@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.bounding.step_lp import StepLp
-from solvers.bounding.valves import Valves
+from solvers.bounding.branching.prv_settings import Valves
+from solvers.bounding.tightening.step_lp import StepLp
 from solvers.clock import Clock
 from solvers.minlp.model import AVAILABLE_WEIGHTS, Box
 

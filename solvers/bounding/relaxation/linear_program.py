@@ -9,10 +9,10 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from scenarios.arrays import Floats, Ints
-from solvers.bounding.chains import FLOORS, Fits, drop_error
-from solvers.bounding.envelope import CORNERS, DROP, FLOW, update_outlines
-from solvers.bounding.scratch import Scratch, new_scratch
-from solvers.bounding.simplex import Rows, Simplex, new_rows, new_simplex, price
+from solvers.bounding.relaxation.chains import FLOORS, Fits, drop_error
+from solvers.bounding.relaxation.envelope import CORNERS, DROP, FLOW, update_outlines
+from solvers.bounding.relaxation.scratch import Scratch, new_scratch
+from solvers.bounding.relaxation.simplex import Rows, Simplex, new_rows, new_simplex, price
 from solvers.hydraulics.compiling import inlined, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model, incidence_matrix
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from solvers.bounding.envelope import new_outlines
-from solvers.bounding.looseness import looseness
+from solvers.bounding.relaxation.envelope import new_outlines
+from solvers.bounding.relaxation.looseness import looseness
 from solvers.minlp.model import HIGH, LOW, Box, Model
-from solvers.minlp.modes import Kind
 
 _TRICKLE = 1e-3  # of flow
 
@@ -94,12 +93,3 @@ def without_options(model: Model, box: Box, options: Ints) -> Box:
 def with_options(model: Model, box: Box, options: Ints) -> Box:
     """The part of the box that has one design's options."""
     return without(box, (model.option >= 0) & ~np.isin(model.option, options))
-
-
-def cuts_off_a_junction(model: Model, box: Box) -> bool:
-    """Whether every design in the box leaves some junction with no link to a source."""
-    links = model.link[box.alive & (model.kind != Kind.SEVERED)]
-    start, end, reached = model.start[links], model.end[links], ~model.is_junction
-    while (crossing := reached[start] != reached[end]).any():
-        reached[start[crossing]] = reached[end[crossing]] = True
-    return bool((model.counted & ~reached).any())

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from solvers.bounding.branching import halves_of, split_around, without
-from solvers.bounding.cells import UNKNOWN, Cell, Survey, split_score
-from solvers.bounding.parts import Part
-from solvers.bounding.steps import Steps
-from solvers.bounding.valves import LEAST, MOST, furthest_beyond, widest_conflict
+from solvers.bounding.branching.boxes import halves_of, split_around, without
+from solvers.bounding.branching.prv_settings import LEAST, MOST, furthest_beyond, widest_conflict
+from solvers.bounding.branching.steps import Steps
+from solvers.bounding.branching.subproblems import UNKNOWN, Cell, Survey, split_score
+from solvers.bounding.branching.tree_nodes import Part
 from solvers.minlp.model import HIGH, LOW
 
 EXACT_M = 1e-5  # with no more at stake, a split would gain nothing

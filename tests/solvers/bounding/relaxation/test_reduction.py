@@ -5,8 +5,8 @@ import pytest
 
 from scenarios.judging.scoring import judge
 from scenarios.simulation.steady_state import Simulator
-from solvers.bounding.chains import new_fits
-from solvers.bounding.reduction import reduce_model
+from solvers.bounding.relaxation.chains import new_fits
+from solvers.bounding.relaxation.reduction import reduce_model
 from solvers.contract import TRUE_LAWS
 from solvers.minlp.model import HIGH, LOW, build_model, sums
 from solvers.minlp.modes import EPANET

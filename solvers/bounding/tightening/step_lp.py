@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.bounding.branching import cuts_off_a_junction
-from solvers.bounding.looseness import looseness, misfits
-from solvers.bounding.propagation import propagate
-from solvers.bounding.relaxation import new_relaxation
-from solvers.bounding.scratch import new_scratch
-from solvers.bounding.tightening import least_sums, tighten
+from solvers.bounding.relaxation.linear_program import new_relaxation
+from solvers.bounding.relaxation.looseness import looseness, misfits
+from solvers.bounding.tightening.obbt import least_sums, tighten
+from solvers.bounding.tightening.propagation import cuts_off_a_junction, is_possible, propagate
 from solvers.clock import Clock
 from solvers.minlp.law import losses
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model
@@ -19,12 +17,6 @@ from solvers.minlp.model import AZP_WEIGHTS, Box, Model
 MAX_LINKS = 900
 NO_LIMITS = np.empty((0, 4))
 _ENTRIES_BETWEEN_CHECKS = 5e8  # of the tableau: a fifth of a second or so
-
-
-def is_possible(model: Model, box: Box) -> bool:
-    """Shrink the box without any LP. False if it holds no feasible state."""
-    holds_states = propagate(model, box, new_scratch(model, box), 10)
-    return holds_states and not cuts_off_a_junction(model, box)
 
 
 class StepLp:

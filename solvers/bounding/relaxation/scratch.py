@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.bounding.chains import FLOORS, Fits, new_fits
-from solvers.bounding.envelope import new_outlines
+from solvers.bounding.relaxation.chains import FLOORS, Fits, new_fits
+from solvers.bounding.relaxation.envelope import new_outlines
 from solvers.minlp.model import Box, Model
 
 

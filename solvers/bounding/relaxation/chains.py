@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.envelope import PAD, apex, knot_at, narrow
+from solvers.bounding.relaxation.envelope import PAD, apex, knot_at, narrow
 from solvers.hydraulics.compiling import inlined, kernel, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model
 

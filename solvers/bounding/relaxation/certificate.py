@@ -12,9 +12,16 @@ then the weights of AZP, N and D. Those of the limits within chains are in `Scra
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.chains import FLOORS, drop_error, fits_hold
-from solvers.bounding.envelope import DROP, FLOW, OUTLINE_POINTS, cut_curve, narrow, update_outlines
-from solvers.bounding.scratch import Scratch
+from solvers.bounding.relaxation.chains import FLOORS, drop_error, fits_hold
+from solvers.bounding.relaxation.envelope import (
+    DROP,
+    FLOW,
+    OUTLINE_POINTS,
+    cut_curve,
+    narrow,
+    update_outlines,
+)
+from solvers.bounding.relaxation.scratch import Scratch
 from solvers.hydraulics.compiling import kernel, routine
 from solvers.minlp.model import HIGH, LOW, Box, Model
 from solvers.minlp.modes import Kind

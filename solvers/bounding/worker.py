@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.cells import first_cell
-from solvers.bounding.moves import Move
-from solvers.bounding.parts import Lines, Part
-from solvers.bounding.step_lp import MAX_LINKS
-from solvers.bounding.steps import Packed, opened
+from solvers.bounding.branching.refinement import Move
+from solvers.bounding.branching.steps import Packed, opened
+from solvers.bounding.branching.subproblems import first_cell
+from solvers.bounding.branching.tree_nodes import Lines, Part
 from solvers.bounding.targets import Targets
+from solvers.bounding.tightening.step_lp import MAX_LINKS
 from solvers.clock import Clock
 
 

@@ -3,9 +3,16 @@
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.bounding.chains import drop_error
-from solvers.bounding.envelope import DROP, PAD, cut_curve, narrow, narrow_flow, update_curve
-from solvers.bounding.scratch import Scratch
+from solvers.bounding.relaxation.chains import drop_error
+from solvers.bounding.relaxation.envelope import (
+    DROP,
+    PAD,
+    cut_curve,
+    narrow,
+    narrow_flow,
+    update_curve,
+)
+from solvers.bounding.relaxation.scratch import Scratch, new_scratch
 from solvers.hydraulics.compiling import inlined, kernel, routine
 from solvers.minlp.law import M
 from solvers.minlp.model import HIGH, LOW, Box, Model
@@ -13,6 +20,21 @@ from solvers.minlp.modes import EPANET, Kind
 
 _STATUS_HEAD_M, _STATUS_FLOW = EPANET.status_head_m, EPANET.status_flow
 _LEAKS = 1.001  # closed links and status tolerances let a little water go round
+
+
+def is_possible(model: Model, box: Box) -> bool:
+    """Shrink the box without any LP. False if it holds no feasible state."""
+    holds_states = propagate(model, box, new_scratch(model, box), 10)
+    return holds_states and not cuts_off_a_junction(model, box)
+
+
+def cuts_off_a_junction(model: Model, box: Box) -> bool:
+    """Whether every design in the box leaves some junction with no link to a source."""
+    links = model.link[box.alive & (model.kind != Kind.SEVERED)]
+    start, end, reached = model.start[links], model.end[links], ~model.is_junction
+    while (crossing := reached[start] != reached[end]).any():
+        reached[start[crossing]] = reached[end[crossing]] = True
+    return bool((model.counted & ~reached).any())
 
 
 @kernel

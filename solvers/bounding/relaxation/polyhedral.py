@@ -12,9 +12,9 @@ import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, diags_array
 
 from scenarios.arrays import Floats, Ints
-from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.envelope import CORNERS, DROP, FLOW
-from solvers.bounding.scratch import new_scratch
+from solvers.bounding.relaxation.certificate import apply_multipliers
+from solvers.bounding.relaxation.envelope import CORNERS, DROP, FLOW
+from solvers.bounding.relaxation.scratch import new_scratch
 from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model, incidence_matrix, surplus_weights
 from solvers.minlp.modes import RESILIENCE_ALLOWANCE

@@ -14,7 +14,8 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.problem import Problem
-from solvers.bounding.step_lp import NO_LIMITS, StepLp, is_possible
+from solvers.bounding.tightening.propagation import is_possible
+from solvers.bounding.tightening.step_lp import NO_LIMITS, StepLp
 from solvers.clock import Clock
 from solvers.contract import HeadLoss
 from solvers.minlp.model import AZP_WEIGHTS, Box, Model, build_model, surplus_weights

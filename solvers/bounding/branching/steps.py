@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from scenarios.arrays import Floats
-from solvers.bounding.energy import Energy, energy_of
-from solvers.bounding.reduction import reduce_model
-from solvers.bounding.step_lp import StepLp
-from solvers.bounding.subject import Subject
-from solvers.bounding.valves import Valves, find_valves
+from solvers.bounding.branching.prv_settings import Valves, find_valves
+from solvers.bounding.relaxation.energy import Energy, energy_of
+from solvers.bounding.relaxation.reduction import reduce_model
+from solvers.bounding.states import Subject
+from solvers.bounding.tightening.step_lp import StepLp
 from solvers.minlp.law import FLOW_UNIT_M3_S
 from solvers.minlp.model import Box, Model, build_model
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from solvers.bounding.cells import PRICES, Cell, interpolated
-from solvers.bounding.pricing import best_prices
+from solvers.bounding.branching.pricing import best_prices
+from solvers.bounding.branching.subproblems import PRICES, Cell, interpolated
 from solvers.bounding.targets import Targets
 
 # Offsets on the grid of prices from those that matter, at which a cell is given a limit.

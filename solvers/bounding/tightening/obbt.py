@@ -7,11 +7,10 @@ Berthold, Mueller & Weltge, 2017). Its multipliers are applied to the whole box 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from solvers.bounding.certificate import apply_multipliers
-from solvers.bounding.chains import fit_chains
-from solvers.bounding.envelope import DROP, FLOW
-from solvers.bounding.propagation import propagate
-from solvers.bounding.relaxation import (
+from solvers.bounding.relaxation.certificate import apply_multipliers
+from solvers.bounding.relaxation.chains import fit_chains
+from solvers.bounding.relaxation.envelope import DROP, FLOW
+from solvers.bounding.relaxation.linear_program import (
     NO_GOAL,
     Relaxation,
     link_variables,
@@ -21,7 +20,8 @@ from solvers.bounding.relaxation import (
     sum_variables,
     write_rows,
 )
-from solvers.bounding.simplex import Outcome, Rows, dual_simplex, price, primal_simplex
+from solvers.bounding.relaxation.simplex import Outcome, Rows, dual_simplex, price, primal_simplex
+from solvers.bounding.tightening.propagation import propagate
 from solvers.hydraulics.compiling import inlined, kernel, routine, spliced
 from solvers.minlp.law import DARCY, M, R
 from solvers.minlp.model import AVAILABLE, AZP, HIGH, LOW, SURPLUS, Box, Model

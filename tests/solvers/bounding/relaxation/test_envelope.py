@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from solvers.bounding.envelope import CORNERS, new_outlines
+from solvers.bounding.relaxation.envelope import CORNERS, new_outlines
 from solvers.minlp.law import Law, curvatures, darcy_weisbach, losses
 from solvers.minlp.model import build_model
 from solvers.minlp.modes import EXACT

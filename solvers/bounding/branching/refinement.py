@@ -5,10 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from solvers.bounding.cells import PRICES, UNKNOWN, Cell, Visit, interpolated, tightened, weights
-from solvers.bounding.parts import Lines, Part, limit_prices, neighbours
-from solvers.bounding.splitting import EXACT_M, WORTH_SPLITTING, split_loosest
-from solvers.bounding.steps import Steps
+from solvers.bounding.branching.rules import EXACT_M, WORTH_SPLITTING, split_loosest
+from solvers.bounding.branching.steps import Steps
+from solvers.bounding.branching.subproblems import (
+    PRICES,
+    UNKNOWN,
+    Cell,
+    Visit,
+    interpolated,
+    tightened,
+    weights,
+)
+from solvers.bounding.branching.tree_nodes import Lines, Part, limit_prices, neighbours
 from solvers.bounding.targets import Targets
 from solvers.clock import Clock
 

@@ -1,0 +1,1 @@
+"""Bound tightening: by interval propagation, and by optimisation (OBBT)."""
