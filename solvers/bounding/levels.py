@@ -1,4 +1,4 @@
-"""Flat bounds at given levels."""
+"""Flat bounds on AZP at given levels of resilience."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from scenarios.problem import Problem
 from solvers.bounding.prover import Prover
 from solvers.bounding.relaxation.polyhedral import Polyhedron
 from solvers.bounding.rows import least_possible_m
-from solvers.bounding.states import Subject
+from solvers.bounding.states import WeightedStates
 from solvers.bounding.targets import Targets
 from solvers.bounding.tightening.propagation import is_possible
 from solvers.clock import Clock
@@ -22,19 +22,23 @@ from solvers.minlp.modes import EPANET
 
 
 def prove_levels(
-    subject: Subject, targets: Targets, workers: Workers, clock: Clock, say: Callable[[str], None]
+    states: WeightedStates,
+    targets: Targets,
+    workers: Workers,
+    clock: Clock,
+    say: Callable[[str], None],
 ) -> Floats:
     """[interval]: for targets whose intervals have no width."""
-    prover = Prover(subject, targets, workers)
+    prover = Prover(states, targets, workers)
     if not prover.can_tighten:
-        return relax_levels(subject, targets.levels[:, 0], workers, clock)
+        return relax_levels(states, targets.levels[:, 0], workers, clock)
     prover.run(clock, say)
-    bounds = np.maximum(prover.bounds.min(axis=1), least_possible_m(subject.problem))
+    bounds = np.maximum(prover.bounds.min(axis=1), least_possible_m(states.problem))
     return np.maximum.accumulate(bounds)
 
 
-def relax_levels(subject: Subject, levels: Floats, workers: Workers, clock: Clock) -> Floats:
-    """For held steps of a network that is too large to tighten: one sparse LP for each level."""
+def relax_levels(states: WeightedStates, levels: Floats, workers: Workers, clock: Clock) -> Floats:
+    """For a network that is too large to tighten: one sparse LP for each level."""
     waiting, bounds = spread_order(len(levels)), np.full(len(levels), -np.inf)
 
     def next_job() -> Job | None:
@@ -43,11 +47,11 @@ def relax_levels(subject: Subject, levels: Floats, workers: Workers, clock: Cloc
         index = waiting.pop(0)
         level = float(levels[index])
         # An LP that is cut short proves next to nothing, so each may finish.
-        arguments = (subject.problem, subject.head_loss, level, clock.left_s)
+        arguments = (states.problem, states.head_loss, level, clock.left_s)
         return Job(f"relax {level!r}", _relax, arguments, partial(bounds.__setitem__, index))
 
     run_jobs(workers, next_job)
-    return np.maximum.accumulate(np.maximum(bounds, least_possible_m(subject.problem)))
+    return np.maximum.accumulate(np.maximum(bounds, least_possible_m(states.problem)))
 
 
 def _relax(problem: Problem, head_loss: HeadLoss, level: float, seconds: float) -> float:

@@ -1,4 +1,4 @@
-"""The first stage of every proof: tightening that holds at all levels, done one step at a time."""
+"""Bound tightening at the root, which holds at all levels; and the compiling of the kernels."""
 
 import math
 from typing import Any

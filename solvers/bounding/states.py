@@ -1,4 +1,4 @@
-"""What a proof is about: steady states, each with its share of the objectives."""
+"""The steady states that a proof is about, each with its share of the objectives."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
-from scenarios.conditions import (
-    throughout,
-)
+from scenarios.conditions import throughout
 from scenarios.exporting.export_options import HEAD_ERROR_M
 from scenarios.problem import Problem
 from solvers.contract import TRUE_LAWS, HeadLoss
@@ -16,8 +14,8 @@ from solvers.minlp.modes import EPANET, Tolerances
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    problem: Problem  # of held hours
+class WeightedStates:
+    problem: Problem  # with a step for each state
     head_loss: HeadLoss
     shares: Floats  # [step]
     setting_of_step: Ints | None = None  # [step]: which of a schedule's settings it has
@@ -35,13 +33,13 @@ class Subject:
         return found.indices, found.inverse_indices.ravel(), found.counts
 
 
-def subject_of(problem: Problem, head_loss: HeadLoss | None = None) -> Subject:
+def weighted_states(problem: Problem, head_loss: HeadLoss | None = None) -> WeightedStates:
     """All the states of a problem, which must be known before any design is."""
     conditions, law = throughout(problem), head_loss or TRUE_LAWS[problem.network.head_loss]
     if not problem.is_scheduled:
-        return Subject(conditions.steady, law, conditions.weight)
+        return WeightedStates(conditions.steady, law, conditions.weight)
     tolerances = EPANET._replace(loss_m=HEAD_ERROR_M)
-    return Subject(conditions.steady, law, conditions.weight, conditions.step, tolerances)
+    return WeightedStates(conditions.steady, law, conditions.weight, conditions.step, tolerances)
 
 
 def what_joins_states(problem: Problem) -> str | None:

@@ -1,4 +1,4 @@
-"""What a proof sets out to show: a line of AZP over each of a list of intervals of resilience."""
+"""The targets of a proof: a line of AZP over each of a list of intervals of resilience."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

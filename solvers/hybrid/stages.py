@@ -10,12 +10,12 @@ import numpy as np
 from scenarios.designs import Designs
 from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.clock import Clock
 from solvers.contract import Bound, Context, Result
 from solvers.hybrid.findings import Findings, anneal_job
 from solvers.hybrid.polishing import between, polish
-from solvers.hybrid.proving import Lead, Proof
+from solvers.hybrid.proving import NlpStart, Proof
 from solvers.jobs import Job, fair_share_s, run_jobs, spread_order
 from solvers.minlp.support import unmodelled_features
 from solvers.search.archive import front_capacity
@@ -25,7 +25,7 @@ DEFAULT_TIME_LIMIT_S = 90.0
 # Each is a share of the time that is left when its stage begins. Bounding gets the rest.
 _ANNEAL_SHARE, _POLISH_SHARE, _REANNEAL_SHARE = 0.12, 0.2, 0.1
 # Bounding pauses after each of these, to polish what it has not ruled out, and to anneal from that.
-_BOUNDING_SHARES, _LEAD_SHARE, _LEAD_ANNEAL_SHARE = (0.15, 0.25, 0.4), 0.04, 0.05
+_BOUNDING_SHARES, _IMPROVE_SHARE, _IMPROVE_ANNEAL_SHARE = (0.15, 0.25, 0.4), 0.04, 0.05
 # Annealing gains next to nothing after this long, or this long for each link of a large network.
 _ENOUGH_ANNEALING_S, _ENOUGH_PER_LINK_S = 25.0, 0.1
 _POLISHED_LEVELS = 50
@@ -108,22 +108,26 @@ class _Run:
     def _polish_at(self, levels: list[float], neighbours: int, clock: Clock) -> None:
         front = self.findings.front
         nearest = np.minimum(np.searchsorted(front.resilience, levels), len(front.designs) - 1)
-        leads = [Lead(front.designs[int(nearest[k])], levels[k]) for k in spread_order(len(levels))]
+        starts = [
+            NlpStart(front.designs[int(nearest[k])], levels[k]) for k in spread_order(len(levels))
+        ]
         share_s = fair_share_s(
             clock.left_s, len(levels) if neighbours else 1, self._context.workers
         )
-        self._follow(iter(leads), neighbours, share_s, clock)
+        self._follow(iter(starts), neighbours, share_s, clock)
 
-    def _follow(self, leads: Iterator[Lead], neighbours: int, share_s: float, clock: Clock) -> None:
+    def _follow(
+        self, starts: Iterator[NlpStart], neighbours: int, share_s: float, clock: Clock
+    ) -> None:
         rows: dict[str, list[float] | None] = {}
 
         def next_job() -> Job | None:
-            if clock.is_up or (lead := next(leads, None)) is None:
+            if clock.is_up or (start := next(starts, None)) is None:
                 return None
             self._say(f"polishing, {len(rows)} designs done")
             seconds = min(share_s, clock.left_s)
-            arguments = (self._problem, lead.design, lead.level, neighbours, seconds)
-            key = f"polish {lead.level!r} from {zlib.crc32(lead.design.to_rows().tobytes())}"
+            arguments = (self._problem, start.design, start.level, neighbours, seconds)
+            key = f"polish {start.level!r} from {zlib.crc32(start.design.to_rows().tobytes())}"
             return Job(key, polish, arguments, partial(rows.__setitem__, key))
 
         run_jobs(self._context.workers, next_job)
@@ -137,7 +141,7 @@ class _Run:
         if clock.is_up:
             return (), "time limit"
         self._say("bounding")
-        proof = Proof(subject_of(self._problem), findings.front, tolerance, self._context)
+        proof = Proof(weighted_states(self._problem), findings.front, tolerance, self._context)
         if not proof.can_tighten:
             proof.relax(clock)
             return proof.rows(), "time limit" if clock.is_up else "too large to tighten"
@@ -150,13 +154,13 @@ class _Run:
 
     def _improve(self, proof: Proof, tolerance: float) -> None:
         """A bound that stays low may point to a better design."""
-        before, clock = self.findings.front, self._clock.part(_LEAD_SHARE)
-        self._follow(proof.leads(), 0, clock.left_s, clock)
+        before, clock = self.findings.front, self._clock.part(_IMPROVE_SHARE)
+        self._follow(proof.starts(), 0, clock.left_s, clock)
         front = self.findings.front
         gain_m = lowest_azp_at(before.azp_m, before.resilience, front.resilience) - front.azp_m
         if (gain_m > tolerance * np.abs(front.azp_m)).any():
             blends = between(self._problem, self.findings.polished, len(front.designs) // 2)
-            self.anneal(self.capped(_LEAD_ANNEAL_SHARE), 1.0, blends)
+            self.anneal(self.capped(_IMPROVE_ANNEAL_SHARE), 1.0, blends)
 
     def result(self, bounds: tuple[Bound, ...], stop_reason: str) -> Result:
         findings = self.findings

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
-from solvers.bounding.states import Subject, subject_of, what_joins_states
+from solvers.bounding.states import WeightedStates, weighted_states, what_joins_states
 from solvers.clock import Clock
 from solvers.contract import Context, Result
 from solvers.hybrid.proving import Proof
@@ -25,9 +25,9 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
         limit_s = problem.case.run.time_limit_s
     search_s = limit_s and min(_SEARCH_SHARE * limit_s, _ENOUGH_SEARCHING_S)
     bounding_s = limit_s - search_s if limit_s and search_s else _DEFAULT_BOUNDING_S
-    subject = boundable(problem, bounding_s)
-    if isinstance(subject, str):
-        return _noted(_anneal(problem, context), subject)
+    states = boundable(problem, bounding_s)
+    if isinstance(states, str):
+        return _noted(_anneal(problem, context), states)
 
     def searching(fraction: float, message: str) -> None:
         context.progress(_SEARCH_SHARE * fraction, message)
@@ -42,7 +42,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
         done = min(bounding.elapsed_s / max(bounding.seconds, 1e-9), 1.0)
         context.progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done, message)
 
-    proof = Proof(subject, result.front, tolerance, context)
+    proof = Proof(states, result.front, tolerance, context)
     if proof.can_tighten:
         proof.run(result.front, bounding, say)
     elif problem.is_scheduled:
@@ -55,7 +55,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
     )
 
 
-def boundable(problem: Problem, seconds: float) -> Subject | str:
+def boundable(problem: Problem, seconds: float) -> WeightedStates | str:
     """Or why there can be no bounds in so long."""
     if problem.is_scheduled and (joins := what_joins_states(problem)):
         return f"{joins}, so a bound on steady states says nothing of the whole period"
@@ -63,13 +63,13 @@ def boundable(problem: Problem, seconds: float) -> Subject | str:
         return "EPANET cannot solve this network as exactly as they assume"
     if problem.is_scheduled and _size(problem) > _MOST_VALUES:
         return _TOO_LARGE
-    subject = subject_of(problem)
-    if features := unmodelled_features(subject.problem):
+    states = weighted_states(problem)
+    if features := unmodelled_features(states.problem):
         return f"they cannot model {features}"
-    states = len(subject.distinct[0])
-    if _SETUP_S * states * len(problem.network.links) > max(seconds, 1.0):
-        return f"its {states:,} states need more time; give a longer time limit"
-    return subject
+    count = len(states.distinct[0])
+    if _SETUP_S * count * len(problem.network.links) > max(seconds, 1.0):
+        return f"its {count:,} states need more time; give a longer time limit"
+    return states
 
 
 def _size(problem: Problem) -> int:

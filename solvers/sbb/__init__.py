@@ -20,16 +20,16 @@ class SpatialBranchAndBound(Solver[SbbOptions]):
 
     def decline(self, problem: Problem, options: SbbOptions) -> str | None:
         from solvers.minlp.support import unmodelled_features
-        from solvers.sbb.scheduled import held_states
+        from solvers.sbb.scheduled import steady_problem
 
-        features = unmodelled_features(held_states(problem), laws=("H-W",))
+        features = unmodelled_features(steady_problem(problem), laws=("H-W",))
         return features and f"it cannot model {features}"
 
     def prepare(self, problem: Problem, options: SbbOptions, context: Context) -> None:
         from solvers.bounding.root import compile_kernels
-        from solvers.sbb.scheduled import held_states
+        from solvers.sbb.scheduled import steady_problem
 
-        compile_kernels(held_states(problem), context)
+        compile_kernels(steady_problem(problem), context)
 
     def solve(self, problem: Problem, options: SbbOptions, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from solvers.bounding.relaxation.polyhedral import Polyhedron, Relaxed
+from solvers.bounding.relaxation.polyhedral import MilpPoint, Polyhedron
 from solvers.clock import Clock
 from solvers.minlp.model import AVAILABLE_WEIGHTS, AZP_WEIGHTS, Box, Model, State, surplus_weights
 from solvers.minlp.nlp import LocalSolver, Solution
@@ -27,7 +27,7 @@ class LeastAzp:
 
     def solve_milp(
         self, model: Model, box: Box, cut_off: float, clock: Clock
-    ) -> tuple[float, Relaxed | None]:
+    ) -> tuple[float, MilpPoint | None]:
         polyhedron = Polyhedron(model, box, self.level, math.inf)
         return polyhedron.solve_milp(AZP_WEIGHTS, clock)
 
@@ -49,7 +49,7 @@ class MostResilient:
 
     def solve_milp(
         self, model: Model, box: Box, cut_off: float, clock: Clock
-    ) -> tuple[float, Relaxed | None]:
+    ) -> tuple[float, MilpPoint | None]:
         """One step of Dinkelbach's iteration: if N - e D <= u, then N / D <= e + u / D."""
         level = -cut_off if cut_off < math.inf else 0.5  # any level gives a valid bound
         polyhedron = Polyhedron(model, box, -math.inf, self.azp_cap_m)

@@ -1,14 +1,11 @@
-"""`sbb` on a case with `schedule_hours`: a few held states, and each period's highest setting."""
+"""`sbb` under a schedule: a few steady states, and each period's highest setting."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from scenarios.conditions import (
-    Conditions,
-    at_times,
-)
+from scenarios.conditions import Conditions, at_times
 from scenarios.designs import Designs
 from scenarios.judging.scoring import judge
 from scenarios.problem import Problem
@@ -18,13 +15,13 @@ from solvers.contract import Front, Result, Workers
 from solvers.minlp.support import unmodelled_features
 
 
-def held_states(problem: Problem) -> Problem:
+def steady_problem(problem: Problem) -> Problem:
     """The problem that `sbb` solves, or declines."""
     return _conditions(problem).steady if problem.is_scheduled else problem
 
 
 def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: Workers) -> Result:
-    """Its bounds hold for the held states only, so they are dropped."""
+    """Its bounds hold for those steady states only, so they are dropped."""
     conditions = _conditions(problem)
     result, times = solve(conditions.steady), [each.time_s for each in conditions]
     found, steps = result.front.designs, conditions.step
@@ -37,7 +34,7 @@ def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: 
     claims = np.array([(job.result().azp_m[0], job.result().resilience[0]) for job in jobs])
     when = ", ".join(clock_time(problem.original, time) for time in sorted(times))
     note = (
-        f"It solved held states at {when}, and gave each PRV its highest setting in each period. "
+        f"It solved steady states at {when}, and gave each PRV its highest setting in each period. "
         "Its claims are the figures of the whole-period run, in which its designs may fail. "
         "It gives no bounds, as they would not hold for the whole period."
     )

@@ -126,8 +126,8 @@ class _Search:
             return
         # Under a lower cut-off, tightening again does more than branching.
         again = self._tightener and (from_nothing or self.cut_off < cut_off)
-        for part in [box] if again else split(model, box):
-            tree.push(max(bound, least), part)
+        for child in [box] if again else split(model, box):
+            tree.push(max(bound, least), child)
 
     def _is_empty(self, box: Box) -> bool:
         """Checks by LP what HiGHS says of a MILP with no solution, or the box would never go."""

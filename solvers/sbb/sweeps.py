@@ -1,4 +1,4 @@
-"""The two anchors, the two epsilon sweeps between them."""
+"""The two anchors of the front, and the two epsilon-constraint sweeps between them."""
 
 import math
 from functools import partial
@@ -11,7 +11,7 @@ from scenarios.problem import Problem
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import as_rows
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.bounding.targets import at_levels
 from solvers.bounding.tightening.step_lp import MAX_LINKS
 from solvers.clock import Clock
@@ -125,7 +125,7 @@ class _Sweeps:
     def solve(self, goals: list[Goal], weight: int) -> None:
         context, waiting, outcomes = self._context, list(goals), self._outcomes
         budget = math.inf if context.evaluations is None else context.evaluations - self._solves
-        allowances = [self._allowance(budget, len(goals), turn) for turn in range(len(goals))]
+        allowances = [self._allowance(budget, len(goals), place) for place in range(len(goals))]
         pooled_s = self._pool_s / max(self._left, len(goals))
         self._waves += 1
         self._open |= dict.fromkeys(goals)
@@ -163,9 +163,9 @@ class _Sweeps:
             fair_share_s(self._sweep_clock.left_s, self._left, self._context.workers), pooled_s
         )
 
-    def _allowance(self, budget: float, count: int, turn: int) -> float:
+    def _allowance(self, budget: float, count: int, place: int) -> float:
         """NLP solves for one of `count` levels."""
-        share = (budget + count - 1 - turn) // count if budget < math.inf else budget
+        share = (budget + count - 1 - place) // count if budget < math.inf else budget
         return share if self._has_clock else min(share, _SOLVES_WITHOUT_A_CLOCK)
 
     def _starts(self, goal: Goal) -> list[State]:
@@ -197,9 +197,9 @@ class _Sweeps:
         levels, best = levels[np.isfinite(best)], best[np.isfinite(best)]
         is_open = self._superset.at(levels) < best - options.tolerance * np.abs(best)
         if is_open.any():
-            levels, subject = levels[is_open], subject_of(self._problem, options.head_loss)
+            levels, states = levels[is_open], weighted_states(self._problem, options.head_loss)
             targets = at_levels(levels, best[is_open], options.tolerance)
-            bounds = prove_levels(subject, targets, self._context.workers, clock, self._say)
+            bounds = prove_levels(states, targets, self._context.workers, clock, self._say)
             for level, bound in zip(levels.tolist(), bounds.tolist(), strict=True):
                 self._superset.raise_to(level, bound)
 

@@ -1,4 +1,4 @@
-"""Splits a box in two, where its relaxation is loosest. Every state is in one of the halves."""
+"""Branching on one box, where its relaxation is loosest. Every state is in one of the halves."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Chooses the price of resilience for each interval. Any price gives a valid bound."""
+"""The best price of resilience (its Lagrange multiplier) for each interval. Any is valid."""
 
 import numpy as np
 

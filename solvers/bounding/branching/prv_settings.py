@@ -1,4 +1,4 @@
-"""The settings of a case's PRVs, which are no variables of the model but are read off its states.
+"""Branching on PRV settings, which are no variables of the model but are read off its states.
 
 A schedule gives many steps one setting. A proof uses that by splitting the setting's range: a PRV
 that throttles has its outlet within the range, one that is wide open under the top of it, and one

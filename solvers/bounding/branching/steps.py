@@ -1,4 +1,4 @@
-"""A subject as a worker holds it: each distinct steady state, as a reduced model with its LP."""
+"""The distinct steady states as a worker holds them: each as a reduced model with its LP."""
 
 import pickle
 import uuid
@@ -9,9 +9,9 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from solvers.bounding.branching.prv_settings import Valves, find_valves
-from solvers.bounding.relaxation.energy import Energy, energy_of
+from solvers.bounding.relaxation.energy import EnergyCut, energy_cut
 from solvers.bounding.relaxation.reduction import reduce_model
-from solvers.bounding.states import Subject
+from solvers.bounding.states import WeightedStates
 from solvers.bounding.tightening.step_lp import StepLp
 from solvers.minlp.law import FLOW_UNIT_M3_S
 from solvers.minlp.model import Box, Model, build_model
@@ -20,8 +20,8 @@ _TABLEAU_ENTRIES = 5_000_000  # in all the LPs that a worker keeps
 
 
 @dataclass(frozen=True)
-class Packed:
-    """A subject that is cheap to send with every job. A worker opens it once."""
+class PackedStates:
+    """Cheap to send with every job. A worker unpacks them once."""
 
     key: str
     content: bytes = field(compare=False)
@@ -32,8 +32,8 @@ class Step:
     model: Model
     root: Box
     valves: Valves
-    energy: Energy
-    setting: int  # which of a part's ranges of settings it has
+    energy: EnergyCut
+    setting: int  # which of a tree node's ranges of settings it has
     importance: float  # turns an area of flow times drop into metres of AZP, roughly
 
 
@@ -53,19 +53,19 @@ class Steps(tuple[Step, ...]):
         return StepLp(self[index].model, self[index].root.copy())
 
 
-def pack(subject: Subject) -> Packed:
-    return Packed(uuid.uuid4().hex, pickle.dumps(subject))
+def pack(states: WeightedStates) -> PackedStates:
+    return PackedStates(uuid.uuid4().hex, pickle.dumps(states))
 
 
 @lru_cache(maxsize=3)  # several solvers may share a worker
-def opened(packed: Packed) -> Steps:
-    subject: Subject = pickle.loads(packed.content)
-    return Steps([_step(subject, step) for step in subject.distinct[0].tolist()])
+def unpack(packed: PackedStates) -> Steps:
+    states: WeightedStates = pickle.loads(packed.content)
+    return Steps([_step(states, step) for step in states.distinct[0].tolist()])
 
 
-def _step(subject: Subject, step: int) -> Step:
-    problem, share = subject.problem, subject.shares[step]
-    model, box = build_model(problem, subject.head_loss, subject.tolerances, [step])
+def _step(states: WeightedStates, step: int) -> Step:
+    problem, share = states.problem, states.shares[step]
+    model, box = build_model(problem, states.head_loss, states.tolerances, [step])
     weight = share * problem.step_count
     weighted = model._replace(
         head_terms=weight * model.head_terms,
@@ -73,9 +73,9 @@ def _step(subject: Subject, step: int) -> Step:
         constant_terms=weight * model.constant_terms,
     )
     reduced = reduce_model(weighted, box)
-    energy = energy_of(problem, step, model, box, subject.tolerances, weight)
+    energy = energy_cut(problem, step, model, box, states.tolerances, weight)
     valves = find_valves(problem, model, reduced.modes)
-    setting = 0 if subject.setting_of_step is None else int(subject.setting_of_step[step])
+    setting = 0 if states.setting_of_step is None else int(states.setting_of_step[step])
     demand = np.abs(problem.network.demand_m3_s).sum(axis=1)
     flow = model.total_demand + 0.01 * demand.max() / FLOW_UNIT_M3_S
     return Step(reduced.model, reduced.box, valves, energy, setting, share / flow)

@@ -1,7 +1,8 @@
-"""A cell: a box of one step's states, with what its relaxation proves of the three sums.
+"""A Lagrangian subproblem: one step's states within a box, with the bounds of its relaxation.
 
-A table holds, for each price p and for two levels e, a lower bound on AZP - p (N - e D) over the
-cell's states. Such a least value is concave in e, so tables may be interpolated between levels.
+Its table holds, for each price p and for two levels e, a lower bound on AZP - p (N - e D) over the
+box. The price is the Lagrange multiplier of the row N - e D >= 0. Such a least value is concave
+in e, so tables may be interpolated between levels.
 """
 
 from dataclasses import dataclass, replace
@@ -21,8 +22,8 @@ UNKNOWN = 1e7  # metres; sums of so many stay exact enough, as infinities would 
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """Where a cell's relaxation is loose. It only steers the work."""
+class RelaxedOptimum:
+    """Of a subproblem, with where its relaxation is loose. It only steers the work."""
 
     looseness: Floats  # [link]
     misfits: Floats  # [mode]: of the relaxed optimum that mattered last
@@ -32,24 +33,24 @@ class Survey:
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """Cells share their arrays, so none is changed in place."""
+class Subproblem:
+    """Subproblems share their arrays, so none is changed in place."""
 
     box: Box
     table: Floats  # [level, price]
     available: tuple[float, float] = (-UNKNOWN, UNKNOWN)  # the range of D
-    is_stale: bool = True  # whether a round of tightening is likely to pay
-    survey: Survey | None = None  # None if it needs one before anything else
+    needs_obbt: bool = True  # whether a round of OBBT is likely to pay
+    optimum: RelaxedOptimum | None = None  # None if it must be solved before anything else
 
     @property
     def area(self) -> float:
-        return UNKNOWN if self.survey is None else float(self.survey.looseness.sum())
+        return UNKNOWN if self.optimum is None else float(self.optimum.looseness.sum())
 
     @property
     def score(self) -> float:
-        return UNKNOWN if self.survey is None else float(self.survey.scores.max())
+        return UNKNOWN if self.optimum is None else float(self.optimum.scores.max())
 
-    def between(self, shares: Floats) -> "Cell":
+    def between(self, shares: Floats) -> "Subproblem":
         """For two levels that lie these shares of the way between the present two."""
         return replace(self, table=interpolated(self.table, shares))
 
@@ -59,8 +60,8 @@ def split_score(misfit: Floats, area: Floats) -> Floats:
     return (misfit + 1e-3 * area) ** 0.7 * np.maximum(area, misfit) ** 0.3
 
 
-def first_cell(box: Box) -> Cell:
-    return Cell(box, np.tile(-UNKNOWN * (1 + PRICES), (2, 1)))
+def root_subproblem(box: Box) -> Subproblem:
+    return Subproblem(box, np.tile(-UNKNOWN * (1 + PRICES), (2, 1)))
 
 
 def interpolated(table: Floats, shares: Floats) -> Floats:
@@ -73,8 +74,8 @@ def weights(level: float, prices: Floats = PRICES) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Visit:
-    """What a round of tightening is for."""
+class ObbtRound:
+    """What a round of optimisation-based bound tightening aims at."""
 
     levels: Floats  # the table's two
     goal: Floats  # the weights of the sums that matter now
@@ -83,13 +84,15 @@ class Visit:
     accuracy_m: float
 
 
-def tightened(lp: StepLp, valves: Valves, cell: Cell, visit: Visit, clock: Clock) -> Cell | None:
-    """After one round, and with a new survey. None if no state is left."""
-    box, goal, limits = cell.box.copy(), visit.goal[None], visit.limits
-    box.alive[~visit.allowed] = False
+def tightened(
+    lp: StepLp, valves: Valves, subproblem: Subproblem, obbt: ObbtRound, clock: Clock
+) -> Subproblem | None:
+    """After one round, and with a new relaxed optimum. None if no state is left."""
+    box, goal, limits = subproblem.box.copy(), obbt.goal[None], obbt.limits
+    box.alive[~obbt.allowed] = False
     if not lp.is_possible(box):
         return None
-    if cell.survey is not None:
+    if subproblem.optimum is not None:
         if lp.least_sums(box, goal, limits)[0] == np.inf:
             return None
         area = lp.looseness(box)
@@ -97,22 +100,22 @@ def tightened(lp: StepLp, valves: Valves, cell: Cell, visit: Visit, clock: Clock
             box, limits, clock.part(0.5), area >= _NEGLIGIBLE_AREA * np.quantile(area, 0.9)
         ):
             return None
-    (low, high), (least, most) = visit.levels, cell.available
+    (low, high), (least, most) = obbt.levels, subproblem.available
     lines = [weights(low)]
-    if (high - low) * (most - least) > visit.accuracy_m / 4:  # or the first level gives the second
+    if (high - low) * (most - least) > obbt.accuracy_m / 4:  # or the first level gives the second
         lines.append(weights(high)[::-1])
     ends = [AVAILABLE_WEIGHTS[None], -AVAILABLE_WEIGHTS[None]]
-    bounds = lp.least_along(box, [*ends, *lines, goal], visit.accuracy_m, limits)
+    bounds = lp.least_along(box, [*ends, *lines, goal], obbt.accuracy_m, limits)
     if bounds[0] == np.inf:
         return None
     least, most = max(least, bounds[0]), min(most, -bounds[1])
     rows = bounds[2:-1].reshape(len(lines), -1)
-    table = np.maximum(cell.table, [rows[0], rows[0] + PRICES * (high - low) * least])
+    table = np.maximum(subproblem.table, [rows[0], rows[0] + PRICES * (high - low) * least])
     if len(lines) > 1:
         table[1] = np.maximum(table[1], rows[1, ::-1])
     flow, head = lp.point
     point = np.column_stack([flow, head[lp.model.start] - head[lp.model.end]])
     area, misfits = lp.looseness(box), lp.misfits(box)
     scores = split_score(np.minimum.reduceat(misfits, lp.model.first_mode[:-1]), area)
-    survey = Survey(area, misfits, scores, point, valves.read(lp.model, flow, head))
-    return Cell(box, table, (least, most), True, survey)
+    optimum = RelaxedOptimum(area, misfits, scores, point, valves.read(lp.model, flow, head))
+    return Subproblem(box, table, (least, most), True, optimum)

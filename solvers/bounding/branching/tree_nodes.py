@@ -1,8 +1,8 @@
-"""A part of a proof: some layouts, some intervals of resilience, and cells for every step.
+"""A branch-and-bound node: some layouts and intervals of resilience, and each step's subproblems.
 
 Given the layout, only resilience joins the steps. For any price p >= 0, a design that reaches a
-level e has AZP >= the sum over steps of the least AZP_t - p (N_t - e D_t) in that step's cells.
-Every design under the targets is, at each level that it reaches, in some part.
+level e has AZP >= the sum over steps of the least AZP_t - p (N_t - e D_t) in that step's
+subproblems. Every design under the targets is, at each level that it reaches, in some tree node.
 """
 
 from dataclasses import dataclass, replace
@@ -11,16 +11,16 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from solvers.bounding.branching.pricing import best_prices
-from solvers.bounding.branching.subproblems import PRICES, Cell, interpolated
+from solvers.bounding.branching.subproblems import PRICES, Subproblem, interpolated
 from solvers.bounding.targets import Targets
 
-# Offsets on the grid of prices from those that matter, at which a cell is given a limit.
+# Offsets on the grid of prices from those that matter, at which a subproblem is given a limit.
 _NEAR = np.array([-150, -60, -25, -10, -3, 3, 10, 25, 60, 150])
 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """For each of a part's intervals, the bound at the price that is best against its target."""
+    """For each of a node's intervals, the bound at the price that is best against its target."""
 
     price: Ints  # [interval]
     azp_m: Floats  # [interval, end]
@@ -32,12 +32,12 @@ class Lines:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class TreeNode:
     options: Bools  # [option]: those that its layouts may take
     first: int  # its first interval
-    levels: Floats  # [interval, end]. Its cells' tables are for the first and the last
-    cells: tuple[tuple[Cell, ...], ...]  # [step]
-    copies: Ints  # [step]: so many are alike, and each may be in any of its cells
+    levels: Floats  # [interval, end]. Its subproblems' tables are for the first and the last
+    subproblems: tuple[tuple[Subproblem, ...], ...]  # [step]
+    copies: Ints  # [step]: so many are alike, and each may be in any of its subproblems
     settings: Floats | None  # [setting of a schedule, prv, LOW or HIGH]
 
     @property
@@ -56,8 +56,8 @@ class Part:
         """[step, level, price]"""
         return np.array(
             [
-                np.min([cell.table for cell in cells], axis=0) if len(cells) > 1 else cells[0].table
-                for cells in self.cells
+                np.min([each.table for each in group], axis=0) if len(group) > 1 else group[0].table
+                for group in self.subproblems
             ]
         )
 
@@ -70,44 +70,54 @@ class Part:
         azp_m = low + shares * (high - low)
         return Lines(price, azp_m, target - azp_m)
 
-    def lowest_cells(self, level: float, price: int) -> list[list[Cell]]:
+    def lowest_subproblems(self, level: float, price: int) -> list[list[Subproblem]]:
         """[step]: at the price and next to it, since the best price is often where two tie."""
         around, lowest = [price, *neighbours(price)], []
-        for cells in self.cells:
+        for subproblems in self.subproblems:
             places = [0]
-            if len(cells) > 1:
-                low, high = np.array([cell.table for cell in cells])[..., around].transpose(1, 0, 2)
+            if len(subproblems) > 1:
+                tables = np.array([each.table for each in subproblems])
+                low, high = tables[..., around].transpose(1, 0, 2)
                 places = (low + self.shares(level) * (high - low)).argmin(axis=0).tolist()
-            lowest.append([cells[place] for place in dict.fromkeys(places)])
+            lowest.append([subproblems[place] for place in dict.fromkeys(places)])
         return lowest
 
     def total(self, least: Floats) -> Floats:
         return (self.copies @ least.reshape(len(least), -1)).reshape(least.shape[1:])
 
-    def within(self, first: int, stop: int) -> "Part":
+    def within(self, first: int, stop: int) -> "TreeNode":
         """For some of its own intervals, counted from its first."""
         if stop - first == len(self.levels):
             return self
         levels = self.levels[first:stop]
         shares = self.shares(levels.ravel()[[0, -1]])
-        cells = tuple(tuple(cell.between(shares) for cell in cells) for cells in self.cells)
-        return replace(self, first=self.first + first, levels=levels, cells=cells)
+        subproblems = tuple(
+            tuple(each.between(shares) for each in group) for group in self.subproblems
+        )
+        return replace(self, first=self.first + first, levels=levels, subproblems=subproblems)
 
-    def halves(self) -> list["Part"]:
+    def halves(self) -> list["TreeNode"]:
         """By level. It must have two intervals or more."""
         count, starts = len(self.levels), self.levels[:, 0]
         middle = np.searchsorted(starts, (self.levels[0, 1] + self.span[1]) / 2).clip(1, count - 1)
-        stale = tuple(tuple(replace(cell, is_stale=True) for cell in cells) for cells in self.cells)
-        part = replace(self, cells=stale)
-        return [part.within(0, middle), part.within(middle, count)]
+        due = tuple(
+            tuple(replace(each, needs_obbt=True) for each in group) for group in self.subproblems
+        )
+        node = replace(self, subproblems=due)
+        return [node.within(0, middle), node.within(middle, count)]
 
-    def with_cells(self, step: int, cells: list[Cell]) -> "Part":
-        return replace(self, cells=(*self.cells[:step], tuple(cells), *self.cells[step + 1 :]))
+    def siblings(self, step: int, subproblem: Subproblem) -> list[Subproblem]:
+        """The step's other subproblems."""
+        return [each for each in self.subproblems[step] if each is not subproblem]
+
+    def with_subproblems(self, step: int, subproblems: list[Subproblem]) -> "TreeNode":
+        before, after = self.subproblems[:step], self.subproblems[step + 1 :]
+        return replace(self, subproblems=(*before, tuple(subproblems), *after))
 
     def limits(
-        self, cell: Cell, others: Floats, targets: Targets, lines: Lines, prices: Ints
+        self, subproblem: Subproblem, others: Floats, targets: Targets, lines: Lines, prices: Ints
     ) -> Floats:
-        """Rows that hold wherever the cell is in a design under the targets; `lines` are its own.
+        """Rows that hold of the subproblem in any design under the targets; `lines` are its own.
 
         At level e, that means AZP_t - p N_t + p e D_t <= target - others. One row must serve all
         the open intervals, so it takes one e of three, and allows for the rest by D's range.
@@ -115,7 +125,7 @@ class Part:
         levels = self.levels[lines.is_open].ravel()
         room = targets.azp_m[self.intervals][lines.is_open].reshape(-1, 1)
         room = room - interpolated(others[:, prices], self.shares(levels))
-        price, (least, most) = PRICES[prices], cell.available
+        price, (least, most) = PRICES[prices], subproblem.available
         taken = np.linspace(levels[0], levels[-1], 3)
         apart = (taken[:, None] - levels)[..., None]
         limit = (room + price * apart * np.where(apart > 0, most, least)).max(axis=1)

@@ -1,4 +1,4 @@
-"""What a set of multipliers proves. Any multipliers are safe: poor ones only prove less.
+"""The lower bound that a set of multipliers proves. Any are safe: poor ones only prove less.
 
 Multiplying each hydraulic equation by a number, and adding weighted AZP, N and D, gives a sum
 with one term for each head and one for each link. Each term has a least value in the box, found

@@ -1,4 +1,4 @@
-"""A limit that every state keeps and the relaxation does not: without pumps, no power is gained.
+"""A valid inequality that the relaxation lacks: without pumps, no power is gained.
 
 Todini's D less N is the power that the links lose. Water takes paths from sources to where it is
 drawn, and along each the head can rise only by the tolerances of its links.
@@ -16,7 +16,7 @@ from solvers.minlp.modes import Tolerances
 
 
 @dataclass(frozen=True)
-class Energy:
+class EnergyCut:
     """In the units of N and D. Both are inf where the limit does not hold."""
 
     gain_per_flow: float
@@ -32,13 +32,13 @@ class Energy:
         return np.array([[0.0, 1.0, -1.0, self.gain + self.gain_per_flow * flow]])
 
 
-def energy_of(
+def energy_cut(
     problem: Problem, step: int, model: Model, box: Box, tolerances: Tolerances, weight: float
-) -> Energy:
+) -> EnergyCut:
     """`model` is as built for the step, whose sums are then multiplied by `weight`."""
     if (problem.network.demand_m3_s[step, ~problem.counted] > 0).any():
-        return Energy(np.inf, np.inf)  # an excluded junction may draw water under the ground
+        return EnergyCut(np.inf, np.inf)  # an excluded junction may draw water under the ground
     scale = weight * FLOW_UNIT_M3_S / problem.consumption_m3_s.sum()
     valves = np.count_nonzero(np.diff(model.first_mode) > 1)
     rise_m = len(model.start) * tolerances.loss_m + valves * tolerances.status_head_m
-    return Energy(scale * rise_m, scale * valves * tolerances.status_flow * np.ptp(box.head))
+    return EnergyCut(scale * rise_m, scale * valves * tolerances.status_flow * np.ptp(box.head))

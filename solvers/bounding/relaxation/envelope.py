@@ -1,4 +1,4 @@
-"""Polygons that contain each mode's set of (flow, drop) points.
+"""Polyhedral envelopes: polygons that contain each mode's set of (flow, drop) points.
 
 A head-loss curve is cut at knots. It is the sum of a convex and a concave function, and on a piece
 each lies between its chord and its tangents at the two ends. So the piece lies between two apexes,

@@ -39,8 +39,8 @@ _Block = tuple[list[object], Floats, Floats]  # rows over (weights, heads, optio
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """A relaxed optimum. It keeps the design's rules, and only roughly the hydraulics."""
+class MilpPoint:
+    """The MILP's best point. It keeps the design's rules, and only roughly the hydraulics."""
 
     options: Ints  # [decision]
     flow: Floats
@@ -78,7 +78,7 @@ class Polyhedron:
         bound = apply_multipliers(self._model, self._box, self._scratch, multipliers, math.inf)
         return bound - float(prices @ self._limits)
 
-    def solve_milp(self, goal: Floats, clock: Clock) -> tuple[float, Relaxed | None]:
+    def solve_milp(self, goal: Floats, clock: Clock) -> tuple[float, MilpPoint | None]:
         """HiGHS's dual bound on goal @ sums, and its best point. A failure gives -inf."""
         model, status = self._model, highspy.HighsModelStatus
         highs = self._run(goal, self._hydraulic_rows() + self._design_rows(), clock, is_milp=True)
@@ -97,7 +97,7 @@ class Polyhedron:
             return bound - _SOLVER_TOLERANCE, None
         sizes = np.cumsum([len(self._mode), len(model.demand)])
         weight, head, taken = np.split(np.array(highs.getSolution().col_value), sizes)
-        best = Relaxed(np.flatnonzero(taken > 0.5), self._flow @ weight, head)
+        best = MilpPoint(np.flatnonzero(taken > 0.5), self._flow @ weight, head)
         return bound - _SOLVER_TOLERANCE, best
 
     def _hydraulic_rows(self) -> list[_Block]:

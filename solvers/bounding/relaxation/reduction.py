@@ -1,4 +1,4 @@
-"""The same model of one step with fewer links: without trees, and with each chain as one link.
+"""Network reduction: one step's model without trees, and with each chain as one link.
 
 Every state of the full model is one of the reduced model, with the same sums to within
 `term_errors`. Only plain links are touched: those with one mode, a curve.

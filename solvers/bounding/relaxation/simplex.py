@@ -23,7 +23,7 @@ _PIVOT = 1e-8
 _PERTURBATION = 1e-5
 
 
-class Outcome(IntEnum):
+class LpStatus(IntEnum):
     OPTIMAL = 0
     INFEASIBLE = 1  # `dual` and `goal` hold a ray
     UNFINISHED = 2
@@ -143,13 +143,13 @@ def primal_simplex(lp: Simplex, rows: Rows, limit: int, enough: float) -> int:
         slack[row] = rows.values[row, 3] - left_side(rows, row, point)
     for _ in range(limit):
         if left_side(lp.goal, 0, point) <= enough:
-            return Outcome.ENOUGH.value
+            return LpStatus.ENOUGH.value
         slot, steepest = -1, 0.0
         for k in range(len(dual)):
             if dual[k] < -_OPTIMAL and dual[k] * dual[k] > steepest * norm[k]:
                 slot, steepest = k, dual[k] * dual[k] / (norm[k] + 1e-30)
         if slot < 0:
-            return Outcome.OPTIMAL.value
+            return LpStatus.OPTIMAL.value
         edge = lp.tableau[slot]
         for row in range(count):
             climb[row] = left_side(rows, row, edge)
@@ -172,7 +172,7 @@ def primal_simplex(lp: Simplex, rows: Rows, limit: int, enough: float) -> int:
             slack[row] -= step * climb[row]
         _rates(lp.tableau, rows, blocking, rates)
         _pivot(lp, slot, rows, blocking, rates)
-    return Outcome.UNFINISHED.value
+    return LpStatus.UNFINISHED.value
 
 
 @loose_routine
@@ -191,7 +191,7 @@ def dual_simplex(lp: Simplex, rows: Rows, limit: int) -> int:
             if excess > worst:
                 violated, worst = row, excess
         if violated < 0:
-            return Outcome.OPTIMAL.value
+            return LpStatus.OPTIMAL.value
         _rates(lp.tableau, rows, violated, rates)
         reach = 1e30
         for k in range(len(dual)):
@@ -205,7 +205,7 @@ def dual_simplex(lp: Simplex, rows: Rows, limit: int) -> int:
             for k in range(len(dual)):
                 dual[k] = rates[k]
             _copy_row(rows, violated, lp.goal, 0)
-            return Outcome.INFEASIBLE.value
+            return LpStatus.INFEASIBLE.value
         dual[slot] = max(dual[slot], 0.0)
         _pivot(lp, slot, rows, violated, rates)
-    return Outcome.UNFINISHED.value
+    return LpStatus.UNFINISHED.value

@@ -1,4 +1,4 @@
-"""Optimisation-based bound tightening: one LP for each end of each link's range.
+"""Optimisation-based bound tightening (OBBT): one LP for each end of each link's range.
 
 Each LP starts from the last one's vertex, and takes the end that is nearest to it next (Gleixner,
 Berthold, Mueller & Weltge, 2017). Its multipliers are applied to the whole box at once.
@@ -20,7 +20,7 @@ from solvers.bounding.relaxation.linear_program import (
     sum_variables,
     write_rows,
 )
-from solvers.bounding.relaxation.simplex import Outcome, Rows, dual_simplex, price, primal_simplex
+from solvers.bounding.relaxation.simplex import LpStatus, Rows, dual_simplex, price, primal_simplex
 from solvers.bounding.tightening.propagation import propagate
 from solvers.hydraulics.compiling import inlined, kernel, routine, spliced
 from solvers.minlp.law import DARCY, M, R
@@ -67,18 +67,18 @@ def _least(
 ) -> tuple[float, bool]:
     """One LP: its bound, which is inf if the box is empty, and whether it ended at an optimum."""
     lp = relaxation.lp
-    limit, outcome = _PIVOTS_PER_DIMENSION * (len(lp.dual) + 5), Outcome.OPTIMAL.value
+    limit, status = _PIVOTS_PER_DIMENSION * (len(lp.dual) + 5), LpStatus.OPTIMAL.value
     set_row(lp.goal, 0, sum_variables(model), (*goal, 0.0))
     if not is_warm:
         restart(model, box, relaxation)
-        outcome = dual_simplex(lp, rows, limit)
-    if outcome == Outcome.INFEASIBLE.value and _is_empty(model, box, relaxation, limits):
+        status = dual_simplex(lp, rows, limit)
+    if status == LpStatus.INFEASIBLE.value and _is_empty(model, box, relaxation, limits):
         return np.inf, False
-    if outcome == Outcome.OPTIMAL.value:
+    if status == LpStatus.OPTIMAL.value:
         price(lp)
-        outcome = primal_simplex(lp, rows, limit, -np.inf)
+        status = primal_simplex(lp, rows, limit, -np.inf)
     bound = _checked_bound(model, box, relaxation, goal, limits, ceiling)
-    return bound, outcome == Outcome.OPTIMAL.value
+    return bound, status == LpStatus.OPTIMAL.value
 
 
 @kernel
@@ -185,7 +185,7 @@ def tighten(
             rows = write_rows(model, box, relaxation, limits)
             if not healthy or lp.work[0] > _PIVOTS_BETWEEN_RESTARTS:
                 restart(model, box, relaxation)
-            if dual_simplex(lp, rows, limit) != Outcome.OPTIMAL.value:
+            if dual_simplex(lp, rows, limit) != LpStatus.OPTIMAL.value:
                 if _is_empty(model, box, relaxation, limits):
                     return False
                 if not healthy:  # a fresh start did not help, so leave the box as it is
@@ -198,9 +198,9 @@ def tighten(
         if link < 0:
             break
         least, width = _aim(model, box, relaxation, link, side)
-        outcome = primal_simplex(lp, rows, limit, least + _WORTH_PROVING * width)
-        healthy = outcome != Outcome.UNFINISHED.value
-        if outcome != Outcome.ENOUGH.value and _is_empty(model, box, relaxation, limits):
+        status = primal_simplex(lp, rows, limit, least + _WORTH_PROVING * width)
+        healthy = status != LpStatus.UNFINISHED.value
+        if status != LpStatus.ENOUGH.value and _is_empty(model, box, relaxation, limits):
             return False
         solved += 1
     return propagate(model, box, relaxation.scratch, passes)

@@ -1,4 +1,4 @@
-"""Shrinks a box by interval arithmetic on one constraint at a time. No state is ever lost."""
+"""Bound propagation: interval arithmetic on one constraint at a time. No state is ever lost."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Runs the compiled LPs of one step, on a clock."""
+"""The LPs of one step, for its bounds and for OBBT: runs their kernels on a clock."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Tightens a box of all steps under a level and a cut-off, with one small LP for each step.
+"""OBBT on a box of all steps, under a level and a cut-off, with one small LP for each step.
 
 A design with resilience >= e and AZP <= c has, for every price p >= 0,
 
@@ -78,8 +78,8 @@ class Tightener:
         return float(bounds.max())
 
     def _add_goals(self, box: Box, goals: Floats, cap: float) -> None:
-        parts = zip(self._steps, self._parts(box), strict=True)
-        least = [step.least_sums(part, goals, NO_LIMITS) for step, part in parts]
+        pairs = zip(self._steps, self._step_boxes(box), strict=True)
+        least = [step.least_sums(own, goals, NO_LIMITS) for step, own in pairs]
         self._least = np.hstack([self._least, np.maximum(least, -1e30)])
         self._goals = np.vstack([self._goals, goals])
         self._caps = np.append(self._caps, [cap] * len(goals))
@@ -92,18 +92,18 @@ class Tightener:
         return np.column_stack([self._goals, room])[room < 1e20]
 
     def _round(self, box: Box, clock: Clock) -> bool:
-        for index, (step, part) in enumerate(zip(self._steps, self._parts(box), strict=True)):
-            if not step.tighten(part, self._limits(index), clock):
+        for index, (step, own) in enumerate(zip(self._steps, self._step_boxes(box), strict=True)):
+            if not step.tighten(own, self._limits(index), clock):
                 return False
             if index + 1 < len(self._steps) and not clock.is_up:  # pass on what it has shown
                 self._least[index] = np.maximum(
-                    self._least[index], step.least_sums(part, self._goals)
+                    self._least[index], step.least_sums(own, self._goals)
                 )
                 if self._is_over_a_cap() or not is_possible(self._model, box):
                     return False
         return True
 
-    def _parts(self, box: Box) -> list[Box]:
+    def _step_boxes(self, box: Box) -> list[Box]:
         """Each step's box, as views."""
         ends = np.cumsum([len(step.model.kind) for step in self._steps])[:-1]
         by_mode = (np.split(array, ends) for array in (box.alive, box.flow, box.drop))

@@ -1,4 +1,4 @@
-"""Runs proofs for a number of moves, so that no test depends on the clock."""
+"""Runs proofs for a number of refinement steps, so that no test depends on the clock."""
 
 import itertools
 from unittest.mock import patch
@@ -8,14 +8,14 @@ import numpy as np
 from scenarios.pareto import bound_at
 from solvers.bounding import prover
 from solvers.bounding.rows import least_possible_m, sloping_rows
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.bounding.targets import along_front
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers
 
 
-def for_moves(count):
-    """A clock, and a progress callback that stops it after so many turns."""
+def for_jobs(count):
+    """A clock, and a progress callback that stops it after so many jobs."""
     clock, made = Clock(), itertools.count()
 
     def say(_):
@@ -27,13 +27,13 @@ def for_moves(count):
 
 def prove(problem, azp_m, resilience, moves, tolerance=0.001):
     """The rows, where the prover is told of this front."""
-    subject = subject_of(problem)
+    states = weighted_states(problem)
     targets = along_front(azp_m, resilience, 5, tolerance)
-    proof = prover.Prover(subject, targets, InlineWorkers())
-    with patch.object(prover, "_MOST_TURN_S", 0.0):
-        proof.run(*for_moves(moves))
+    proof = prover.Prover(states, targets, InlineWorkers())
+    with patch.object(prover, "_MOST_JOB_S", 0.0):
+        proof.run(*for_jobs(moves))
     floor_m = least_possible_m(problem)
-    return sloping_rows(subject.head_loss, targets.levels, proof.bounds, floor_m)
+    return sloping_rows(states.head_loss, targets.levels, proof.bounds, floor_m)
 
 
 def columns(rows):

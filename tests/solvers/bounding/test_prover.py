@@ -5,7 +5,7 @@ from solvers.bounding import prover, worker
 from solvers.bounding.levels import prove_levels
 from solvers.bounding.root import tight_root
 from solvers.bounding.rows import sloping_rows
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.bounding.targets import along_front, at_levels
 from solvers.clock import Clock
 from solvers.contract import InlineWorkers
@@ -20,7 +20,7 @@ def gaps(name, tolerance, seconds=300.0):
     levels = np.linspace(0, verdicts.resilience[verdicts.feasible].max(), 5)
     lowest = lowest_feasible(verdicts, levels)
     targets, clock = at_levels(levels, lowest, tolerance), Clock(seconds)
-    bounds = prove_levels(subject_of(problem), targets, InlineWorkers(), clock, lambda _: None)
+    bounds = prove_levels(weighted_states(problem), targets, InlineWorkers(), clock, lambda _: None)
     return 1 - bounds / lowest
 
 
@@ -35,7 +35,7 @@ def test_a_wrong_incumbent_cannot_make_a_bound_false(name):
     assert -0.2 < depth_under(prove(problem, 1.3 * azp_m, resilience, 150), azp_m, resilience) <= 0
 
 
-def test_parts_that_are_set_aside_for_memory_still_hold_the_bound_down(monkeypatch):
+def test_nodes_that_are_set_aside_for_memory_still_hold_the_bound_down(monkeypatch):
     monkeypatch.setattr(prover, "_MOST_BYTES", 1)
     problem, azp_m, resilience = feasible("two steps")
     assert depth_under(prove(problem, 1.3 * azp_m, resilience, 150), azp_m, resilience) <= 0

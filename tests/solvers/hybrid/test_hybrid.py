@@ -9,13 +9,13 @@ from scenarios.judging.scoring import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.bounding import prover
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.contract import Context, Front
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.polishing import polish
 from solvers.hybrid.proving import Proof
 from tests.builders import make_problem, utility_network
-from tests.solvers.bounding.proofs import depth_under, for_moves, proven_at
+from tests.solvers.bounding.proofs import depth_under, for_jobs, proven_at
 from tests.solvers.bounding.random_zones import random_zone
 from tests.solvers.small_cases import CASES, enumerated, lowest_feasible
 
@@ -86,12 +86,12 @@ def test_a_proof_that_fails_leads_to_a_better_design():
     problem, designs, verdicts = enumerated("two sources")
     too_high = 1.05 * lowest_feasible(verdicts, [0.4])[0]
     front = Front(designs[0], np.array([too_high]), np.array([0.4]))
-    proof = Proof(subject_of(problem), front, 0.001, Context())
-    with patch.object(prover, "_MOST_TURN_S", 0.0):
-        proof.run(front, *for_moves(10))
-    lead = next(proof.leads())
+    proof = Proof(weighted_states(problem), front, 0.001, Context())
+    with patch.object(prover, "_MOST_JOB_S", 0.0):
+        proof.run(front, *for_jobs(10))
+    start = next(proof.starts())
     found = judge(
-        problem, Designs.from_rows(problem, [polish(problem, lead.design, 0.4, 0, math.inf)])
+        problem, Designs.from_rows(problem, [polish(problem, start.design, 0.4, 0, math.inf)])
     )
     assert found.feasible[0]
     assert found.azp_m[0] < too_high

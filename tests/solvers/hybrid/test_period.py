@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.judging.scoring import judge
-from solvers.bounding.states import subject_of
+from solvers.bounding.states import weighted_states
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.verified import boundable
@@ -46,9 +46,9 @@ def town(controls=TIMED, schedule=(0,), inp=TOWN):
 
 
 def test_states_change_with_patterns_controls_and_the_schedule():
-    subject = subject_of(town(schedule=(0, 6)))  # 06:00 is 4.5 h into the run
-    assert 8 * subject.shares == pytest.approx([2, 1 / 3, 2 / 3, 1, 0.5, 1.5, 2])
-    assert subject.setting_of_step.tolist() == [0, 0, 0, 0, 0, 1, 1]
+    states = weighted_states(town(schedule=(0, 6)))  # 06:00 is 4.5 h into the run
+    assert 8 * states.shares == pytest.approx([2, 1 / 3, 2 / 3, 1, 0.5, 1.5, 2])
+    assert states.setting_of_step.tolist() == [0, 0, 0, 0, 0, 1, 1]
 
 
 def test_the_bounds_hold_for_the_cases_schedule_and_a_finer_one_beats_them():
