@@ -27,7 +27,7 @@ class Hybrid(Solver[HybridOptions]):
 
         Mosa().prepare(problem, Mosa.options_type.model_validate({}), context)
         is_joined = problem.is_scheduled and what_joins_states(problem)
-        if not is_joined and not unmodelled_features(problem):
+        if not is_joined and not unmodelled_features(problem, needs_ipopt=False):
             compile_kernels(problem, context)
 
     def solve(self, problem: Problem, options: HybridOptions, context: Context) -> Result:

@@ -17,7 +17,8 @@ from solvers.hybrid.findings import Findings, anneal_job
 from solvers.hybrid.polishing import between, polish
 from solvers.hybrid.proving import NlpStart, Proof
 from solvers.jobs import Job, fair_share_s, run_jobs, spread_order
-from solvers.minlp.support import unmodelled_features
+from solvers.minlp.ipopt import load_ipopt
+from solvers.minlp.support import HOW_TO_GET_IPOPT, unmodelled_features
 from solvers.search.archive import front_capacity
 from solvers.search.run import DEFAULT_TIME_LIMIT_S as ANNEALING_TIME_LIMIT_S
 
@@ -34,21 +35,25 @@ _NEIGHBOURS_AT_AN_END = 200
 
 def run_stages(problem: Problem, tolerance: float, context: Context, clock: Clock) -> Result:
     run = _Run(problem, context, clock)
-    if features := unmodelled_features(problem):
+    if features := unmodelled_features(problem, needs_ipopt=False):
         run.set_clock(ANNEALING_TIME_LIMIT_S)
         run.anneal(0.95, 1.0)
         run.findings.notes.append(f"There are no bounds here: they cannot model {features}.")
         return run.result((), run.findings.stop_reason)
     run.set_clock(DEFAULT_TIME_LIMIT_S)
-    run.anneal(run.capped(_ANNEAL_SHARE), 0.6)
+    if run.can_polish:
+        run.anneal(run.capped(_ANNEAL_SHARE), 0.6)
+    else:
+        run.anneal(run.capped(_ANNEAL_SHARE + _POLISH_SHARE + _REANNEAL_SHARE), 1.0)
     if not run.findings:  # finding a first design matters more than anything else
         run.anneal(0.8, 1.0)
     if not run.findings:
         return run.result((), run.findings.stop_reason)
-    polished = run.polish()
-    run.anneal(
-        run.capped(_REANNEAL_SHARE), 1.0, between(problem, polished, front_capacity(problem) // 2)
-    )
+    if run.can_polish:
+        blends = between(problem, run.polish(), front_capacity(problem) // 2)
+        run.anneal(run.capped(_REANNEAL_SHARE), 1.0, blends)
+    else:
+        run.findings.notes.append(f"Without Ipopt it cannot polish designs; {HOW_TO_GET_IPOPT}.")
     return run.result(*run.bound(tolerance))
 
 
@@ -56,6 +61,7 @@ class _Run:
     def __init__(self, problem: Problem, context: Context, clock: Clock) -> None:
         self._problem, self._context, self._clock = problem, context, clock
         self.findings = Findings(problem)
+        self.can_polish = load_ipopt() is not None  # nothing else here needs it
         # Under a budget of evaluations alone, no design may depend on the clock or the workers.
         self._repeatable = context.evaluations is not None and context.time_limit_s is None
         self._anneals = 0
@@ -145,7 +151,7 @@ class _Run:
         if not proof.can_tighten:
             proof.relax(clock)
             return proof.rows(), "time limit" if clock.is_up else "too large to tighten"
-        for share in () if self._repeatable else _BOUNDING_SHARES:
+        for share in _BOUNDING_SHARES if self.can_polish and not self._repeatable else ():
             proof.run(findings.front, clock.part(share), self._say)
             if proof.can_go_on:
                 self._improve(proof, tolerance)

@@ -64,7 +64,7 @@ def boundable(problem: Problem, seconds: float) -> WeightedStates | str:
     if problem.is_scheduled and _size(problem) > _MOST_VALUES:
         return _TOO_LARGE
     states = weighted_states(problem)
-    if features := unmodelled_features(states.problem):
+    if features := unmodelled_features(states.problem, needs_ipopt=False):
         return f"they cannot model {features}"
     count = len(states.distinct[0])
     if _SETUP_S * count * len(problem.network.links) > max(seconds, 1.0):

@@ -22,6 +22,7 @@ _LINKS = {
     LinkKind.GPV: "general-purpose valves",
 }
 _NAMED = 3
+HOW_TO_GET_IPOPT = "install Ipopt, then `pip install cyipopt`"
 
 
 def unmodelled_features(
@@ -44,7 +45,7 @@ def unmodelled_features(
             more = f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else ""
             features.append(f"{name} ({', '.join(ids[:_NAMED])}{more})")
     if not features and needs_ipopt and load_ipopt() is None:
-        return "a network without Ipopt (install Ipopt, then `pip install cyipopt`)"
+        return f"a network without Ipopt ({HOW_TO_GET_IPOPT})"
     return ", ".join(features) or None
 
 
