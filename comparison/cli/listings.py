@@ -1,18 +1,71 @@
-"""The commands that list what is installed."""
+"""The commands that list what is installed, and copy a built-in case."""
 
 import json
 import os
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typer import Option
 
 from comparison.cli.common import DataDir, show
+from comparison.terminal.text import quoted
 from scenarios.errors import InputError
 
 
-def cases(data_dir: DataDir = None) -> None:
-    """List the built-in cases."""
+def cases(
+    copy: Annotated[
+        str | None, Option(metavar="NAME", help="Write this case and its network, to edit.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", "-o", metavar="DIR", help="Where to copy. Default: the working folder."),
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List the built-in cases, or copy one with its network."""
+    if copy is not None:
+        _copy_case(copy, out or Path(), data_dir)
+    elif out is not None:
+        raise InputError("cases: -o goes with --copy NAME; name the case to copy.")
+    else:
+        _list_cases(data_dir)
+
+
+def _copy_case(name: str, folder: Path, data_dir: Path | None) -> None:
+    """Both files are written, or neither."""
+    from scenarios.files.case_file import parse_case, suggestion
+    from scenarios.files.locate import builtin_cases, find_network
+    from scenarios.files.storage import write_atomically
+
+    known = builtin_cases()
+    if (original := known.get(name.lower())) is None:
+        raise InputError(
+            f"--copy {name}: no such built-in case{suggestion(name, known)}; "
+            f"give one of {', '.join(known)}."
+        )
+    text = original.read_bytes()
+    source = parse_case(text, name).network
+    case_path, network_path = folder / original.name, folder / source.file
+    for path in (case_path, network_path):
+        if os.path.lexists(path):
+            raise InputError(f"{path}: this file exists; move it, or name another folder with -o.")
+    network = find_network(source, original, data_dir).read_bytes()
+    try:
+        write_atomically(case_path, text)
+        write_atomically(network_path, network)
+    except OSError as error:
+        with suppress(OSError):
+            case_path.unlink()
+        raise InputError(
+            f"-o {folder}: cannot be written ({error.strerror}); name another folder."
+        ) from None
+    show(f"Wrote {case_path} and {network_path}. To run it: compare run --case {quoted(case_path)}")
+
+
+def _list_cases(data_dir: Path | None) -> None:
     from scenarios.files.case_file import parse_case
     from scenarios.files.locate import builtin_cases, offline_cases
 
