@@ -20,7 +20,8 @@ ROOT = Path(__file__).parents[2]
 
 def test_every_public_name_exists_and_is_in_the_manual():
     manual = "".join(
-        (ROOT / "docs" / page).read_text("utf-8") for page in ("python-api.md", "plugins.md")
+        (ROOT / "docs" / page).read_text("utf-8")
+        for page in ("reference/python-api.md", "guide/plugins.md")
     )
     for name in comparison.__all__:
         assert getattr(comparison, name).__name__ == name
@@ -29,7 +30,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
 
 def test_the_manuals_example_runs_as_a_script_without_a_main_guard(tmp_path):
     (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python-api.md").read_text("utf-8"), re.S
+        r"```python\n(.*?)```", (ROOT / "docs/reference/python-api.md").read_text("utf-8"), re.S
     )
     (tmp_path / "study.py").write_text(example)
     printed = subprocess.check_output([sys.executable, "study.py"], cwd=tmp_path, text=True)

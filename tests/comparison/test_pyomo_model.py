@@ -9,12 +9,12 @@ from solvers.minlp import support
 from tests.builders import TRIANGLE, make_problem, utility_network
 from tests.solvers.small_cases import CASES, enumerated, lowest_feasible
 
-MANUAL = Path(__file__).parents[2] / "docs" / "pyomo.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "methods" / "pyomo.md"
 
 
 def test_the_manuals_example_gives_a_design_that_epanet_accepts(monkeypatch):
     pytest.importorskip("pyscipopt")
-    monkeypatch.chdir(MANUAL.parents[1])
+    monkeypatch.chdir(MANUAL.parents[2])
     (example,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)
     names = {}
     exec(example, names)

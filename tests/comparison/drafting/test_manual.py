@@ -16,7 +16,6 @@ from scenarios.loading import problem_from_bytes
 from tests.plain_epanet import objectives
 
 DOCS = Path(__file__).parents[3] / "docs"
-PROGRAMS = {"python": [sys.executable], "compare": [sys.executable, "-m", "comparison"]}
 
 
 def blocks(page, language):
@@ -25,11 +24,12 @@ def blocks(page, language):
 
 def test_the_walk_through(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(DOCS.parent))
-    for program, *arguments in map(shlex.split, blocks("your-network.md", "sh")):
-        subprocess.run([*PROGRAMS[program], *arguments], cwd=tmp_path, check=True)
+    for program, *arguments in map(shlex.split, blocks("guide/your-network.md", "sh")):
+        assert program == "compare"
+        subprocess.run([sys.executable, "-m", "comparison", *arguments], cwd=tmp_path, check=True)
     run = open_run(tmp_path / "town-run")
     assert (tmp_path / "town-run" / "report.html").exists()
-    new, old = ((tmp_path / name).read_bytes() for name in ("town-new.inp", "town.inp"))
+    new, old = ((tmp_path / name).read_bytes() for name in ("town-new.inp", "demo.inp"))
     azp_m, resilience = objectives(new, old, range(24), min_pressure_m=15.0)
     allowed = run.solutions.query("feasible and resilience >= 0.5")
     assert azp_m == pytest.approx(allowed["azp_m"].min(), abs=1e-3)
@@ -38,10 +38,10 @@ def test_the_walk_through(tmp_path, monkeypatch):
 
 
 def test_the_example_case_loads_and_every_key_is_described():
-    (example,) = blocks("case-files.md", "toml")
+    (example,) = blocks("reference/case-files.md", "toml")
     network = builtin_cases()["demo"].with_suffix(".inp").read_bytes()
     assert today(problem_from_bytes(example.encode(), network)).feasible[0]
-    page = (DOCS / "case-files.md").read_text("utf-8")
+    page = (DOCS / "reference/case-files.md").read_text("utf-8")
     for model in Entry.__subclasses__():
         for key, field in model.model_fields.items():
             assert re.search(rf"`\[*{field.alias or key}\]*`", page)
