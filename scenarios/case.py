@@ -1,4 +1,4 @@
-"""What a case file holds (format 1). docs/case-files.md describes each key."""
+"""What a case file holds (format 1). docs/reference/case-files.md describes each key."""
 
 from typing import Annotated, Literal, Self
 

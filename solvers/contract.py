@@ -1,4 +1,4 @@
-"""What a solver is given and what it returns. docs/plugins.md shows how to write one."""
+"""What a solver is given and what it returns. docs/guide/plugins.md shows how to write one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The tables that compare a run's solvers. docs/reports.md describes their columns."""
+"""The tables that compare a run's solvers. docs/reference/reports.md describes their columns."""
 
 import itertools
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""The functions of the public API. docs/python-api.md shows them in use."""
+"""The functions of the public API. docs/reference/python-api.md shows them in use."""
 
 import math
 import warnings

@@ -12,7 +12,7 @@ from solvers.contract import Bound, Front, HeadLoss, Result, Snapshot
 
 
 class BrokenContract(ValueError):
-    """A solver returned something that docs/plugins.md does not allow."""
+    """A solver returned something that docs/guide/plugins.md does not allow."""
 
 
 def check_result(problem: Problem, result: object) -> Result:

@@ -1,6 +1,6 @@
 """The run folder (format 1): what it holds, and how it is written and opened.
 
-docs/run-folder.md describes each file and column.
+docs/reference/run-folder.md describes each file and column.
 """
 
 import dataclasses

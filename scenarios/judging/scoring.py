@@ -1,7 +1,7 @@
 """The objectives and limits, computed from simulated heads and flows.
 
 AZP follows Wright et al. (2015), resilience Todini (2000), and GRF Creaco, Franchini & Todini
-(2016), all as stated by Cunha, Marques & Creaco (2025). docs/problem.md gives the formulas.
+(2016), all as stated by Cunha, Marques & Creaco (2025). docs/methods/problem.md gives the formulas.
 """
 
 from collections.abc import Iterable, Sequence

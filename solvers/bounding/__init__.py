@@ -1,4 +1,4 @@
-"""Proofs that no design does better than a bound. docs/mathematics.md gives the method in full.
+"""Proofs that no design does better than a bound. docs/methods/bounds.md gives the method in full.
 
 1. `relaxation` puts each head-loss curve in a polygon, so a box of one step's states gives an LP.
 2. The LP only proposes multipliers; `relaxation.certificate` works out what they prove.

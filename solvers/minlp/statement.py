@@ -1,4 +1,4 @@
-"""The MINLP's equations in Pyomo, in metres and L/s. docs/python-api.md lists its parts.
+"""The MINLP's equations in Pyomo, in metres and L/s. docs/methods/pyomo.md lists its parts.
 
 Where a link has several modes, each has a binary, and a flow and a drop of its own that are zero
 unless it is in force. Pressures stand for heads, so that high ground costs a solver no accuracy.

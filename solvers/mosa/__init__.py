@@ -1,6 +1,7 @@
 """MOSA-GR: multi-objective simulated annealing with generation and reannealing procedures.
 
-After Cunha, Marques & Creaco (2025), section 3.2.1. docs/annealing.md says which parts are ours.
+After Cunha, Marques & Creaco (2025), section 3.2.1.
+docs/methods/searching.md says which parts are ours.
 """
 
 import time

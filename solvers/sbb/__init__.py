@@ -1,7 +1,7 @@
 """Spatial branch-and-bound in two epsilon-constraint sweeps.
 
 After Ulusoy, Pecci & Stoianov (2022), as described by Cunha, Marques & Creaco (2025, 3.2.2).
-docs/mathematics.md says which parts are ours.
+docs/methods/bounds.md says which parts are ours.
 """
 
 from functools import partial

@@ -1,6 +1,7 @@
 """The loop that `mosa`, `hybrid` and `nsga2` share: search a surrogate, run, correct, and repeat.
 
-docs/whole-period.md describes it. It serves cases with a schedule, with fires, or with both. Every
+docs/methods/searching.md describes it.
+It serves cases with a schedule, with fires, or with both. Every
 design that it reports has held in a real run, which is the referee's own, and claims its figures.
 """
 
