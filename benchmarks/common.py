@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
-from scenarios.judging.scoring import Verdicts
+from scenarios.judging.verdicts import Verdicts
 from scenarios.pareto import lowest_azp_at
 from scenarios.problem import Problem
 

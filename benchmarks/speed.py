@@ -34,7 +34,8 @@ from benchmarks.steady_states import Costs, costs
 from comparison.drafting import draft_case
 from scenarios.arrays import Floats
 from scenarios.files.wntr_folder import wntr_folder
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
+from scenarios.limits import MIN_PRESSURE
 from scenarios.loading import load_problem
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Result
@@ -139,7 +140,7 @@ class Bench:
                 name,
                 f"{len(front.designs):,}",
                 f"{verdicts.feasible.sum():,}",
-                f"{verdicts.pressure_deficit_m.max():.1e}",
+                f"{verdicts.excess[MIN_PRESSURE].max():.1e}",
                 f"{np.abs(verdicts.azp_m - front.azp_m).max():.1e}",
                 f"{time.perf_counter() - started:.1f}",
             )

@@ -18,7 +18,7 @@ from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_notes
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.quantities import units_of
 from scenarios.simulation.leaks import emitter_junctions
 

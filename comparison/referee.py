@@ -8,23 +8,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from comparison.storage.run_folder import score_columns
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
-from scenarios.judging.scoring import (
-    StepScores,
-    Verdicts,
-    combine_steps,
-    judge,
-    period_verdicts,
-    score_step,
-    verdict_cost_s,
-)
+from scenarios.judging.referee import judge, verdict_cost_s
+from scenarios.judging.verdicts import Verdicts, combine_steps
 from scenarios.long_work import Stopped, checkpoint, tell_watcher
 from scenarios.problem import Problem
+from scenarios.simulation.scoring import StepScores, score_step
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Front, Workers
-
-VERDICT_COLUMNS = ("azp_m", "resilience", "pressure_deficit_m", "velocity_excess_m_s", "feasible")
 
 # A job simulates one step of as many designs as have this many links between them: a few seconds.
 _LINKS_IN_A_JOB = 400_000
@@ -50,7 +43,7 @@ def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) ->
     azp_m = np.concatenate([front.azp_m for front in fronts], dtype=float)
     resilience = np.concatenate([front.resilience for front in fronts], dtype=float)
     spread = _judge_whole if problem.needs_surrogate else _judge_steps
-    batches, done = [period_verdicts([])], 0
+    batches, done = [Verdicts.of(problem, [])], 0
     with suppress(Stopped):
         for batch in spread(problem, designs, workers):
             batches.append(batch)
@@ -97,10 +90,10 @@ def _table(
     azp_claimed_m: Floats | float,
     resilience_claimed: Floats | float,
 ) -> pd.DataFrame:
-    columns = [*VERDICT_COLUMNS, *["tank_deficit_m"] * problem.is_scheduled]
-    columns += ["fire_deficit_m"] * problem.has_fires
-    scores = pd.DataFrame({name: getattr(verdicts, name) for name in columns})
-    scores.insert(0, "azp_claimed_m", azp_claimed_m)
-    scores.insert(1, "resilience_claimed", resilience_claimed)
+    figures = {"azp_m": verdicts.azp_m, "resilience": verdicts.resilience}
+    figures |= {limit.column: size for limit, size in verdicts.excess.items()}
+    scores = pd.DataFrame(figures).assign(feasible=verdicts.feasible)
+    scores = scores.assign(azp_claimed_m=azp_claimed_m, resilience_claimed=resilience_claimed)
+    scores = scores[list(score_columns(problem))]
     design = pd.DataFrame(designs.to_rows().astype(float), columns=design_columns(problem))
     return pd.concat([scores, design], axis=1)

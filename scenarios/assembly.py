@@ -13,6 +13,7 @@ from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.switching import settings_when_open, switching
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
+from scenarios.limits import MIN_PRESSURE, STATE_LIMITS, StateLimit
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
 from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
 from scenarios.times import duration_s
@@ -50,7 +51,12 @@ def assemble(
     network = _built(case, original, builder.nodes, builder.links)
     has_demand = builder.has_demand()
     draws = has_demand | builder.emits_only(has_demand)
-    min_pressure = builder.min_pressures(draws)
+    bounds = {
+        limit: builder.bounds(limit, draws, new_pipes)
+        for limit in STATE_LIMITS
+        if getattr(case.limits, limit.key) is not None or getattr(case.limits, limit.own_key)
+    }
+    min_pressure = bounds[MIN_PRESSURE]
     builder.check_demand(has_demand, min_pressure)
     return Problem(
         case=case,
@@ -64,8 +70,7 @@ def assemble(
         open_groups=builder.open_groups(),
         served=np.pad(draws, (0, len(network.nodes) - len(draws))) & np.isfinite(min_pressure),
         weight=builder.weights(min_pressure),
-        min_pressure_m=min_pressure,
-        max_velocity_m_s=builder.max_velocities(new_pipes),
+        bounds=bounds,
         notes=(*notes, *builder.notes),
     )
 
@@ -83,8 +88,10 @@ def as_it_is(problem: Problem) -> Problem:
         open_groups=(),
         served=problem.served[:nodes],
         weight=problem.weight[:nodes],
-        min_pressure_m=problem.min_pressure_m[:nodes],
-        max_velocity_m_s=problem.max_velocity_m_s[:links],
+        bounds={
+            limit: bound[: links if limit.place == "pipe" else nodes]
+            for limit, bound in problem.bounds.items()
+        },
         notes=(),
     )
 
@@ -339,16 +346,23 @@ class _Builder:
             )
         return emits
 
-    def min_pressures(self, draws: Bools) -> Floats:
-        limits, original = self.case.limits, self.original
-        usual = np.where(draws, limits.min_pressure_m, limits.min_pressure_no_demand_m)
-        minimum = np.full(len(self.nodes), -np.inf)
-        minimum[: len(usual)] = np.where(original.is_source, -np.inf, usual)
-        for name, pressure in limits.junction_min_pressure_m.items():
-            minimum[self.junction("limits, junction_min_pressure_m", name)] = pressure
-        for name in limits.excluded_junctions:
-            minimum[self.junction("limits, excluded_junctions", name)] = -np.inf
-        return minimum
+    def bounds(self, limit: StateLimit, draws: Bools, new_pipes: Sequence[PipeChoice]) -> Floats:
+        """[node] or [link]. What is added to hold a PRV has no limits."""
+        given, original, none = self.case.limits, self.original, limit.sense * np.inf
+        usual, no_demand = (getattr(given, key, None) for key in (limit.key, limit.no_demand_key))
+        usual, no_demand = (none if each is None else each for each in (usual, no_demand))
+        if limit.place == "pipe":
+            bound, find = np.full(len(self.links), none), self.pipe
+            pipes = np.flatnonzero(original.link_kind <= LinkKind.PIPE)
+            bound[[*pipes, *(pipe.link for pipe in new_pipes)]] = usual
+        else:
+            bound, find = np.full(len(self.nodes), none), self.junction
+            bound[: len(draws)] = np.select([original.is_source, draws], [none, usual], no_demand)
+        for name, own in getattr(given, limit.own_key).items():
+            bound[find(f"limits, {limit.own_key}", name)] = own
+        for name in given.excluded_junctions if limit.place == "junction" else ():
+            bound[self.junction("limits, excluded_junctions", name)] = none
+        return bound
 
     def check_demand(self, has_demand: Bools, min_pressure_m: Floats) -> None:
         if not has_demand[np.isfinite(min_pressure_m[: len(has_demand)])].any():
@@ -364,11 +378,3 @@ class _Builder:
         if not weight.any():
             raise self.fault("network", "no pipe meets a junction, so AZP is undefined; add pipes")
         return weight / weight.sum()
-
-    def max_velocities(self, new_pipes: Sequence[PipeChoice]) -> Floats:
-        pipes = {link.id: index for index, link in enumerate(self.original.links) if link.is_pipe}
-        maximum = np.full(len(self.links), np.inf)
-        maximum[[*pipes.values(), *(p.link for p in new_pipes)]] = self.case.limits.max_velocity_m_s
-        for name, velocity in self.case.limits.pipe_max_velocity_m_s.items():
-            maximum[self.pipe("limits, pipe_max_velocity_m_s", name)] = velocity
-        return maximum

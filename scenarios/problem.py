@@ -7,11 +7,16 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import Case
+from scenarios.limits import (
+    CEILING,
+    FIRE_PRESSURE,
+    MIN_PRESSURE,
+    TANK_LEVEL,
+    Limit,
+    Quantity,
+    StateLimit,
+)
 from scenarios.network import Network
-
-# How far a feasible design may miss a limit.
-PRESSURE_TOLERANCE_M = 0.001
-VELOCITY_TOLERANCE_M_S = 0.001
 
 
 @dataclass(frozen=True)
@@ -68,14 +73,37 @@ class Problem:
     open_groups: tuple[OpenGroup, ...]
     served: Bools  # [node]: junctions that count, and have an emitter or at some time a demand
     weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
-    min_pressure_m: Floats  # [node]; -inf where the node does not count
-    max_velocity_m_s: Floats  # [link]; inf for pumps and valves
+    bounds: dict[StateLimit, Floats]  # [node] or [link]; infinite where a limit does not apply
     notes: tuple[str, ...]  # what the user must be told about how the files were read
 
     @property
     def hours(self) -> tuple[int, ...]:
         """The hours that have a PRV setting each: of the clock, or else of the file's run."""
         return self.case.time.schedule_hours or self.network.hours
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """All that the case has."""
+        return *self.bounds, *[TANK_LEVEL] * self.is_scheduled, *[FIRE_PRESSURE] * self.has_fires
+
+    @property
+    def min_pressure_m(self) -> Floats:
+        """[node]; -inf where the node does not count."""
+        return self.bounds[MIN_PRESSURE]
+
+    @cached_property
+    def max_velocity_m_s(self) -> Floats:
+        """[link]; inf for pumps and valves."""
+        return self.envelope("velocity", CEILING)
+
+    def envelope(self, quantity: Quantity, sense: int) -> Floats:
+        """[node] or [link]: the tightest of all the floors, or the ceilings, on a quantity."""
+        places = self.network.nodes if quantity == "pressure" else self.network.links
+        tightest = np.full(len(places), np.inf)
+        for limit, bound in self.bounds.items():
+            if (limit.quantity, limit.sense) == (quantity, sense):
+                tightest = np.minimum(tightest, sense * bound)
+        return sense * tightest
 
     @property
     def is_scheduled(self) -> bool:

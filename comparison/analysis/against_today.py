@@ -8,14 +8,8 @@ from scenarios.arrays import Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging.breaches import describe_fault
-from scenarios.judging.period_verdict import (
-    PeriodVerdict,
-    emptied_in_a_week,
-    judge_period,
-    run_cost_s,
-    tank_levels_m,
-    todays_period,
-)
+from scenarios.judging.period_verdict import PeriodVerdict, judge_period, run_cost_s, todays_period
+from scenarios.judging.tanks import emptied_in_a_week, tank_levels_m
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.simulation.same_times import SameTimes

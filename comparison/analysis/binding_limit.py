@@ -7,27 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.fire_limit import FireVerdict
 from scenarios.judging.fires import solve_fires
-from scenarios.judging.period_verdict import TANK_TOLERANCE_M, PeriodVerdict, judge_period
-from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.judging.hours_verdict import judge_hours
+from scenarios.judging.period_verdict import PeriodVerdict, judge_period
+from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
-from scenarios.simulation.measures import speeds_m_s
-from scenarios.simulation.steady_state import Simulator
-from scenarios.times import HOUR_S
+from scenarios.simulation.worst import Worst, place_ids
 
 # Limits are tied if they break within this of each other, or within this share of the lowering.
 _RESOLUTION_M, _TIED_SHARE = 0.05, 0.03
 _GROWTH, _LEAST_REACH_M = 8.0, 2.0  # of a step, until something breaks
+_WHAT = {"junction": "the pressure at", "pipe": "the velocity in pipe", "tank": "the level of tank"}
 _MOVED = 0.01  # a limit that is already missed breaks once it is missed by this much more
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Those of one design, as one list: nodes, links, tanks, the run's soundness, and fires."""
+    """Those of one design, as one list: each limit's places, the run's soundness, and fires."""
 
     problem: Problem
     design: Designs
@@ -74,42 +75,24 @@ class Limits:
         excused = (
             0 if problem.is_scheduled else np.count_nonzero(~todays_record(problem).series.sound)
         )
-        lowest_m, _, fastest_m_s = self._extremes
-        return np.concatenate(
-            [
-                lowest_m - problem.min_pressure_m + PRESSURE_TOLERANCE_M,
-                problem.max_velocity_m_s - fastest_m_s + VELOCITY_TOLERANCE_M_S,
-                self.outcome.tank_slack_m + TANK_TOLERANCE_M,
-                [1.0 if faults <= excused else -1.0],
-            ]
-        )
+        margins = (each.limit.tolerance - each.excess for each in self._worst)
+        return np.concatenate([*margins, [1.0 if faults <= excused else -1.0]])
 
     @cached_property
-    def _extremes(self) -> tuple[Floats, Ints, Floats]:
-        """Each node's lowest pressure and its time, and each link's highest velocity.
+    def _worst(self) -> list[Worst]:
+        """Under each limit but the fires', the minimum pressure first.
 
         A case of held hours asks for its limits at those. At other times it asks for them only
         where today's network keeps them.
         """
-        problem, record = self.problem, self.outcome.record
-        lowest_m, time_s = record.lowest_pressure_m, record.suction_m.time_s
-        if problem.is_scheduled:
-            return lowest_m, time_s, record.speed_m_s.value
-        today, fastest_m_s = todays_record(problem), record.speed_m_s.value.copy()
-        nodes, links = len(problem.original.nodes), len(problem.original.links)
-        lowest_m[:nodes][today.lowest_pressure_m < problem.min_pressure_m[:nodes]] = np.inf
-        fastest_m_s[:links][today.speed_m_s.value > problem.max_velocity_m_s[:links]] = 0.0
-        with Simulator(problem) as simulator:
-            for step, hour in enumerate(problem.hours):
-                states = simulator.simulate(self.design, step)
-                pressure_m = states.head_m[0] - problem.network.elevation_m
-                time_s = np.where(
-                    pressure_m < lowest_m - PRESSURE_TOLERANCE_M, hour * HOUR_S, time_s
-                )
-                lowest_m = np.fmin(lowest_m, pressure_m)
-                speed_m_s = speeds_m_s(problem, self.design, states.flow_m3_s)[0]
-                fastest_m_s = np.fmax(fastest_m_s, speed_m_s)
-        return lowest_m, time_s, fastest_m_s
+        worst = dict(self.outcome.worst)
+        if not self.problem.is_scheduled:
+            at_hours = judge_hours(self.problem, self.design).worst
+            for limit, today in todays_record(self.problem).worst.items():
+                value = worst[limit].value.copy()
+                value[np.flatnonzero(today.excess > 0)] = -limit.sense * np.inf
+                worst[limit] = replace(worst[limit], value=value).then(at_hours[limit])
+        return list(worst.values())
 
     def _fire_margins(self, lowered: "Limits", by_m: float) -> Floats:
         """A pressure falls by about as much as the setting at most.
@@ -135,20 +118,23 @@ class Limits:
         return margin_m
 
     def _junction(self, node: int) -> dict[str, Any]:
-        lowest_m, time_s, _ = self._extremes
+        pressure = self._worst[0]
         return {
             "junction": self.problem.network.nodes[node].id,
-            "junction_pressure_m": lowest_m[node],
+            "junction_pressure_m": pressure.value[node],
             "junction_minimum_m": self.problem.min_pressure_m[node],
-            "junction_time_s": time_s[node],
+            "junction_time_s": pressure.time_s[node],
         }
 
     def _other(self, index: int, lowered: "Limits") -> dict[str, Any]:
-        """`index` counts from the first link."""
+        """`index` counts from the end of the minimum pressures."""
         problem, network = self.problem, self.problem.network
         names = [
-            *(f"the velocity in pipe {link.id}" for link in network.links),
-            *(f"the level of tank {network.nodes[tank].id}" for tank in network.tanks),
+            *(
+                f"{_WHAT[each.limit.place]} {name}"
+                for each in self._worst[1:]
+                for name in place_ids(problem, each.limit)
+            ),
             f"a sound run ({describe_fault(problem, lowered.outcome.record)})",
         ]
         if index < len(names) or self.fires is None:

@@ -17,8 +17,10 @@ from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in
 from scenarios.arrays import Bools
 from scenarios.designs import Designs
 from scenarios.exporting.works import Work, WorkKind, works
-from scenarios.judging.period_verdict import PeriodVerdict, needs_a_week
+from scenarios.judging.period_verdict import PeriodVerdict
+from scenarios.judging.tanks import needs_a_week
 from scenarios.judging.tidying import closures
+from scenarios.limits import FLOOR
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
@@ -280,13 +282,16 @@ class Brief:
 
     def _checks(self) -> str:
         problem, limits, units = self.problem, self.problem.case.limits, self._units
-        own = limits.junction_min_pressure_m or limits.pipe_max_velocity_m_s
-        kept = (
-            f"junctions with demand keep {units.pressure.brief(limits.min_pressure_m)}, and pipes "
-            f"stay within {units.velocity.brief(limits.max_velocity_m_s)}"
-            + ", or within their own limits where the case gives them" * bool(own)
-            + "."
-        )
+        bounds = [
+            f"{'pipes' if limit.place == 'pipe' else 'junctions with demand'} "
+            f"{'keep' if limit.sense == FLOOR else 'stay within'} "
+            f"{getattr(units, limit.quantity).brief(bound)}"
+            for limit in problem.bounds
+            if (bound := getattr(limits, limit.key)) is not None
+        ]
+        own = any(getattr(limits, limit.own_key) for limit in problem.bounds)
+        kept = f"{', '.join(bounds[:-1])}, and {bounds[-1]}"
+        kept += ", or within their own limits where the case gives them" * own + "."
         if not problem.is_scheduled:
             return f"In EPANET, at each of the case's hours, {kept}" + (
                 " In the file's full extended-period run, no tank drains and no limit is broken, "

@@ -12,6 +12,7 @@ from reports.sections.columns import INDICATOR_NAMES
 from scenarios.judging.breaches import describe_fault
 from scenarios.judging.diagnosis import why_today_has_no_scores
 from scenarios.judging.period_verdict import todays_period
+from scenarios.limits import LIMITS
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.simulation.leaks import emitters_are_leaks, leakage_exponent
@@ -121,14 +122,9 @@ def violation_findings(claims: pd.DataFrame, units: UnitSystem) -> list[str]:
     for row in claims.itertuples():
         if row.infeasible:
             sizes = [
-                f"{words} by up to {unit(size, 3)}"
-                for words, size, unit in (
-                    ("pressure is short", row.pressure_deficit_m, units.pressure),
-                    ("velocity is over its limit", row.velocity_excess_m_s, units.velocity),
-                    ("a tank is too low", getattr(row, "tank_deficit_m", 0.0), units.length),
-                    ("a fire is short", getattr(row, "fire_deficit_m", 0.0), units.pressure),
-                )
-                if size > 0.001
+                f"{limit.missed} by up to {getattr(units, limit.quantity)(size, 3)}"
+                for limit in LIMITS
+                if (size := getattr(row, limit.column, 0.0)) > 0.001
             ]
             sizes += [
                 f"{row.unsolved:,} unconverged, impossible or with a junction cut off"

@@ -5,13 +5,15 @@ import numpy as np
 from comparison.analysis.against_today import Period, spans
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
-from scenarios.judging.period_verdict import EMPTY_M, needs_a_week, tank_levels_m
+from scenarios.judging.tanks import empties, needs_a_week
+from scenarios.limits import FLOOR, Limit
 from scenarios.network import FLOW_TOLERANCE_M3_S
-from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.quantities import Unit, units_of
+from scenarios.problem import Problem
+from scenarios.quantities import units_of
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.record import Record
 from scenarios.simulation.same_times import SameTimes
+from scenarios.simulation.worst import place_ids
 from scenarios.times import DAY_S, HOUR_S, WEEK_S, hours_never_run, period_s
 from scenarios.wording import counted, first_few
 
@@ -64,12 +66,8 @@ def eased_limits(problem: Problem, record: Record | None) -> list[str]:
 
 def _tanks_empty_today(problem: Problem, record: Record) -> list[str]:
     network = problem.original
-
-    def empties(run: Record) -> Bools:
-        return np.any(tank_levels_m(problem, run) < network.level_range_m[0] + EMPTY_M, axis=0)
-
-    today, still = empties(todays_record(problem)), empties(record)
-    later = empties(todays_record(problem, WEEK_S)) if needs_a_week(problem) else today
+    today, still = empties(problem, todays_record(problem)), empties(problem, record)
+    later = empties(problem, todays_record(problem, WEEK_S)) if needs_a_week(problem) else today
     sentences = []
     for tanks, when in (
         (today & still, "today, and with this solution too"),
@@ -83,65 +81,46 @@ def _tanks_empty_today(problem: Problem, record: Record) -> list[str]:
 
 
 def _own_limits(problem: Problem) -> list[str]:
-    limits, network = problem.case.limits, problem.original
-    nodes, links = len(network.nodes), len(network.links)
-    usual_m = np.where(problem.served, limits.min_pressure_m, limits.min_pressure_no_demand_m)
-    least_m, most_m_s = problem.min_pressure_m[:nodes], problem.max_velocity_m_s[:links]
-    return [
-        *_junctions(
-            problem,
-            "A lower minimum applies at {}, down to {}.",
-            problem.counted[:nodes] & (least_m < usual_m[:nodes]),
-            least_m,
-        ),
-        *_pipes(
-            problem,
-            "A higher maximum applies in {}, up to {}.",
-            np.isfinite(most_m_s) & (most_m_s > limits.max_velocity_m_s),
-            most_m_s,
-        ),
-    ]
+    given, sentences = problem.case.limits, []
+    for limit, bound in problem.bounds.items():
+        if (usual := getattr(given, limit.key)) is None:
+            continue
+        if limit.no_demand_key:
+            usual = np.where(problem.served, usual, getattr(given, limit.no_demand_key))
+        eased = np.isfinite(bound) & (limit.sense * (bound - usual) > 0)
+        opening = f"A {'lower' if limit.sense == FLOOR else 'higher'} {limit.extreme} applies"
+        sentences += _worst_first(problem, limit, opening, eased, bound)
+    return sentences
 
 
 def _between_the_hours(problem: Problem, record: Record) -> list[str]:
     """A case of held hours asks no more at other times than today's network does."""
-    nodes, links = len(problem.original.nodes), len(problem.original.links)
-    lowest_m, fastest_m_s = record.lowest_pressure_m[:nodes], record.speed_m_s.value[:links]
-    left_out = SameTimes.of(record.series, record.series).left_out_s
-    return [
-        *_junctions(
-            problem,
-            "Outside the case's hours, the minimum is missed at {}, down to {}.",
-            lowest_m < problem.min_pressure_m[:nodes] - PRESSURE_TOLERANCE_M,
-            lowest_m,
-        ),
-        *_pipes(
-            problem,
-            "Outside the case's hours, the maximum is passed in {}, up to {}.",
-            fastest_m_s > problem.max_velocity_m_s[:links] + VELOCITY_TOLERANCE_M_S,
-            fastest_m_s,
-        ),
-        *[f"Nothing is checked from {spans(problem, left_out)}, when the full run is not sound."]
-        * bool(len(left_out)),
-    ]
+    sentences = []
+    for limit, worst in record.worst.items():
+        verb = "missed" if limit.sense == FLOOR else "passed"
+        opening = f"Outside the case's hours, the {limit.extreme} is {verb}"
+        sentences += _worst_first(problem, limit, opening, worst.broken, worst.value)
+    if len(left_out := SameTimes.of(record.series, record.series).left_out_s):
+        when = spans(problem, left_out)
+        sentences.append(f"Nothing is checked from {when}, when the full run is not sound.")
+    return sentences
 
 
-def _junctions(problem: Problem, sentence: str, named: Bools, pressure_m: Floats) -> list[str]:
-    places = sorted(np.flatnonzero(named), key=lambda node: pressure_m[node])
-    found = {problem.original.nodes[node].id: pressure_m[node] for node in places}
-    return _worst_first(sentence, "junction", found, units_of(problem.network).pressure)
-
-
-def _pipes(problem: Problem, sentence: str, named: Bools, speed_m_s: Floats) -> list[str]:
-    places = sorted(np.flatnonzero(named), key=lambda link: -speed_m_s[link])
-    found = {problem.original.links[link].id: speed_m_s[link] for link in places}
-    return _worst_first(sentence, "pipe", found, units_of(problem.network).velocity)
-
-
-def _worst_first(sentence: str, noun: str, found: dict[str, float], unit: Unit) -> list[str]:
-    """The sentence takes the places, and the first one's value."""
-    names = list(found)
-    if len(names) < 2:
-        return [sentence.format(f"{noun} {name}", unit(found[name])) for name in names]
-    places = f"{counted(len(names), noun)} ({first_few(names)})"
-    return [sentence.format(places, f"{unit(found[names[0]])} at {names[0]}")]
+def _worst_first(
+    problem: Problem, limit: Limit, opening: str, named: Bools, value: Floats
+) -> list[str]:
+    """A sentence on these places, with the worst one's value; none if there are none."""
+    places = sorted(np.flatnonzero(named), key=lambda place: -limit.sense * value[place])
+    if not places:
+        return []
+    ids = place_ids(problem, limit)
+    names = [ids[place] for place in places]
+    where, worst = (
+        f"{limit.place} {names[0]}",
+        getattr(units_of(problem.network), limit.quantity)(value[places[0]]),
+    )
+    if len(names) > 1:
+        where = f"{counted(len(names), limit.place)} ({first_few(names)})"
+        worst += f" at {names[0]}"
+    at, way = "in" if limit.place == "pipe" else "at", "down" if limit.sense == FLOOR else "up"
+    return [f"{opening} {at} {where}, {way} to {worst}."]

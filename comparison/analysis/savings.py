@@ -12,11 +12,7 @@ from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost, leakage_today
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run, todays_record
-from scenarios.simulation.leaks import (
-    emitter_junctions,
-    emitters_are_leaks,
-    leakage_exponent,
-)
+from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
 from scenarios.simulation.measures import leakage_index
 from scenarios.simulation.same_times import SameTimes
 from scenarios.simulation.steady_state import Simulator

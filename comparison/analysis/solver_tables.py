@@ -51,9 +51,7 @@ def claims_table(run: Run) -> pd.DataFrame:
             "solutions": len(rows),
             "infeasible": (~rows["feasible"]).sum(),
             "unsolved": rows["azp_m"].isna().sum(),
-            "pressure_deficit_m": rows["pressure_deficit_m"].max(),
-            "velocity_excess_m_s": rows["velocity_excess_m_s"].max(),
-            **rows.filter(items=["tank_deficit_m", "fire_deficit_m"]).max(),
+            **rows[[limit.column for limit in run.problem.limits]].max(),
         }
         return pd.DataFrame([counts | claim_errors(rows)])
 

@@ -8,7 +8,7 @@ from comparison.analysis.best_front import compromise, feasible_front, spread
 from comparison.analysis.designs import designs_in
 from comparison.analysis.provisos import standing_tanks
 from reports.analysis_files import Today
-from scenarios.judging.period_verdict import needs_a_week
+from scenarios.judging.tanks import needs_a_week
 from scenarios.times import WEEK_S, period_s
 
 # Further solutions are tried in ever finer samples, until enough do well or this work is done.

@@ -8,41 +8,35 @@ import pandas as pd
 from comparison.analysis.designs import designs_in
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.judging.period_verdict import TANK_TOLERANCE_M, judge_period, tank_levels_m
-from scenarios.judging.scoring import pressure_deficits_m
-from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
-from scenarios.simulation.measures import speeds_m_s
+from scenarios.judging.period_verdict import judge_period
+from scenarios.limits import TANK_LEVEL, Limit
+from scenarios.problem import Problem
 from scenarios.simulation.steady_state import Simulator
+from scenarios.simulation.worst import place_ids, state_values
 from scenarios.times import HOUR_S
 
 SIZE_EDGES = (0.01, 0.1, 0.5, 1.0)  # m of pressure, or m/s of velocity
 SIZE_COLUMNS = ("up_to_0.01", "up_to_0.1", "up_to_0.5", "up_to_1", "over_1")
 
-_Amounts = tuple[str, Floats, Floats | int]  # the limit, [design, place], and their hours
+_Amounts = tuple[Limit, Floats, Floats | int]  # the limit, [design, place], and their hours
 
 
 def find_violations(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     """Simulate the rows, and list each broken limit: `id`, `limit`, `place`, `hour`, `amount`.
 
-    `limit` is "pressure", in m at a junction, "velocity", in m/s in a pipe, or "tank", in m.
+    `limit` is the name of one of `scenarios.limits`, and `amount` is in its unit.
     `hour` counts from the start of the run. Over a whole period, a place is listed once, at its
     worst. A design that EPANET could not solve has no pressures to speak of, and is left out.
     """
     rows = rows.dropna(subset="azp_m")
-    network, found = problem.network, _over_the_period if problem.is_scheduled else _at_the_hours
-    places = {
-        "pressure": (network.nodes, PRESSURE_TOLERANCE_M),
-        "velocity": (network.links, VELOCITY_TOLERANCE_M_S),
-        "tank": ([network.nodes[tank] for tank in network.tanks], TANK_TOLERANCE_M),
-    }
+    found = _over_the_period if problem.is_scheduled else _at_the_hours
     parts = []
     for limit, amounts, hours in found(problem, designs_in(problem, rows)):
-        items, tolerance = places[limit]
-        row, place = np.nonzero(amounts > tolerance)
+        row, place = np.nonzero(amounts > limit.tolerance)
         part = {
             "id": rows["id"].to_numpy()[row],
-            "limit": limit,
-            "place": np.array([each.id for each in items], dtype=object)[place],
+            "limit": limit.name,
+            "place": np.array(place_ids(problem, limit), dtype=object)[place],
             "hour": np.broadcast_to(hours, amounts.shape)[row, place],
             "amount": amounts[row, place],
         }
@@ -54,28 +48,17 @@ def _at_the_hours(problem: Problem, designs: Designs) -> Iterator[_Amounts]:
     with Simulator(problem) as simulator:
         for step, hour in enumerate(problem.hours):
             states = simulator.simulate(designs, step)
-            speed = speeds_m_s(problem, designs, states.flow_m3_s)
-            yield "pressure", pressure_deficits_m(problem, states), hour
-            yield "velocity", speed - problem.max_velocity_m_s, hour
+            values = state_values(problem, designs, states.head_m, states.flow_m3_s)
+            for limit, bound in problem.bounds.items():
+                yield limit, limit.sense * (values[limit] - bound), hour
 
 
 def _over_the_period(problem: Problem, designs: Designs) -> Iterator[_Amounts]:
-    network = problem.network
-    sizes = len(network.nodes), len(network.links), len(network.tanks)
-    pressure, velocity, tank = (np.zeros((2, len(designs), size)) for size in sizes)
-    for row in range(len(designs)):
-        outcome = judge_period(problem, designs[row])
-        suction, speed = outcome.record.suction_m, outcome.record.speed_m_s
-        pressure[:, row] = problem.min_pressure_m + suction.value, suction.time_s
-        velocity[:, row] = speed.value - problem.max_velocity_m_s, speed.time_s
-        lowest = tank_levels_m(problem, outcome.record).argmin(axis=0)
-        tank[:, row] = -outcome.tank_slack_m, outcome.record.series.time_s[lowest]
-    for limit, (amounts, time_s) in (
-        ("pressure", pressure),
-        ("velocity", velocity),
-        ("tank", tank),
-    ):
-        yield limit, amounts, time_s / HOUR_S
+    found = [judge_period(problem, designs[row]).worst for row in range(len(designs))]
+    for limit in (*problem.bounds, TANK_LEVEL):
+        shape = len(found), len(place_ids(problem, limit))
+        amounts = np.reshape([each[limit].excess for each in found], shape)
+        yield limit, amounts, np.reshape([each[limit].time_s for each in found], shape) / HOUR_S
 
 
 def tally(violations: pd.DataFrame, by: list[str]) -> pd.DataFrame:

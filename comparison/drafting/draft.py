@@ -14,11 +14,7 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import assemble, fresh_id
 from scenarios.case import Case
-from scenarios.conditions import (
-    Condition,
-    Conditions,
-    network_in,
-)
+from scenarios.conditions import Condition, Conditions, network_in
 from scenarios.designs import Designs
 from scenarios.network import Network
 from scenarios.problem import Problem

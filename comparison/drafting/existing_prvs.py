@@ -11,7 +11,7 @@ from scenarios.case import Prv
 from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.switching import switching
 from scenarios.judging.consequences import today
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.network import LinkKind
 
 _HEADROOM_M = 10.0  # how far above today's setting a range may reach

@@ -18,8 +18,10 @@ from comparison.drafting.real_runs import affordable_runs
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
-from scenarios.judging.scoring import combine_steps, judge, score_step
+from scenarios.judging.referee import judge
+from scenarios.judging.verdicts import combine_steps
 from scenarios.network import LinkKind, Network
+from scenarios.simulation.scoring import score_step
 from scenarios.simulation.steady_state import Simulator
 
 USUAL_PIPES = 3

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from comparison.drafting.draft import Draft, some
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools
 from scenarios.judging.diagnosis import todays_shortage
+from scenarios.limits import MIN_PRESSURE, StateLimit
 from scenarios.problem import Problem
+from scenarios.simulation.worst import Worst, place_ids
 
 
 def exclude(draft: Draft, cut_off: Bools) -> None:
@@ -19,23 +21,20 @@ def exclude(draft: Draft, cut_off: Bools) -> None:
     _set(draft, "excluded_junctions", tuple(names), what)
 
 
-def allow_todays_worst(
-    draft: Draft, problem: Problem, lowest_m: Floats, fastest_m_s: Floats
-) -> None:
-    nodes, links = draft.network.nodes, draft.network.links
-    low = {
-        nodes[index].id: math.floor(lowest_m[index] * 10 - 0.1) / 10
-        for index in np.flatnonzero(lowest_m < problem.min_pressure_m)
-    }
-    fast = {
-        links[index].id: math.ceil(fastest_m_s[index] * 20 + 0.1) / 20
-        for index in np.flatnonzero(fastest_m_s > problem.max_velocity_m_s)
-    }
-    if (lowest_m[problem.served] < 0).any():
+def allow_todays_worst(draft: Draft, problem: Problem, today: dict[StateLimit, Worst]) -> None:
+    excluded = draft.case.limits.excluded_junctions
+    counts = np.array([node.id not in excluded for node in problem.network.nodes])
+    if (today[MIN_PRESSURE].value[problem.served & counts] < 0).any():
         _note_shortage(draft)
-    own = "today get their own limits"
-    _set(draft, "junction_min_pressure_m", low, f"Junctions under the minimum pressure {own}")
-    _set(draft, "pipe_max_velocity_m_s", fast, f"Pipes over the maximum velocity {own}")
+    for limit, worst in today.items():
+        names, sense, steps = place_ids(problem, limit), limit.sense, limit.easing_steps
+        breaks = (worst.excess > 0) & (counts if limit.place == "junction" else True)
+        own = {
+            names[place]: sense * math.ceil(sense * worst.value[place] * steps + 0.1) / steps
+            for place in np.flatnonzero(breaks)
+        }
+        who = f"{limit.place.capitalize()}s {limit.beyond} the {limit.extreme} {limit.quantity}"
+        _set(draft, limit.own_key, own, f"{who} today get their own limits")
 
 
 def _note_shortage(draft: Draft) -> None:

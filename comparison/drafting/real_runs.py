@@ -6,10 +6,9 @@ import numpy as np
 
 from comparison.drafting.draft import Draft
 from scenarios.arrays import Floats
-from scenarios.conditions import (
-    at_times,
-)
+from scenarios.conditions import at_times
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period, run_cost_s
+from scenarios.limits import MIN_PRESSURE, TANK_LEVEL
 from scenarios.problem import Problem
 
 _PATIENCE_S = 5.0  # for the runs of one proposal
@@ -40,7 +39,8 @@ def settle(draft: Draft, problem: Problem, safe_m: Floats, target_m: Floats) -> 
         if passed == 1.0:
             break
         # A slight miss needs only a slight retreat.
-        miss_m = outcome.pressure_deficit_m if share == 1.0 and not outcome.tank_deficit_m else 0
+        is_slight = share == 1.0 and not outcome.worst[TANK_LEVEL].largest
+        miss_m = outcome.worst[MIN_PRESSURE].largest * is_slight
         retreat = (1.2 * miss_m + 0.01) / max(np.nanmax(safe_m - target_m), 1e-9) if miss_m else 1
         share = max((passed + failed) / 2, 1 - retreat)
         if best and failed - passed < 0.05:

@@ -61,11 +61,8 @@ class Request:
         for key, amount in self.amounts().items():
             amount.check(key, specific_gravity)
         si = {key: amount.si(specific_gravity) for key, amount in self.amounts().items()}
-        limits = Limits(
-            min_pressure_m=si["limits.min_pressure_m"],
-            min_pressure_no_demand_m=0.0,
-            max_velocity_m_s=si["limits.max_velocity_m_s"],
-        )
+        given = {k.removeprefix("limits."): v for k, v in si.items() if k.startswith("limits.")}
+        limits = Limits.model_validate({"min_pressure_no_demand_m": 0.0, **given})
         if self.fire_flow is None:
             return limits, None
         return limits, Fire(flow_l_s=si["fire.flow_l_s"], min_pressure_m=si["fire.min_pressure_m"])

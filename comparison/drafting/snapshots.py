@@ -12,7 +12,6 @@ from scenarios.epanet.timeline import read_demands
 from scenarios.epanet.toolkit import TimeValue
 from scenarios.errors import InputError
 from scenarios.judging.diagnosis import todays_shortage, why_today_has_no_scores
-from scenarios.judging.scoring import physics_breaches
 from scenarios.problem import Problem
 from scenarios.simulation.connectivity import (
     CUT_OFF_PRESSURE_M,
@@ -20,9 +19,10 @@ from scenarios.simulation.connectivity import (
     cut_off_junctions,
     trapped_junctions,
 )
-from scenarios.simulation.measures import speeds_m_s
+from scenarios.simulation.physics import physics_breaches
 from scenarios.simulation.steady_state import States
-from scenarios.times import check_times, run_hour
+from scenarios.simulation.worst import state_values, worst_in
+from scenarios.times import HOUR_S, check_times, run_hour
 
 _DAY, _WEEK = 24, 168
 _MOST_NODE_HOURS = 150_000  # a large network is surveyed for its first days only
@@ -142,9 +142,10 @@ def _set_own_limits(draft: Draft, label: str) -> None:
             f"{label}: most of the demand cannot be supplied, at junctions {some(names)}: "
             f"{cause}; mend that in the network."
         )
-    lowest = np.where(isolated, np.inf, pressure.min(axis=0))
     exclude(draft, isolated)
-    allow_todays_worst(draft, problem, lowest, speeds_m_s(problem, design, flow).max(axis=0))
+    values = state_values(problem, design, np.vstack([state.head_m for state in states]), flow)
+    times_s = np.array(problem.hours) * HOUR_S
+    allow_todays_worst(draft, problem, worst_in(problem, values, times_s, slice(None)))
     flows, links = np.array([flow.min(axis=0), flow.max(axis=0)]), np.arange(len(network.links))
     draft.today = Today(pressure.max(axis=0), flows, links, network.closed, network.setting)
 

@@ -13,8 +13,8 @@ from comparison.drafting.real_runs import Settled, hold_tightest_time, settle
 from comparison.drafting.sensitivity import Linearised
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
-from scenarios.judging.scoring import score_states
 from scenarios.problem import Problem
+from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator, States
 
 _BISECTIONS = 6
@@ -163,7 +163,7 @@ class Operation:
             if len(rows := np.flatnonzero(kept)):
                 solved = simulator.simulate(designs[rows], state)
                 scores = score_states(problem, designs[rows], state, solved)
-                breach = scores.pressure_deficit_m + scores.velocity_excess_m_s
+                breach = scores.excess.sum(axis=1)
                 kept[rows] = scores.sound & (breach == 0)
                 azp_m[rows] += share[state] * scores.azp_m
                 outflow[rows] += share[state] / share[states].sum() * _tank_outflow(problem, solved)

@@ -74,7 +74,7 @@ def _start(draft: Draft, label: str) -> Draft:
     span_m = (record.highest_pressure_m - record.lowest_pressure_m)[problem.counted]
     if span_m.max() < _SAME_M and np.ptp(record.flow_range_m3_s, axis=0).max() < 1e-6:
         raise OneState
-    allow_todays_worst(draft, problem, record.lowest_pressure_m, record.speed_m_s.value)
+    allow_todays_worst(draft, problem, record.worst)
     series = record.series
     draft.today = Today(
         record.highest_pressure_m,

@@ -9,6 +9,7 @@ from typing import Any
 from comparison.drafting.amounts import Amount
 from comparison.drafting.draft import Draft
 from scenarios.case import Entry
+from scenarios.limits import STATE_LIMITS
 from scenarios.quantities import SI, Unit, UnitSystem
 from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks
 from scenarios.wording import counted
@@ -22,11 +23,8 @@ _INTRODUCTION = (
 
 # Keys that are also given in the user's units, by the kind of quantity.
 _KINDS = {
-    "min_pressure_m": "pressure",
-    "junction_min_pressure_m": "pressure",
+    **{key: limit.quantity for limit in STATE_LIMITS for key in (limit.key, limit.own_key)},
     "setting_m": "pressure",
-    "max_velocity_m_s": "velocity",
-    "pipe_max_velocity_m_s": "velocity",
     "flow_l_s": "flow",
     "length_m": "length",
     "diameters_mm": "diameter",
@@ -78,9 +76,12 @@ def _time(draft: Draft) -> Iterator[str]:
 def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     limits, units = draft.case.limits, draft.units
     yield "\n[limits]"
-    yield _amount(draft, typed, "limits.min_pressure_m", "at junctions with demand")
-    yield f"min_pressure_no_demand_m = {limits.min_pressure_no_demand_m}"
-    yield _amount(draft, typed, "limits.max_velocity_m_s")
+    for limit in STATE_LIMITS:
+        if getattr(limits, limit.key) is not None:
+            where = "at junctions with demand" * (limit.place == "junction")
+            yield _amount(draft, typed, f"limits.{limit.key}", where)
+        if limit.no_demand_key:
+            yield f"{limit.no_demand_key} = {getattr(limits, limit.no_demand_key)}"
     if draft.is_scheduled and len(draft.network.tanks) > 0:
         yield f"tank_margin = {limits.tank_margin}  # a tank may run this share of its range lower"
     cap = f"max_new_valves = {limits.max_new_valves}"
@@ -92,14 +93,12 @@ def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     if limits.excluded_junctions:
         yield "# Cut off from every source today, so they count in no objective and no limit."
         yield f"excluded_junctions = {_value(limits.excluded_junctions)}"
-    for key, comment in (
-        ("junction_min_pressure_m", "Under the minimum today: each may fall to just below that."),
-        ("pipe_max_velocity_m_s", "Over the maximum today: each may rise to just above that."),
-    ):
-        if own := getattr(limits, key):
-            yield f"\n[limits.{key}]\n# {comment}"
-            for name, limit in own.items():
-                yield _remarked(f"{_value(name)} = {limit}", _converted(units, key, limit))
+    for limit in STATE_LIMITS:
+        if own := getattr(limits, key := limit.own_key):
+            yield f"\n[limits.{key}]"
+            yield f"# Each is {limit.beyond} the {limit.extreme} today, and may go just past that."
+            for name, bound in own.items():
+                yield _remarked(f"{_value(name)} = {bound}", _converted(units, key, bound))
 
 
 def _fire(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from comparison.reproduce.variants import grf_pairs
 from reports.document import Block, Chart, Table, Text
 from reports.figures.charts import Painter
 from reports.figures.maps import NetworkMap
-from scenarios.problem import PRESSURE_TOLERANCE_M
+from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.simulation.steady_state import Simulator
 
 _MAP_HEIGHT_IN = 2.5

@@ -13,8 +13,9 @@ from comparison.reproduce.plan import BUDGET_PARTS, MAIN_BUDGET, PARTS, part_fol
 from comparison.reproduce.published import PAPER, Published
 from comparison.storage.run_folder import Run, SolverRun, open_run
 from scenarios.arrays import Floats
-from scenarios.judging.scoring import judge
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.judging.referee import judge
+from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 
 MAIN = BUDGET_PARTS[MAIN_BUDGET]
 

@@ -18,7 +18,7 @@ from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool, Progress, WorkerLost
 from comparison.workers.saved import SavedJobs
 from scenarios.judging.fire_limit import fire_limit
-from scenarios.judging.scoring import verdict_cost_s
+from scenarios.judging.referee import verdict_cost_s
 from scenarios.long_work import Stopped, watched_by
 from scenarios.problem import Problem
 from scenarios.wording import counted

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from comparison.runner.tasks import plan_tasks
 from comparison.settings import Settings
 from scenarios.judging.fires import fire_cost_s, fire_count, timed_fires_s
-from scenarios.judging.scoring import verdict_cost_s
+from scenarios.judging.referee import verdict_cost_s
 from scenarios.long_work import duration
 from scenarios.problem import Problem
 from scenarios.wording import counted, listed

@@ -19,7 +19,7 @@ from comparison.terminal.progress import Display
 from comparison.workers.pool import Pool, WorkerLost
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.judging.scoring import verdict_cost_s
+from scenarios.judging.referee import verdict_cost_s
 from scenarios.judging.tidying import NOISE, Test, differ, tidy, tidy_fully
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem

@@ -238,10 +238,14 @@ def settle(folder: Path) -> None:
     move_into_place(folder, {file: written[file] for file in files if file in written})
 
 
+def score_columns(problem: Problem) -> dict[str, type]:
+    """Those of every case, and then one for each further limit that this case has."""
+    return SCORE_COLUMNS | {limit.column: float for limit in problem.limits}
+
+
 def table_columns(problem: Problem, name: str) -> dict[str, type]:
     """The columns of the table "solutions", "bounds" or "history", with their types."""
-    deficits = ["tank_deficit_m"] * problem.is_scheduled + ["fire_deficit_m"] * problem.has_fires
-    rest: dict[str, type] = dict.fromkeys([*deficits, *design_columns(problem)], float)
+    rest = score_columns(problem) | dict.fromkeys(design_columns(problem), float)
     return {
         "solutions": SOLUTION_COLUMNS | rest,
         "bounds": BOUND_COLUMNS,

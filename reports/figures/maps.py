@@ -13,8 +13,9 @@ from reports.figures.charts import ALERT, INK, PALETTE, shortened
 from reports.figures.layout import node_positions
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
+from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.network import LinkKind
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.problem import Problem
 from scenarios.quantities import units_of
 
 PIPE_GREY = "#aab4be"

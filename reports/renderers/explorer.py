@@ -27,10 +27,6 @@ _SCORES = {
     "resilience": 1e-8,
     "azp_claimed_m": 1e-3,
     "resilience_claimed": 1e-4,
-    "pressure_deficit_m": 1e-3,
-    "velocity_excess_m_s": 1e-3,
-    "tank_deficit_m": 1e-3,
-    "fire_deficit_m": 1e-3,
     "leakage_change": 1e-4,
     "capital_cost": 1.0,
     "gap": 1e-4,
@@ -78,8 +74,6 @@ def _solutions(folder: Folder) -> pd.DataFrame:
     featured = [folder.summary.suggested, *tables["floors"]["id"], *tables["valve_counts"]["id"]]
     return rows.join(effects).assign(
         gap=np.ceil((effects["gap"].astype(float) * 1e4).round(7)) / 1e4,  # never less than proved
-        tank_deficit_m=rows.get("tank_deficit_m", 0.0),
-        fire_deficit_m=rows.get("fire_deficit_m", 0.0),
         violation_count=rows["id"].map(counts).astype(float),
         on_front=rows["id"].isin(tables["front"]["id"]),
         always=sparse | rows["id"].isin(featured),
@@ -108,6 +102,10 @@ def _pack_solutions(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "details": pack_bytes(json.dumps(_details(folder, rows), allow_nan=False).encode()),
         **{name: pack_array(rows[name].to_numpy(float), step) for name, step in _SCORES.items()},
+        **{
+            x.column: pack_array(rows[x.column].to_numpy(float), 1e-3)
+            for x in folder.problem.limits
+        },
         "diameter_mm": pack_array(designs.diameter_mm, 0.01),
         "is_open": pack_array(designs.is_open),
         "setting_m": pack_array(designs.setting_m, SETTING_STEP * folder.units.pressure.size),
@@ -145,6 +143,7 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
             for each in front_series(folder)
         ],
         "units": asdict(folder.units),
+        "limits": {limit.name: asdict(limit) for limit in folder.problem.limits},
         "currency": folder.problem.case.leakage.currency or "",
         "window": folder.window,
         "legend_corner": legend_corner(folder),

@@ -14,7 +14,8 @@ from reports.folder import Folder
 from reports.sections.columns import table
 from reports.sections.through_time import valve_settings
 from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
-from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.limits import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, StateLimit
+from scenarios.problem import Problem
 from scenarios.simulation.leaks import emitters_are_leaks
 from scenarios.times import HOUR_S, clock_time, hours_never_run, period_s, step_label
 from scenarios.wording import counted, listed
@@ -133,7 +134,6 @@ def the_case(folder: Folder) -> Iterator[Block]:
     network, limits, units = problem.original, case.limits, folder.units
     if case.description.strip():
         yield Text(" ".join(case.description.split()))
-    own = len(limits.junction_min_pressure_m), len(limits.pipe_max_velocity_m_s)
     caps = [
         f"at most {counted(cap, noun)}"
         for cap, noun in ((limits.max_new_pipes, "new pipe"), (limits.max_new_valves, "new valve"))
@@ -153,12 +153,7 @@ def the_case(folder: Folder) -> Iterator[Block]:
         f"{counted(len(network.links), 'link')}, {counted(int(network.is_source.sum()), 'source')}",
         **_times(problem),
         "Candidates": (candidates or "none") + f"; {listed(caps)}" * bool(caps),
-        "Minimum pressure": f"{units.pressure.brief(limits.min_pressure_m)}, or "
-        f"{units.pressure.brief(limits.min_pressure_no_demand_m)} without demand"
-        + f"; own limits at {counted(own[0], 'junction')}"
-        * bool(own[0]),
-        "Maximum velocity": units.velocity.brief(limits.max_velocity_m_s)
-        + f"; own limits in {counted(own[1], 'pipe')}" * bool(own[1]),
+        **dict(_limit_fact(folder, limit) for limit in problem.bounds),
     }
     if fire := case.fire:
         facts["Fire flow"] = (
@@ -178,11 +173,23 @@ def the_case(folder: Folder) -> Iterator[Block]:
             "Resilience is Todini's index: the share of the available power that reaches users "
             "beyond their minimum pressure. It is what is in hand for a failure or a fire.",
             f"Every solution was simulated in EPANET, {how}. It is feasible if no pressure is more "
-            f"than {units.pressure.brief(PRESSURE_TOLERANCE_M, 2)} short, no pipe is more than "
-            f"{units.velocity.brief(VELOCITY_TOLERANCE_M_S, 2)} too fast, every junction is "
+            f"than {units.pressure.brief(PRESSURE_TOLERANCE_M, 2)} past a limit, no pipe is more "
+            f"than {units.velocity.brief(VELOCITY_TOLERANCE_M_S, 2)} too fast, every junction is "
             "connected, and no valve or tank is in an impossible state.",
         ]
     )
+
+
+def _limit_fact(folder: Folder, limit: StateLimit) -> tuple[str, str]:
+    given, unit = folder.problem.case.limits, getattr(folder.units, limit.quantity)
+    text = "none in general" if (usual := getattr(given, limit.key)) is None else unit.brief(usual)
+    if limit.no_demand_key:
+        text += f", or {unit.brief(getattr(given, limit.no_demand_key))} without demand"
+    if own := len(getattr(given, limit.own_key)):
+        text += (
+            f"; own limits {'in' if limit.place == 'pipe' else 'at'} {counted(own, limit.place)}"
+        )
+    return f"{limit.extreme.capitalize()} {limit.quantity}", text
 
 
 def _times(problem: Problem) -> dict[str, str]:

@@ -14,6 +14,7 @@ from reports.figures.charts import Painter, chart
 from reports.figures.front_plots import front_legend
 from reports.folder import Folder
 from reports.sections.columns import INDICATOR_NAMES, table, with_diameters_in
+from scenarios.limits import LIMITS
 from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
@@ -197,7 +198,7 @@ def _violation_tables(folder: Folder) -> Iterator[Block]:
     units, places = folder.units, folder.tables["violations_by_place"]
     each = "solution and place" if folder.problem.is_scheduled else "solution, place and hour"
     for limit, sizes in folder.tables["violation_sizes"].groupby("limit"):
-        unit = {"velocity": units.velocity, "tank": units.length}.get(str(limit), units.pressure)
+        unit = next(getattr(units, each.quantity) for each in LIMITS if each.name == limit)
         worst = places[places["limit"] == limit].head(PLACES_SHOWN)
         sizes, worst = (
             rows.assign(**rows[["largest", "median"]] / unit.size).drop(columns="limit")

@@ -11,7 +11,8 @@ from reports.document import Facts, rounded
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.exporting.timetable import timetable
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, clock_time, hours_never_run
 from scenarios.wording import listed

@@ -9,7 +9,8 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.exporting.timers import timers
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 from scenarios.quantities import units_of
 
 

@@ -12,9 +12,10 @@ from scenarios import capacity
 from scenarios.case import Case, Entry
 from scenarios.errors import InputError
 from scenarios.files.text import MAY_BE_THOUSANDS, decode
+from scenarios.limits import STATE_LIMITS
 
 # The keys of these tables are the user's IDs, whose letter case matters.
-_ID_TABLES = ("junction_min_pressure_m", "pipe_max_velocity_m_s")
+_ID_TABLES = tuple(limit.own_key for limit in STATE_LIMITS)
 _LONE_VALUE = re.compile(r"([^=]*=\s*)(-?\d+,\d+|true|false)(\s*(?:#.*)?)", re.IGNORECASE)
 _LIST_OF_SIZES = re.compile(r"\s*(diameters_mm|cost_per_m)\s*=", re.IGNORECASE)
 

@@ -1,14 +1,18 @@
 """The words for a broken limit or a meaningless state: a clause with the place and the time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.epanet.toolkit import LinkState
+from scenarios.limits import StateLimit
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from scenarios.quantities import Unit, units_of
 from scenarios.simulation.physics import describe_breach
 from scenarios.simulation.record import Fault, Record
+from scenarios.simulation.worst import Worst, place_ids
 from scenarios.times import clock_time
 
 _WARNED_STATES = {
@@ -20,16 +24,23 @@ _MOST_WARNINGS = 5  # of each kind
 _MOST_HYDRANTS = 40
 
 
-def low_pressure(problem: Problem, node: int, pressure_m: float, when: str) -> str:
-    name = problem.network.nodes[node].id
-    key = "min_pressure_m" if problem.served[node] else "min_pressure_no_demand_m"
-    if name in problem.case.limits.junction_min_pressure_m:
-        key = "junction_min_pressure_m"
-    unit = units_of(problem.network).pressure
+def describe_worst(problem: Problem, worst: Worst, when: Callable[[int], str]) -> str:
+    """The place that breaks a state limit most; '' if none does. `when` puts a time in words."""
+    limit, count = worst.limit, int(worst.broken.sum())
+    if not count or not isinstance(limit, StateLimit):
+        return ""
+    place = int(worst.excess.argmax())
+    name, key = place_ids(problem, limit)[place], limit.key
+    if name in getattr(problem.case.limits, limit.own_key):
+        key = limit.own_key
+    elif limit.no_demand_key and not problem.served[place]:
+        key = limit.no_demand_key
+    unit: Unit = getattr(units_of(problem.network), limit.quantity)
+    bound = _limit(unit, problem.bounds[limit][place], key)
     return (
-        f"junction {name} has a pressure of {unit(pressure_m, 3)} at {when}, under its minimum of "
-        f"{_limit(unit, problem.min_pressure_m[node], key)}"
-    )
+        f"{limit.place} {name} has a {limit.quantity} of {unit(worst.value[place], 3)} at "
+        f"{when(int(worst.time_s[place]))}, {limit.beyond} its {limit.extreme} of {bound}"
+    ) + f", and {count - 1} more miss theirs" * (count > 1)
 
 
 def low_in_fire(problem: Problem, node: int, pressure_m: float, when: str) -> str:
@@ -63,16 +74,6 @@ def _limit(unit: Unit, value: float, key: str) -> str:
     if unit.size == 1:
         return f"{value:g} {unit.name} ({key})"
     return f"{unit(value)} ({key} = {value:g})"
-
-
-def too_fast(problem: Problem, link: int, speed_m_s: float, when: str) -> str:
-    name = problem.network.links[link].id
-    own = "pipe_" if name in problem.case.limits.pipe_max_velocity_m_s else ""
-    unit = units_of(problem.network).velocity
-    return (
-        f"pipe {name} has a velocity of {unit(speed_m_s, 3)} at {when}, over its maximum of "
-        f"{_limit(unit, problem.max_velocity_m_s[link], f'{own}max_velocity_m_s')}"
-    )
 
 
 def cut_off(problem: Problem, node: int, count: int, when: str) -> str:

@@ -7,10 +7,13 @@ from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import todays_fires
 from scenarios.judging.period_verdict import todays_period
-from scenarios.judging.scoring import Verdicts, judge, period_verdicts, score_states, with_fires
+from scenarios.judging.referee import judge, with_fires
+from scenarios.judging.verdict import Verdict
+from scenarios.judging.verdicts import Verdicts
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.measures import leakage_index
+from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
 from scenarios.times import steps_in_force
 
@@ -20,11 +23,10 @@ def today(problem: Problem) -> Verdicts:
     unchanged = as_it_is(problem)
     if not problem.is_scheduled:
         return judge(unchanged, Designs.blank(unchanged, 1))
-    outcome = todays_period(problem)
-    verdict = period_verdicts([outcome])
-    if problem.has_fires and outcome.is_sound:
-        return with_fires(verdict, [todays_fires(problem)])
-    return verdict
+    verdict: Verdict = todays_period(problem)
+    if problem.has_fires and verdict.is_sound:
+        verdict = with_fires(verdict, todays_fires(problem))
+    return Verdicts.of(problem, [verdict])
 
 
 def today_heads(problem: Problem) -> Floats:

@@ -11,13 +11,15 @@ from scenarios.conditions import Condition
 from scenarios.designs import Designs
 from scenarios.judging import breaches
 from scenarios.judging.fires import UNDELIVERED_M, Fires, fire_times, solve_fires
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.limits import FIRE_PRESSURE, PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.simulation.connectivity import cut_off_junctions
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.physics import describe_breach, regulators
 from scenarios.simulation.record import Record
 from scenarios.simulation.today import once_for_today
+from scenarios.simulation.worst import Worst
 from scenarios.times import clock_time, step_label
 
 WORSENING_M = 0.1  # allowed in a fire that fails today
@@ -48,9 +50,14 @@ class FireVerdict:
         return np.where(np.isinf(limit.least_m), np.inf, margin)
 
     @property
-    def deficit_m(self) -> float:
-        """The largest, or 0. NaN if any fire is not sound."""
-        return float(np.max(-self.margin_m, initial=0.0)) + 0.0
+    def worst(self) -> Worst:
+        """Each hydrant's fire of least margin. Its value is NaN if that fire is not sound."""
+        margin = self.margin_m
+        state = np.where(np.isnan(margin), -np.inf, margin).argmin(axis=0)
+        place = state, np.arange(len(state))
+        value = np.where(np.isnan(margin), np.nan, self.fires.lowest_m)[place]
+        time_s = np.array([each.time_s for each in self.fires.conditions])[state]
+        return Worst(FIRE_PRESSURE, value, self.limit.least_m[place], time_s)
 
     @property
     def fault(self) -> str:

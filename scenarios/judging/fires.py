@@ -11,11 +11,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
-from scenarios.conditions import (
-    Conditions,
-    at_hours,
-    at_times,
-)
+from scenarios.conditions import Conditions, at_hours, at_times
 from scenarios.designs import Designs
 from scenarios.judging.fire_store import Arrays, kept
 from scenarios.long_work import checkpoint, duration, tell_watcher

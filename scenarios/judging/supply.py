@@ -10,8 +10,9 @@ from scenarios.arrays import Bools, Floats
 from scenarios.conditions import at_times
 from scenarios.designs import Designs
 from scenarios.judging import breaches
+from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.network import LinkKind, Network
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.simulation.connectivity import (
     CUT_OFF_PRESSURE_M,

@@ -16,8 +16,10 @@ from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import judge_fires
-from scenarios.judging.period_verdict import emptied_in_a_week, judge_period
-from scenarios.judging.scoring import Verdicts, judge
+from scenarios.judging.period_verdict import judge_period
+from scenarios.judging.referee import judge
+from scenarios.judging.tanks import emptied_in_a_week
+from scenarios.judging.verdicts import Verdicts
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run

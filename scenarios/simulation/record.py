@@ -8,6 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.exporting.export_options import Convergence
+from scenarios.limits import MIN_PRESSURE, StateLimit
+from scenarios.simulation.worst import Worst
 
 
 class Fault(IntEnum):
@@ -34,8 +36,7 @@ class Series:
     demand_m3_s: Floats
     emitted_m3_s: Floats
     lowest_pressure_m: Floats  # of the junctions with demand
-    margin_m: Floats  # the least pressure over its minimum
-    speeding_m_s: Floats  # the largest velocity over its maximum
+    excess: Floats  # [time, limit of Problem.bounds]: as `worst.excesses` gives it
     source_head_m: Floats  # [time, source]
     tank_outflow_m3_s: Floats  # [time, tank]
     tank_given_m3_s: Floats  # [time, tank]: the same, without what flows in by other links
@@ -50,6 +51,11 @@ class Series:
     def sound(self) -> Bools:
         return self.fault == Fault.NONE
 
+    @property
+    def margin_m(self) -> Floats:
+        """The least pressure over its minimum."""
+        return -self.excess[:, 0]
+
     @cached_property
     def hold_s(self) -> Ints:
         """Each state holds until the next, so the last has no weight."""
@@ -61,33 +67,12 @@ class Series:
         return float(values[self.sound] @ hold_s / hold_s.sum()) if hold_s.any() else np.nan
 
 
-@dataclass(eq=False)
-class Peaks:
-    """The highest value that each node or link has in a sound state, and when it first has it."""
-
-    value: Floats
-    time_s: Ints
-
-    @staticmethod
-    def start(count: int) -> "Peaks":
-        return Peaks(np.full(count, -np.inf), np.zeros(count, dtype=np.int64))
-
-    def update(self, values: Floats, times_s: Ints) -> None:
-        """`values` is [time, place]."""
-        if len(values):
-            highest = values.max(axis=0)
-            passed = highest > self.value + 1e-6
-            self.time_s[passed] = times_s[(values >= highest - 1e-6).argmax(axis=0)][passed]
-            self.value = np.maximum(self.value, highest)
-
-
 @dataclass(frozen=True, eq=False)
 class Record:
     series: Series
     convergence: Convergence  # the options that it ran under, which its export has
     watched: Ints  # the links whose state or setting matters and may change
-    suction_m: Peaks  # [node]: pressure, with its sign turned
-    speed_m_s: Peaks  # [link]
+    worst: dict[StateLimit, Worst]  # in the sound states, as are the next two
     highest_pressure_m: Floats  # [node]
     flow_range_m3_s: Floats  # [2, link]: the least and the most
     cut_off: Bools  # [node]: at any time
@@ -95,4 +80,4 @@ class Record:
     @property
     def lowest_pressure_m(self) -> Floats:
         """[node]"""
-        return -self.suction_m.value
+        return self.worst[MIN_PRESSURE].value

@@ -3,7 +3,8 @@
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.problem import PRESSURE_TOLERANCE_M, Problem
+from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.problem import Problem
 from solvers.contract import Bound, HeadLoss
 
 # Taken off every bound that is reported: EPANET's own figure for a design's AZP is no closer.

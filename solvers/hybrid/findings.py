@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.problem import Problem
 from solvers.contract import Context, Front, Snapshot
 from solvers.mosa import MosaOptions, anneal

@@ -21,14 +21,7 @@ from solvers.hydraulics.jobs import (
     UNCONVERGED,
     Memory,
 )
-from solvers.hydraulics.lanes import (
-    LANES,
-    lane_rows,
-    load,
-    prefetch,
-    store,
-    where,
-)
+from solvers.hydraulics.lanes import LANES, lane_rows, load, prefetch, store, where
 from solvers.hydraulics.loading import keep, recall, restart_flows, set_design, set_step
 from solvers.hydraulics.model import Model
 from solvers.hydraulics.newton import newton_step

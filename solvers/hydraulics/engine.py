@@ -4,8 +4,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
-from scenarios.judging.scoring import StepScores
 from scenarios.problem import Problem
+from scenarios.simulation.scoring import StepScores
 from scenarios.simulation.steady_state import States
 from solvers.hydraulics.batch import Machine, new_progress, solve_jobs
 from solvers.hydraulics.elimination import analyse, new_system
@@ -14,12 +14,12 @@ from solvers.hydraulics.jobs import (
     AZP,
     COLD,
     CUT_OFF,
+    EXCESS,
     KEEP,
     MARGIN,
     OUTCOME,
     ROW,
     SOLVED,
-    SPEEDING,
     STEP,
     SURPLUS,
     TERM_COUNT,
@@ -76,13 +76,13 @@ class Engine:
         """There is nothing to release."""
 
     def score_step(self, designs: Designs, step: int) -> StepScores:
+        """Its `excess` has two columns: the minimum pressure, and all the ceilings as one."""
         terms = self._solve_step(designs, step, self._memory, keep=False)
         return StepScores(
             azp_m=terms[:, AZP],
             surplus_power=terms[:, SURPLUS],
             available_power=terms[:, AVAILABLE],
-            pressure_deficit_m=np.maximum(-terms[:, MARGIN], 0.0),
-            velocity_excess_m_s=terms[:, SPEEDING],
+            excess=np.column_stack([np.maximum(-terms[:, MARGIN], 0.0), terms[:, EXCESS]]),
             converged=terms[:, OUTCOME] == SOLVED,
             connected=terms[:, OUTCOME] != CUT_OFF,
         )

@@ -5,12 +5,22 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.scoring import score_states
+from scenarios.limits import CEILING
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
 from scenarios.simulation.connectivity import allowed_directions
+from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
-from solvers.hydraulics.jobs import CUT_OFF, KEEP, OUTCOME, ROW, SOLVED, STEP, UNCONVERGED
+from solvers.hydraulics.jobs import (
+    CUT_OFF,
+    KEEP,
+    METRES_PER_EXCESS,
+    OUTCOME,
+    ROW,
+    SOLVED,
+    STEP,
+    UNCONVERGED,
+)
 
 
 class EpanetHydraulics:
@@ -28,6 +38,7 @@ class EpanetHydraulics:
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         problem = self._simulator.problem
         min_head = problem.network.elevation_m + problem.min_pressure_m
+        scale = [(x.sense == CEILING) * x.metres / METRES_PER_EXCESS for x in problem.bounds]
         for step in np.unique(jobs[:, STEP]).tolist():
             rows, slots = jobs[jobs[:, STEP] == step][:, [ROW, KEEP]].T
             batch = Designs.from_rows(problem, designs[rows])
@@ -39,7 +50,7 @@ class EpanetHydraulics:
             margin = (states.head_m - min_head).min(axis=1)
             powers = scores.surplus_power, scores.available_power
             terms[rows, step] = np.column_stack(
-                [scores.azp_m, *powers, margin, scores.velocity_excess_m_s, outcome]
+                [scores.azp_m, *powers, margin, (scores.excess * scale).max(axis=1), outcome]
             )
             terms[rows[outcome != SOLVED], step, :OUTCOME] = np.nan
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.limits import CEILING
 from scenarios.problem import Problem
 from solvers.hydraulics.laws import PER_AREA, Pipes, head_losses
 from solvers.hydraulics.reduction import Reduction
@@ -37,6 +38,8 @@ class Stations(NamedTuple):
     constants: Floats  # [step, station, column]
     shortfall: Floats  # [step, column]: what the drops and the ground take off the first three sums
     tree_speeding_m_s: Floats  # [step]
+    # [step, station]: the head at which a junction is at its ceiling; no columns if none has one
+    max_head_m: Floats
     feeders: Ints  # nodes of the core that pass water on to trees and chains
     passed_on_m3_s: Floats  # [step, feeder]
 
@@ -88,6 +91,7 @@ def fold(problem: Problem, reduction: Reduction, pipes: Pipes) -> Folding:
         constants=constants,
         shortfall=shortfall,
         tree_speeding_m_s=(velocity - problem.max_velocity_m_s[twigs]).max(axis=1, initial=0.0),
+        max_head_m=_max_heads(problem, gone, station[gone], len(nodes), drop[:, gone]),
         feeders=feeders.astype(np.uint32),
         passed_on_m3_s=np.array(reduction.passed_on_m3_s[:, feeders], order="C"),
     )
@@ -139,3 +143,12 @@ def _constants(
         combine.at(constants[:, :, column].T, station, np.broadcast_to(values, ground.shape).T)
     lost = (problem.weight[nodes] * ground, consumption * drop_m, inflow * drop_m)
     return constants, np.column_stack([each.sum(axis=1) for each in lost])
+
+
+def _max_heads(problem: Problem, nodes: Ints, station: Ints, count: int, drop_m: Floats) -> Floats:
+    ceiling_m = (problem.network.elevation_m + problem.envelope("pressure", CEILING))[nodes]
+    if np.isinf(ceiling_m).all():
+        return np.empty((problem.step_count, 0))
+    heads_m = np.full((problem.step_count, count), np.inf)
+    np.minimum.at(heads_m.T, station, (ceiling_m + drop_m).T)
+    return heads_m

@@ -6,6 +6,7 @@ A job is one step of one design. Designs are rows, as `Designs.to_rows` gives th
 from typing import NamedTuple, Protocol
 
 from scenarios.arrays import Floats, Ints
+from scenarios.limits import MAX_VELOCITY
 
 # Columns of a table of jobs. A solve starts from the flows kept in slot RECALL, and leaves its own
 # in slot KEEP. Slot COLD holds EPANET's own start; nothing is kept there.
@@ -13,10 +14,11 @@ ROW, STEP, RECALL, KEEP = range(4)
 COLD = 0
 
 # The last axis of the terms, [design, step, term]. MARGIN is the least pressure above the minimum
-# (m, negative for a deficit) and SPEEDING the largest velocity above the maximum (m/s, or 0).
-# Unless the OUTCOME is SOLVED, the others are NaN.
-AZP, SURPLUS, AVAILABLE, MARGIN, SPEEDING, OUTCOME = range(6)
+# (m, negative for a deficit). EXCESS is the most by which any ceiling is passed, or 0: in m/s, of
+# which one counts as METRES_PER_EXCESS of pressure. Unless the OUTCOME is SOLVED, the rest are NaN.
+AZP, SURPLUS, AVAILABLE, MARGIN, EXCESS, OUTCOME = range(6)
 TERM_COUNT = 6
+METRES_PER_EXCESS = MAX_VELOCITY.metres
 SOLVED, UNCONVERGED, CUT_OFF = 0.0, 1.0, 2.0
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import minor_loss_resistance
+from scenarios.limits import CEILING
 from scenarios.network import Link, LinkKind, Network
 from scenarios.problem import Problem
 from solvers.hydraulics.folding import Chains, Folding, Stations, fold
@@ -45,6 +46,8 @@ class Nodes(NamedTuple):
     sources: Ints
     elevation_m: Floats
     min_head_m: Floats  # -inf where the node does not count
+    capped: Ints  # the nodes that have a ceiling on pressure
+    max_head_m: Floats
     weight: Floats
     emitters: Ints
     emitter_coefficient: Floats  # [emitter]
@@ -188,12 +191,15 @@ def _nodes(problem: Problem, core: Ints, pressure_driven: bool) -> Nodes:
     network = problem.network
     emitter = np.array([node.emitter for node in network.nodes], dtype=float)[core]
     full_outflow = max(problem.case.limits.min_pressure_m, _LEAST_FULL_OUTFLOW_PRESSURE_M)
+    max_head_m = (network.elevation_m + problem.envelope("pressure", CEILING))[core]
     return Nodes(
         demand_m3_s=np.array(network.demand_m3_s[:, core], order="C"),
         source_head_m=np.array(network.source_head_m[:, network.is_source], order="C"),
         sources=np.flatnonzero(network.is_source[core]),
         elevation_m=np.array(network.elevation_m[core], dtype=float),
         min_head_m=(network.elevation_m + problem.min_pressure_m)[core],
+        capped=np.flatnonzero(np.isfinite(max_head_m)),
+        max_head_m=max_head_m,
         weight=problem.weight[core],
         emitters=np.flatnonzero(emitter),
         emitter_coefficient=emitter[emitter != 0],

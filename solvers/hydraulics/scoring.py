@@ -1,4 +1,4 @@
-"""The sums of scenarios.judging.scoring, for the states in the lanes."""
+"""The sums of scenarios.simulation.scoring, for the states in the lanes."""
 
 import math
 
@@ -19,10 +19,11 @@ from solvers.hydraulics.jobs import (
     AVAILABLE,
     AZP,
     CUT_OFF,
+    EXCESS,
     MARGIN,
+    METRES_PER_EXCESS,
     OUTCOME,
     SOLVED,
-    SPEEDING,
     SURPLUS,
 )
 from solvers.hydraulics.lanes import get, larger, load, smaller, spread, store, where
@@ -36,7 +37,7 @@ def score_core(model: Model, work: Workspace, system: System, terms: Floats) -> 
     """Fill in terms[term, lane] with the core's share."""
     nodes, links = model.nodes, model.links
     outflow = work.outflow if nodes.full_outflow_pressure_m > 0 else work.demand
-    azp = delivered = supplied = speeding = highest = spread(0.0)
+    azp = delivered = supplied = excess = highest = spread(0.0)
     margin = spread(math.inf)
     # Two loops, as one would need more registers than the processor has.
     for node in range(len(nodes.weight)):
@@ -66,11 +67,14 @@ def score_core(model: Model, work: Workspace, system: System, terms: Floats) -> 
     store(terms, AVAILABLE, supplied)
     for link in links.fixed:
         velocity = abs(load(work.flow, link)) * links.pipes.sizes[link, PER_AREA]
-        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
+        excess = larger(excess, velocity - links.max_velocity_m_s[link])
     for link in model.gates.link:
         velocity = abs(load(work.flow, link)) * load(work.per_area, link)
-        speeding = larger(speeding, velocity - links.max_velocity_m_s[link])
-    store(terms, SPEEDING, speeding)
+        excess = larger(excess, velocity - links.max_velocity_m_s[link])
+    for node in nodes.capped:
+        over_m = load(work.head, node) - nodes.max_head_m[node]
+        excess = larger(excess, over_m * (1 / METRES_PER_EXCESS))
+    store(terms, EXCESS, excess)
 
 
 @inlined
@@ -91,10 +95,13 @@ def score_job(
         supplied += constants[station, INFLOW] * head
         margin = min(margin, head - constants[station, MIN_HEAD])
         highest = max(highest, head - constants[station, GROUND])
-    speeding = max(get(core, SPEEDING, lane), stations.tree_speeding_m_s[step])
+    excess = max(get(core, EXCESS, lane), stations.tree_speeding_m_s[step])
+    for station in range(stations.max_head_m.shape[1]):
+        over_m = station_head(stations, work, lane, station) - stations.max_head_m[step, station]
+        excess = max(excess, over_m / METRES_PER_EXCESS)
     result[AZP], result[MARGIN] = azp, margin
     result[SURPLUS], result[AVAILABLE] = delivered - required, supplied - required
-    result[SPEEDING] = max(speeding, _chain_speeding(model.chains, work, lane, step))
+    result[EXCESS] = max(excess, _chain_speeding(model.chains, work, lane, step))
     result[OUTCOME] = CUT_OFF if highest > TRAPPED_PRESSURE_M else get(core, OUTCOME, lane)
 
 

@@ -1,16 +1,24 @@
-"""Adds up a design's steps into its objectives, as scenarios.judging.scoring does."""
+"""Adds up a design's steps into its objectives, as scenarios.judging.verdicts does."""
 
 import math
 from typing import NamedTuple
 
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined, kernel
-from solvers.hydraulics.jobs import AVAILABLE, AZP, MARGIN, OUTCOME, SOLVED, SPEEDING, SURPLUS
+from solvers.hydraulics.jobs import (
+    AVAILABLE,
+    AZP,
+    EXCESS,
+    MARGIN,
+    METRES_PER_EXCESS,
+    OUTCOME,
+    SOLVED,
+    SURPLUS,
+)
 
 # A search counts a limit as kept up to rounding, not up to the referee's tolerance.
 ROUNDING = 1e-6
-# A violation is in metres of pressure. These rank the other kinds of failure beside it.
-_METRES_PER_M_S = 10.0
+# A violation is in metres of pressure. A state with no solution is worse than any other.
 UNSOLVED_VIOLATION = 1e9
 
 # A design's totals: its objectives, its violation (0 if it is feasible), then sums over its steps.
@@ -32,7 +40,7 @@ def step_violation(goal: Goal, terms: Floats, step: int) -> float:
     if terms[step, OUTCOME] != SOLVED:
         return UNSOLVED_VIOLATION
     deficit = 0.0 if goal.allows_deficits else max(-terms[step, MARGIN] - ROUNDING, 0.0)
-    return deficit + _METRES_PER_M_S * max(terms[step, SPEEDING] - ROUNDING, 0.0)
+    return deficit + METRES_PER_EXCESS * max(terms[step, EXCESS] - ROUNDING, 0.0)
 
 
 @inlined

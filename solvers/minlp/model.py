@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.limits import CEILING
 from scenarios.problem import Problem
 from solvers.contract import HeadLoss
 from solvers.minlp.law import FLOW_UNIT_M3_S, flow_at_most, losses
@@ -229,9 +230,9 @@ def _first_box(
     slack = 1000 * tolerances.loss_m
     highest = np.nanmax(source) + rise + slack
     lowest = min(least[~free].min(), set_heads.min(initial=np.inf)) - fall - slack
-    head = np.column_stack(
-        [np.maximum(least, lowest), np.where(model.is_junction, highest, source)]
-    )
+    ceiling = network.elevation_m + problem.envelope("pressure", CEILING) + tolerances.pressure_m
+    most = np.where(model.is_junction, np.minimum(highest, np.tile(ceiling, len(steps))), source)
+    head = np.column_stack([np.maximum(least, lowest), most])
     widest = max(highest - lowest, 0.0)
     flow[model.kind >= Kind.SHUT] = np.array([-1, 1]) * tolerances.leak_per_m * widest
     drop = np.clip([mode.drop_m for mode in modes], -widest, widest)

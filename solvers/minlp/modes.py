@@ -6,8 +6,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT, minor_loss_resistance
+from scenarios.limits import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S
 from scenarios.network import FLOW_TOLERANCE_M3_S, HEAD_TOLERANCE_M, Link, LinkKind
-from scenarios.problem import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, Problem
+from scenarios.problem import Problem
 from solvers.contract import HeadLoss
 from solvers.hydraulics.laws import pipe_resistance
 from solvers.minlp.law import FLOW_UNIT_M3_S, Law, darcy_weisbach, flow_at_most

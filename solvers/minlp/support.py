@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.designs import Designs
+from scenarios.limits import MIN_PRESSURE
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from scenarios.simulation.connectivity import cut_off_junctions
@@ -54,7 +55,7 @@ def _left_dry(problem: Problem) -> list[str]:
     network = problem.network
     if not network.demand_m3_s[:, ~problem.counted].any():
         return []
-    everyone = replace(problem, min_pressure_m=np.where(network.is_source, -np.inf, 0.0))
+    everyone = replace(problem, bounds={MIN_PRESSURE: np.where(network.is_source, -np.inf, 0.0)})
     most_closed = Designs.blank(problem, 1)
     most_closed.setting_m[:] = 0.0
     dry = np.zeros(len(network.nodes), dtype=bool)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.conditions import Conditions, at_times
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.times import HOUR_S, WEEK_S, clock_time, steps_in_force

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from scenarios.judging.fires import fire_cost_s
-from scenarios.judging.period_verdict import needs_a_week, run_cost_s
-from scenarios.judging.scoring import verdict_cost_s
+from scenarios.judging.period_verdict import run_cost_s
+from scenarios.judging.referee import verdict_cost_s
+from scenarios.judging.tanks import needs_a_week
 from scenarios.problem import Problem
 from scenarios.times import WEEK_S, period_s
 from solvers.clock import Clock

@@ -15,7 +15,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from solvers.contract import Context, Result
-from solvers.hydraulics.jobs import MARGIN, SPEEDING
+from solvers.hydraulics.jobs import EXCESS, MARGIN
 from solvers.hydraulics.totals import ROUNDING, Goal
 from solvers.search.choices import keep_caps, setting_ranges
 from solvers.search.run import SearchRun
@@ -68,5 +68,5 @@ def _keeps_limits(run: SearchRun, designs: Designs) -> Bools:
     keeps = np.zeros((len(designs), run.problem.step_count), dtype=bool)
     if not run.stop_reason() and run.affordable(len(designs)) == len(designs):
         terms, _ = run.evaluate(designs.to_rows())
-        keeps = (terms[:, :, MARGIN] >= -ROUNDING) & (terms[:, :, SPEEDING] <= ROUNDING)
+        keeps = (terms[:, :, MARGIN] >= -ROUNDING) & (terms[:, :, EXCESS] <= ROUNDING)
     return keeps

@@ -14,13 +14,13 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from solvers.hydraulics.jobs import (
     AZP,
+    EXCESS,
     KEEP,
     MARGIN,
     OUTCOME,
     RECALL,
     ROW,
     SOLVED,
-    SPEEDING,
     STEP,
     TERM_COUNT,
 )
@@ -264,7 +264,7 @@ class _Race:
         solved = terms[:, :, OUTCOME] == SOLVED
         runners.azp_m = np.where(solved, terms[:, :, AZP], 0.0)
         runners.margin_m = np.where(solved, terms[:, :, MARGIN], 0.0)
-        breach = np.maximum(-terms[:, :, MARGIN], 0) + _METRES_PER_M_S * terms[:, :, SPEEDING]
+        breach = np.maximum(-terms[:, :, MARGIN], 0) + _METRES_PER_M_S * terms[:, :, EXCESS]
         runners.breach_m = np.where(solved, np.maximum(breach - _SLACK_M, 0.0), _UNSOLVED_M)
 
     def _designs(self, runners: _Runners) -> Designs:

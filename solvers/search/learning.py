@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.conditions import (
-    Condition,
-    Conditions,
-)
+from scenarios.conditions import Condition, Conditions
 from scenarios.designs import Designs
-from scenarios.judging.scoring import score_states
+from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
 from solvers.search.surrogate import Surrogate
 from solvers.search.trials import Trial
@@ -79,7 +76,7 @@ class Learner:
             for state, condition in enumerate(conditions):
                 states = simulator.simulate(designs, state)
                 scores = score_states(held, designs, state, states)
-                breach = scores.pressure_deficit_m + scores.velocity_excess_m_s
+                breach = scores.excess.sum(axis=1)
                 if condition.own_minimum:
                     breach = -condition.own_minimum.margin_m(held, states.head_m)
                 if np.any(scores.sound & (breach <= 0)):

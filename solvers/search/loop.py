@@ -17,7 +17,7 @@ import numpy as np
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import fire_notes
-from scenarios.judging.period_verdict import needs_a_week
+from scenarios.judging.tanks import needs_a_week
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
 from scenarios.wording import counted

@@ -10,10 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.conditions import (
-    Condition,
-    Conditions,
-)
+from scenarios.conditions import Condition, Conditions
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import todays_fires

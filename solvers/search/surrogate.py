@@ -9,11 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.conditions import (
-    Condition,
-    Conditions,
-    typical,
-)
+from scenarios.conditions import Condition, Conditions, typical
 from scenarios.problem import Problem
 
 

@@ -7,17 +7,18 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
+from scenarios.limits import MIN_PRESSURE
 from scenarios.problem import Problem
 from solvers.hydraulics.jobs import (
     AZP,
     COLD,
+    EXCESS,
     KEEP,
     MARGIN,
     OUTCOME,
     RECALL,
     ROW,
     SOLVED,
-    SPEEDING,
     STEP,
     TERM_COUNT,
     StateHydraulics,
@@ -33,7 +34,7 @@ _BATCH = 64  # jobs at a time, where their flows must be kept to see what tanks 
 class SurrogateHydraulics:
     """A job solves every state of its step. Objectives add up by time, and limits take the worst.
 
-    A tank that gives more than its allowance counts as SPEEDING, the limit that no goal relaxes.
+    A tank that gives more than its allowance counts as EXCESS, the limit that no goal relaxes.
     """
 
     def __init__(self, surrogate: Surrogate, inner: StateHydraulics, kind: Kind) -> None:
@@ -96,14 +97,12 @@ class SurrogateHydraulics:
         sums = each[:, AZP:MARGIN] * self._weight[place, None]
         terms[:, AZP:MARGIN] = np.add.reduceat(sums, starts)
         terms[:, MARGIN] = np.minimum.reduceat(each[:, MARGIN], starts) - surrogate.safety_m
-        terms[:, SPEEDING:] = np.maximum.reduceat(each[:, SPEEDING:], starts)
+        terms[:, EXCESS:] = np.maximum.reduceat(each[:, EXCESS:], starts)
         if self._watches_tanks:
             more = self._inner.tank_outflow(inner[:, KEEP])
             more -= surrogate.tank_outflow_m3_s[inner[:, STEP]]
             drawn = np.add.reduceat(more * self._mean[place, None], starts)
-            terms[:, SPEEDING] += np.max(
-                drawn / surrogate.tank_allowance_m3_s - 1, axis=1, initial=0
-            )
+            terms[:, EXCESS] += np.max(drawn / surrogate.tank_allowance_m3_s - 1, axis=1, initial=0)
         terms[terms[:, OUTCOME] != SOLVED, :OUTCOME] = np.nan
         return terms
 
@@ -133,10 +132,7 @@ class _ByLimits:
             self._owner[index] = owner = owners.setdefault(applies.tobytes(), len(self._all))
             if owner == len(self._all):
                 least_m = np.where(applies, 0.0, -np.inf)
-                any_speed = np.full_like(steady.max_velocity_m_s, np.inf)
-                self._all.append(
-                    kind(replace(steady, min_pressure_m=least_m, max_velocity_m_s=any_speed))
-                )
+                self._all.append(kind(replace(steady, bounds={MIN_PRESSURE: least_m})))
 
     def reserve(self, slots: int) -> None:
         for hydraulics in self._all:

@@ -1,28 +1,20 @@
 """The designs that have had a real run, with all that the referee asks, and how they fared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.conditions import (
-    Condition,
-    at_times,
-)
+from scenarios.conditions import Condition, Conditions, at_times
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.diagnosis import why_infeasible
-from scenarios.judging.fire_limit import FireVerdict, judge_fires
-from scenarios.judging.period_verdict import (
-    PeriodVerdict,
-    emptied_in_a_week,
-    judge_period,
-    todays_period,
-)
-from scenarios.judging.scoring import combine_steps, score_step
+from scenarios.judging.period_verdict import PeriodVerdict, todays_period
+from scenarios.judging.referee import verdict_on
+from scenarios.judging.tanks import emptied_in_a_week
+from scenarios.limits import TANK_LEVEL
 from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
-from scenarios.simulation.steady_state import Simulator
+from scenarios.simulation.record import Record
 from scenarios.times import steps_in_force
 from solvers.contract import Front, Workers
 from solvers.search.archive import thin
@@ -57,83 +49,50 @@ class Trial:
 
 
 def run_trial(problem: Problem, design: Designs) -> Trial:
-    """Fires cost most, so they are tried only on a design that is feasible without them."""
-    outcome = judge_period(problem, design) if problem.is_scheduled else None
-    trial = _over_the_period(problem, design, outcome) if outcome else _at_hours(problem, design)
-    if not problem.has_fires or not trial.is_feasible:
-        return trial
-    return _with_fires(trial, judge_fires(problem, design, outcome.record if outcome else None))
-
-
-def _at_hours(problem: Problem, design: Designs) -> Trial:
-    with Simulator(problem) as simulator:
-        steps = [score_step(simulator, design, step) for step in range(problem.step_count)]
-    verdict, no_tanks = combine_steps(problem, design, steps), np.ones(0, dtype=bool)
-    breach = np.maximum(verdict.pressure_deficit_m, verdict.velocity_excess_m_s)
+    verdict = verdict_on(problem, design, fires_last=True)
+    deficit_m, hardest = verdict.deficit_m.copy(), list[Condition]()
+    holds = lasts = np.ones(0, dtype=bool)
+    if isinstance(verdict, PeriodVerdict):  # at held hours, a surrogate has every state already
+        hardest += _hardest_times(problem, verdict.record)
+        holds = -verdict.worst[TANK_LEVEL].excess >= _tank_spare_m(problem)
+        lasts = holds.copy()
+        if verdict.is_sound and holds.all():
+            lasts[list(emptied_in_a_week(problem, design))] = False
+    if fires := verdict.fires:
+        short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
+        failed = np.flatnonzero(short_m.max(axis=1) > _LIMIT_SLACK).tolist()
+        hardest += [fires.condition(state, int(short_m[state].argmax())) for state in failed]
+        np.maximum.at(deficit_m, fires.fires.conditions.step, short_m.max(axis=1))
+    largest = max(verdict.worst[limit].largest for limit in problem.bounds)
     return Trial(
         design=design,
-        azp_m=float(verdict.azp_m[0]),
-        resilience=float(verdict.resilience[0]),
-        is_sound=all(step.sound[0] for step in steps),
-        is_feasible=bool(verdict.feasible[0]),
-        deficit_m=np.array(
-            [step.pressure_deficit_m[0] if step.sound[0] else 0.0 for step in steps]
-        ),
-        keeps_limits=bool(breach[0] <= _LIMIT_SLACK),
-        tank_holds=no_tanks,
-        tank_lasts=no_tanks,
-        hardest=(),  # a surrogate has every hour already
-        fault="" if verdict.feasible[0] else why_infeasible(problem, design),
-    )
-
-
-def _with_fires(trial: Trial, fires: FireVerdict) -> Trial:
-    short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
-    failed = np.flatnonzero(short_m.max(axis=1) > _LIMIT_SLACK).tolist()
-    hardest = [fires.condition(state, int(short_m[state].argmax())) for state in failed]
-    deficit_m, fault = trial.deficit_m.copy(), fires.fault
-    np.maximum.at(deficit_m, fires.fires.conditions.step, short_m.max(axis=1))
-    return replace(
-        trial,
-        is_feasible=not fault,
+        azp_m=verdict.azp_m,
+        resilience=verdict.resilience,
+        is_sound=verdict.is_sound,
+        is_feasible=not verdict.faults,
         deficit_m=deficit_m,
-        keeps_limits=trial.keeps_limits and not hardest,
-        hardest=(*trial.hardest, *hardest),
-        fault=fault,
-    )
-
-
-def _over_the_period(problem: Problem, design: Designs, outcome: PeriodVerdict) -> Trial:
-    series, steps = outcome.record.series, steps_in_force(problem, outcome.record.series.time_s)
-    deficit, hardest = np.zeros(problem.step_count), set()
-    for step in np.unique(steps[series.sound]):
-        times = np.flatnonzero(series.sound & (steps == step))
-        deficit[step] = max(-series.margin_m[times].min(), 0.0)
-        for breach in (-series.margin_m[times], series.speeding_m_s[times]):
-            if breach.max() > _LIMIT_SLACK:
-                hardest.add(int(times[breach.argmax()]))
-    holds = outcome.tank_slack_m >= _tank_spare_m(problem, todays_period(problem))
-    lasts = holds.copy()
-    if outcome.is_sound and holds.all():
-        lasts[list(emptied_in_a_week(problem, design))] = False
-    return Trial(
-        design=design,
-        azp_m=outcome.azp_m,
-        resilience=outcome.resilience,
-        is_sound=outcome.is_sound,
-        is_feasible=not outcome.faults,
-        deficit_m=deficit,
-        keeps_limits=not hardest,
+        keeps_limits=largest <= _LIMIT_SLACK and not hardest,
         tank_holds=holds,
         tank_lasts=lasts,
-        hardest=at_times(problem, outcome.record, series.time_s[sorted(hardest)]).items,
-        fault=next(iter(outcome.faults), ""),
+        hardest=tuple(hardest),
+        fault=next(iter(verdict.faults), ""),
     )
 
 
-def _tank_spare_m(problem: Problem, today: PeriodVerdict) -> Floats:
+def _hardest_times(problem: Problem, record: Record) -> Conditions:
+    series, hardest = record.series, set()
+    steps = steps_in_force(problem, series.time_s)
+    for step in np.unique(steps[series.sound]):
+        times = np.flatnonzero(series.sound & (steps == step))
+        excess = series.excess[times]
+        hardest.update(times[excess.argmax(axis=0)[excess.max(axis=0) > _LIMIT_SLACK]].tolist())
+    return at_times(problem, record, series.time_s[sorted(hardest)])
+
+
+def _tank_spare_m(problem: Problem) -> Floats:
     margin = problem.case.limits.tank_margin * np.ptp(problem.original.level_range_m, axis=0)
-    return np.minimum(_TANK_SPARE * margin, today.tank_slack_m / 2) - 1e-6
+    in_hand_today_m = -todays_period(problem).worst[TANK_LEVEL].excess
+    return np.minimum(_TANK_SPARE * margin, in_hand_today_m / 2) - 1e-6
 
 
 class Trials:

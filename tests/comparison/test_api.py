@@ -11,7 +11,7 @@ import pytest
 
 import comparison
 from comparison import referee
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from solvers.contract import Front, InlineWorkers
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 

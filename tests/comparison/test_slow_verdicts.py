@@ -23,7 +23,8 @@ from scenarios.designs import Designs
 from scenarios.judging import fires
 from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.fire_store import keeping_fires
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
+from scenarios.limits import FIRE_PRESSURE
 from scenarios.loading import problem_from_bytes
 from scenarios.long_work import Stopped, interrupted
 from scenarios.simulation.steady_state import Simulator
@@ -70,7 +71,7 @@ def each_fire(monkeypatch):
 
 def sound_designs(problem, count):
     designs = random_designs(problem, 30)
-    return designs[np.isfinite(judge(problem, designs).fire_deficit_m)][:count]
+    return designs[np.isfinite(judge(problem, designs).excess[FIRE_PRESSURE])][:count]
 
 
 def big_town():
@@ -112,7 +113,7 @@ def test_a_worker_shares_its_fires_tells_of_slow_ones_and_abandons_them(each_fir
         pool.submit(exec, "import scenarios.judging.fires as f; f._KEPT_FROM_S = 0").result()
         theirs = pool.submit(judge, problem, design).result()
         each_fire.append(lambda: pytest.fail("solved again"))
-        assert judge(problem, design).fire_deficit_m == theirs.fire_deficit_m
+        assert judge(problem, design).excess[FIRE_PRESSURE] == theirs.excess[FIRE_PRESSURE]
 
         def stop(fraction, message):
             heard.append(message)
@@ -144,7 +145,9 @@ def test_only_the_designs_that_were_judged_in_full_are_kept(monkeypatch, no_grac
     assert (
         outcome.record.status == "interrupted" and "3 designs unjudged" in outcome.record.notes[0]
     )
-    assert list(outcome.tables["solutions"]["fire_deficit_m"]) == list(whole.fire_deficit_m[:2])
+    assert list(outcome.tables["solutions"]["fire_deficit_m"]) == list(
+        whole.excess[FIRE_PRESSURE][:2]
+    )
 
 
 def test_a_search_keeps_the_designs_that_held_before_one_was_abandoned(monkeypatch, no_grace):

@@ -17,7 +17,7 @@ from reports.analysis_files import read_analysis
 from scenarios.designs import Designs
 from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import nearest_to_today, today
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation.extended_period import todays_record
 from tests.builders import FAULTS, TRIANGLE, make_problem, utility_network, write_case
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES

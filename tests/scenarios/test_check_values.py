@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from comparison.analysis.survey import survey_maps
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.consequences import capital_cost, today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, make_problem
 from tests.run_builders import judged, reported_by
 

@@ -6,7 +6,8 @@ import pytest
 from scenarios.designs import Designs
 from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import today, today_heads
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
+from scenarios.limits import MIN_PRESSURE
 from scenarios.loading import load_problem
 from scenarios.network import LinkKind
 from scenarios.simulation.steady_state import Simulator
@@ -121,7 +122,7 @@ def test_grf_is_todinis_index_when_no_pressure_is_short():
     problem = make_problem(TWO_SOURCES, TWO_SOURCES_CHOICES, hours=(0, 1, 2))
     designs = random_designs(problem, 60)
     todini, grf = judge(problem, designs), judge(problem, designs, pressure_driven=True)
-    met = todini.pressure_deficit_m == 0
+    met = todini.excess[MIN_PRESSURE] == 0
     assert 10 < met.sum() < 60
     assert grf.resilience[met] == pytest.approx(todini.resilience[met], abs=1e-5)
 

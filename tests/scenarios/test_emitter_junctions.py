@@ -4,7 +4,7 @@ import pytest
 
 from comparison.drafting import draft_case
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from solvers.contract import Context
 from solvers.mosa import MosaOptions, anneal
 from tests.builders import make_problem

@@ -6,7 +6,7 @@ from scenarios.epanet.toolkit import Project
 from scenarios.export import export_inp, export_notes
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.period_verdict import judge_period
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import load_problem
 from scenarios.simulation.steady_state import Simulator
 from tests.builders import (

@@ -12,7 +12,8 @@ from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_limit, fire_notes
 from scenarios.judging.fires import fire_times
 from scenarios.judging.hydrants import binding, design_study, failing_today, todays_study
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
+from scenarios.limits import FIRE_PRESSURE
 from scenarios.quantities import overriding_units
 from scenarios.simulation import steady_state as simulation
 from tests.builders import (
@@ -55,7 +56,7 @@ def one(problem, *row):
 def assert_as_in_plain_epanet(case, designs):
     verdicts = judge(case.problem, designs)
     deficits = [max(0, -min(case.margins_m(designs[row]).values())) for row in range(len(designs))]
-    assert verdicts.fire_deficit_m == pytest.approx(deficits, abs=2e-3)
+    assert verdicts.excess[FIRE_PRESSURE] == pytest.approx(deficits, abs=2e-3)
     assert not verdicts.feasible[np.array(deficits) > 0.002].any()
     return verdicts
 
@@ -70,12 +71,12 @@ def test_a_fire_is_the_hand_calculation_and_no_objective_or_velocity_counts_it(t
     )
     short_m = 14 + loss_m(10) - 30
     assert verdicts.feasible.tolist() == [True, False] and without.feasible.all()
-    assert verdicts.fire_deficit_m == pytest.approx([0, short_m], abs=0.002)
+    assert verdicts.excess[FIRE_PRESSURE] == pytest.approx([0, short_m], abs=0.002)
     assert verdicts.azp_m.tolist() == without.azp_m.tolist()
     assert verdicts.resilience.tolist() == without.resilience.tolist()
     reason = why_infeasible(problem, designs[1])
     assert reason.startswith("junction B has a pressure of") and "fire at hydrant B" in reason
-    assert f"which is {verdicts.fire_deficit_m[1]:.3f} m under the minimum of 14 m" in reason
+    assert f"which is {verdicts.excess[FIRE_PRESSURE][1]:.3f} m under the minimum of 14 m" in reason
 
 
 def test_a_fire_that_fails_today_is_named_and_may_get_a_little_worse():
@@ -85,7 +86,7 @@ def test_a_fire_that_fails_today_is_named_and_may_get_a_little_worse():
         "Fires fail today at hydrant B. Each may get 0.10 m worse at most."
     ]
     verdicts = judge(problem, Designs.from_rows(problem, [[49.91], [49.8]]))
-    assert verdicts.fire_deficit_m == pytest.approx([0, 0.1], abs=0.003)
+    assert verdicts.excess[FIRE_PRESSURE] == pytest.approx([0, 0.1], abs=0.003)
     assert verdicts.feasible.tolist() == [True, False] and "fails today" in verdicts.reason[1]
 
 
@@ -94,7 +95,7 @@ def test_held_hours_with_valves_that_open_in_a_fire(tmp_path):
     case = WithFires(tmp_path, TWO_SOURCES, choices, hours=(0, 2))
     designs = Designs.join([random_designs(case.problem, 6), one(case.problem, 150, 1, *[NO] * 4)])
     verdicts = assert_as_in_plain_epanet(case, designs)
-    assert verdicts.feasible[-1] and verdicts.fire_deficit_m.max() > 1
+    assert verdicts.feasible[-1] and verdicts.excess[FIRE_PRESSURE].max() > 1
 
 
 def test_tanks_stand_as_in_the_designs_own_run(tmp_path):
@@ -104,7 +105,7 @@ def test_tanks_stand_as_in_the_designs_own_run(tmp_path):
     )
     assert fire_times(case.problem) == {0: 18 * 3600, 1: 7 * 3600}
     designs = Designs.from_rows(case.problem, [[NO] * 4, [43, 43, NO, NO], [49, 30, 20, 20]])
-    assert assert_as_in_plain_epanet(case, designs).fire_deficit_m[1] > 0.1
+    assert assert_as_in_plain_epanet(case, designs).excess[FIRE_PRESSURE][1] > 0.1
 
 
 @pytest.mark.parametrize(("units", "law"), [("LPS", "H-W"), ("GPM", "D-W")])
@@ -115,7 +116,7 @@ def test_patterns_multipliers_emitters_controls_and_a_pressure_driven_file(tmp_p
     choices = OWN_PRV + fire_table(6, 18, "ABDEG")
     case = WithFires(tmp_path, inp, choices, time="schedule_hours = [0, 4]")
     designs = Designs.from_rows(case.problem, [[30, 30], [20, 12]])
-    assert assert_as_in_plain_epanet(case, designs).fire_deficit_m[1] > 1
+    assert assert_as_in_plain_epanet(case, designs).excess[FIRE_PRESSURE][1] > 1
     assert any("controls and rules do not act" in note for note in case.problem.notes)
 
 
@@ -123,7 +124,7 @@ def test_a_junction_without_demand_counts_in_its_own_fire_alone():
     hill = LINE.replace("A 10 0", "A 45 0").replace("AB A B 1000", "AB A B 10")
     for junctions, deficit_m in ((None, 0), ("B", 0), ("A", 4)):
         problem = make_problem(hill, SUPPLY + fire_table(8, 14, junctions))
-        assert judge(problem, one(problem, 10)).fire_deficit_m[0] == pytest.approx(deficit_m)
+        assert judge(problem, one(problem, 10)).excess[FIRE_PRESSURE][0] == pytest.approx(deficit_m)
 
 
 def test_a_flow_that_a_design_shuts_out_fails_and_one_that_is_shut_out_today_is_named():
@@ -146,8 +147,8 @@ def test_a_network_that_is_cut_off_today_excuses_no_fire():
     inp = LINE.replace("100 120", "100 120 0 Closed")
     problem = make_problem(inp, '[[boundary_valves]]\nid = "B"\npipe = "AB"\n' + fire_table(14))
     verdicts = judge(problem, Designs.from_rows(problem, [[1], [0]]))
-    assert verdicts.fire_deficit_m[0] == pytest.approx(14 - 50 + loss_m(16), abs=0.01)
-    assert np.isnan(verdicts.fire_deficit_m[1]) and not verdicts.feasible.any()
+    assert verdicts.excess[FIRE_PRESSURE][0] == pytest.approx(14 - 50 + loss_m(16), abs=0.01)
+    assert np.isnan(verdicts.excess[FIRE_PRESSURE][1]) and not verdicts.feasible.any()
     assert "must keep the full limit" in fire_notes(problem)[0]
 
 
@@ -157,7 +158,9 @@ def test_an_impossible_state_counts_against_the_design_that_brings_it_about():
     inp = inp.replace("[OPT", "[VALVES]\nS C B 100 PSV 30 0\n[OPT")
     problem = make_problem(inp, SUPPLY + fire_table(6, 5))
     verdicts = judge(problem, Designs.from_rows(problem, [[49], [35]]))
-    assert verdicts.feasible.tolist() == [True, False] and np.isnan(verdicts.fire_deficit_m[1])
+    assert verdicts.feasible.tolist() == [True, False] and np.isnan(
+        verdicts.excess[FIRE_PRESSURE][1]
+    )
     assert "PSV S" in verdicts.reason[1] and "fire at hydrant B" in verdicts.reason[1]
     problem = make_problem(inp, SUPPLY + fire_table(10, 5))
     assert fire_limit(problem).today.broken.any() and judge(problem, one(problem, 49)).feasible[0]
@@ -176,7 +179,7 @@ def test_a_fire_that_does_not_converge_is_not_feasible(monkeypatch):
     monkeypatch.setattr(simulation.Simulator, "simulate_draws", stalling)
     verdict = judge(problem, one(problem, 40))
     assert verdict.reason == ("EPANET does not converge at hour 0 with a fire at hydrant B",)
-    assert np.isnan(verdict.fire_deficit_m[0]) and not verdict.feasible[0]
+    assert np.isnan(verdict.excess[FIRE_PRESSURE][0]) and not verdict.feasible[0]
 
 
 def test_the_column_is_there_only_with_fires():

@@ -9,7 +9,7 @@ import pytest
 from scenarios.designs import Designs
 from scenarios.export import export_inp
 from scenarios.judging.consequences import today, today_heads
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation.steady_state import Simulator
 from tests.builders import TRIANGLE, make_problem, random_designs
 from tests.scenarios.plain_toolkit import plain_heads

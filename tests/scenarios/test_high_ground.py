@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import load_problem
 from solvers.hydraulics.engine import Engine
 from tests.builders import FAULTS, random_designs

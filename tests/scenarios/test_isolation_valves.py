@@ -9,7 +9,7 @@ import comparison
 from scenarios.designs import Designs
 from scenarios.errors import InputError
 from scenarios.export import export_inp
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import load_problem
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context

@@ -9,7 +9,7 @@ from scenarios.epanet.toolkit import Project
 from scenarios.errors import InputError
 from scenarios.export import export_inp
 from scenarios.judging.consequences import today, today_heads
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import load_problem, problem_from_bytes
 from tests.builders import TRIANGLE, TRIANGLE_CHOICES, case_text, make_problem, write_case
 

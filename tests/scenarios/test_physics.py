@@ -6,7 +6,7 @@ import pytest
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible, why_today_has_no_scores
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import problem_from_bytes
 from scenarios.simulation.physics import broken_physics
 from tests.builders import FAULTS, make_problem

@@ -12,7 +12,7 @@ from scenarios.epanet.toolkit import Option
 from scenarios.errors import InputError
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.diagnosis import why_infeasible
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation import steady_state as simulation
 from scenarios.simulation.steady_state import Simulator
 from tests.builders import (

@@ -11,7 +11,7 @@ from scenarios.designs import Designs
 from scenarios.errors import InputError
 from scenarios.export import export_inp
 from scenarios.exporting.works import works
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context
 from solvers.hydraulics import Engine

@@ -13,8 +13,10 @@ from scenarios.export import export_inp
 from scenarios.judging.breaches import describe_warnings
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
-from scenarios.judging.period_verdict import emptied_in_a_week, judge_period, todays_period
-from scenarios.judging.scoring import judge
+from scenarios.judging.period_verdict import judge_period, todays_period
+from scenarios.judging.referee import judge
+from scenarios.judging.tanks import emptied_in_a_week
+from scenarios.limits import TANK_LEVEL
 from solvers.search.surrogate import surrogate_for
 from tests.builders import FAULTS, TRIANGLE, make_problem, random_designs, utility_network
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, OnDisk, scheduled
@@ -116,15 +118,15 @@ def test_a_tank_may_fall_by_its_margin_and_no_more():
     fall_m = 5 * 3600 * 0.015 / (np.pi * 100)
     problem, shut = draining(5, 0.1)
     verdict = judge(problem, shut)
-    assert verdict.tank_deficit_m[0] == pytest.approx(fall_m - 0.4, abs=1e-3)
+    assert verdict.excess[TANK_LEVEL][0] == pytest.approx(fall_m - 0.4, abs=1e-3)
     assert verdict.reason[0].startswith("tank T has a lowest level of 3.141 m")
     verdict = judge(*draining(5, 0.22))
-    assert verdict.feasible[0] and verdict.tank_deficit_m[0] == 0
+    assert verdict.feasible[0] and verdict.excess[TANK_LEVEL][0] == 0
 
 
 def test_a_tank_may_not_empty_and_a_week_is_looked_at_apart():
     verdict = judge(*draining(24, 1.0))
-    assert not verdict.feasible[0] and verdict.tank_deficit_m[0] > 0
+    assert not verdict.feasible[0] and verdict.excess[TANK_LEVEL][0] > 0
     problem, shut = draining(5, 1.0)
     assert judge(problem, shut).feasible[0]
     assert emptied_in_a_week(problem, shut) == {

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import lowest_azp_at
 from tests.builders import (
     TRIANGLE,

@@ -10,7 +10,7 @@ import pytest
 from comparison.registry import load_solver, solver_names
 from comparison.runner.checks import check_result
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import lowest_azp_at
 from solvers.contract import Context, InlineWorkers, interrupted
 from tests.builders import (

@@ -2,9 +2,6 @@
 // text nodes.
 
 const VALVE_STATES = ["closed", "open", ""]; // in the order of ValveState
-const LIMITS = { // the place, the kind of unit, and how it misses
-  pressure: ["Junction", "pressure", "short"], velocity: ["Pipe", "velocity", "over"], tank: ["Tank", "length", "too low"],
-};
 const PLOTTED_STEPS = 5; // a schedule this long is also drawn
 
 const byId = (id) => document.getElementById(id);
@@ -65,25 +62,27 @@ function showScores(run, { row, id, feasible }) {
 
 function showViolations(run, { row, id, feasible, violations }) {
   const parts = [element("h3", "", "Violations")];
-  const [deficit, excess, drained] = [run.pressure_deficit_m[row], run.velocity_excess_m_s[row], run.tank_deficit_m[row]];
+  const { fire, ...others } = run.limits;
+  const missed = Object.values(others).filter(({ column }) => run[column][row] > 0);
+  const inFire = fire ? run[fire.column][row] : 0;
   if (feasible) {
     parts.push(element("p", "", run.is_scheduled ? "None at any solved time." : "None at the hours of the case."));
   } else if (violations.length) {
-    const rows = violations.map(([limit, place, time, amount]) =>
-      [`${LIMITS[limit][0]} ${place}`, time, `${worded(run, LIMITS[limit][1], amount, 3)} ${LIMITS[limit][2]}`]);
+    const rows = violations.map(([name, id, time, amount]) => {
+      const { place, quantity, sense } = run.limits[name];
+      return [`${place[0].toUpperCase()}${place.slice(1)} ${id}`, time, `${worded(run, quantity, amount, 3)} ${sense < 0 ? "short" : "over"}`];
+    });
     parts.push(element("div", "scroll", table(["Where", "When", "By"], rows, 1)));
     const count = run.violation_count[row];
     if (count > rows.length) parts.push(element("p", "", `The largest ${rows.length} of ${count}.`));
-  } else if (deficit > 0 || excess > 0 || drained > 0) {
-    const sizes = `${worded(run, "pressure", deficit, 3)} of pressure and ${worded(run, "velocity", excess, 3)} of velocity`
-      + (drained > 0 ? `, and a tank is ${worded(run, "length", drained, 3)} too low` : "");
-    parts.push(element("p", "", `The largest are ${sizes}. Their places were not stored.`));
-  } else if (run.fire_deficit_m[row] === 0) {
+  } else if (missed.length) {
+    const sizes = missed.map((limit) => `${limit.missed} by ${worded(run, limit.quantity, run[limit.column][row], 3)}`);
+    parts.push(element("p", "", `At worst, ${sizes.join(", and ")}. The places were not stored.`));
+  } else if (inFire === 0) {
     parts.push(element("p", "", "It keeps the limits, but breaks one of the case's choices or caps."));
   }
-  if (!feasible && run.fire_deficit_m[row] !== 0) {
-    const short = run.fire_deficit_m[row];
-    parts.push(element("p", "", short > 0 ? `In a fire, pressure is ${worded(run, "pressure", short, 3)} short.` : "Its fires have no verdict."));
+  if (!feasible && inFire !== 0) {
+    parts.push(element("p", "", inFire > 0 ? `In a fire, pressure is ${worded(run, "pressure", inFire, 3)} short.` : "Its fires have no verdict."));
   }
   if (id === run.suggested) parts.push(...run.extended_period.map((text) => element("p", "warning", text)));
   byId("violations").replaceChildren(...parts);

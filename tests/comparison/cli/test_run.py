@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from comparison import open_run
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from tests.builders import write_case
 
 RUN = "run --case small.toml --no-report --jobs 1 --out out"

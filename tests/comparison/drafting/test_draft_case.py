@@ -7,7 +7,7 @@ from scenarios.designs import Designs
 from scenarios.errors import InputError
 from scenarios.files.wntr_folder import wntr_folder
 from scenarios.judging.consequences import today
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.loading import load_problem
 from scenarios.simulation.steady_state import Simulator
 from tests.builders import TRIANGLE, TWO_SOURCES, make_problem, utility_network

@@ -13,7 +13,7 @@ from comparison.analysis.decision import todays_point
 from comparison.analysis.suggestion import suggest
 from reports.analysis_files import read_analysis
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.judging.tidying import closures, idle_works, tidy, tidy_fully
 from tests.builders import FAULTS, make_problem
 from tests.period_builders import OnDisk, WithFires, fire_table, scheduled

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import non_dominated
 from solvers.contract import Context
 from solvers.mosa import MosaOptions, anneal

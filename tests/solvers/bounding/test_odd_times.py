@@ -12,7 +12,7 @@ import pytest
 from benchmarks.plain_period import run_plain
 from scenarios.designs import Designs
 from scenarios.judging.consequences import today
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from tests.period_builders import scheduled
 from tests.solvers.bounding.proofs import depth_under, prove
 

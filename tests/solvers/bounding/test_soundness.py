@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator
 from solvers.bounding.branching.boxes import split

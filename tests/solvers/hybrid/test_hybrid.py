@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import non_dominated
 from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.bounding import prover

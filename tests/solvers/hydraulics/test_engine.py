@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import score_states
 from scenarios.network import LinkKind
 from scenarios.simulation.connectivity import CUT_OFF_PRESSURE_M, cut_off_junctions
+from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator, ValveState
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.jobs import AZP, COLD, OUTCOME, ROW, SOLVED, STEP, TERM_COUNT
@@ -56,8 +56,7 @@ def compare(problem, designs, steps, pressure_driven=False):
             np.testing.assert_allclose(ours.flow_m3_s[sound], theirs.flow_m3_s[sound], atol=5e-4)
             for name, tolerance in (
                 ("azp_m", 1e-3),
-                ("pressure_deficit_m", 1e-3),
-                ("velocity_excess_m_s", 1e-3),
+                ("excess", 1e-3),
                 ("surplus_power", 5e-4),
                 ("available_power", 5e-4),
             ):
@@ -69,7 +68,7 @@ def compare(problem, designs, steps, pressure_driven=False):
                     "unconverged": (wanted & ~ours.converged).sum(),
                     "compared": sound.sum(),
                     "cut off": (~expected.connected).sum(),
-                    "deficit": (expected.pressure_deficit_m[sound] > 0).sum(),
+                    "deficit": (expected.excess[sound, 0] > 0).sum(),
                     "reversed": (theirs.flow_m3_s[sound] < -1e-4).sum(),
                     "still": (np.abs(theirs.flow_m3_s[sound]) < 1e-7).sum(),
                     **{s.name: (theirs.prv_state[sound] == s).sum() for s in ValveState},

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation.steady_state import Simulator
 from solvers.clock import Clock
 from solvers.minlp.model import build_model, sums

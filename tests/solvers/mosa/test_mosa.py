@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
+from scenarios.limits import MIN_PRESSURE
 from scenarios.pareto import lowest_azp_at, non_dominated
 from solvers import contract
 from solvers.contract import Context
@@ -29,7 +30,7 @@ def assert_sound(problem, front, sample=150):
     rows = np.unique(np.linspace(0, len(front.designs) - 1, sample).astype(int))
     verdicts = judge(problem, front.designs[rows])
     assert verdicts.feasible.all()
-    assert verdicts.pressure_deficit_m.max() < 3e-4  # the referee's tolerance is not used up
+    assert verdicts.excess[MIN_PRESSURE].max() < 3e-4  # the referee's tolerance is not used up
     np.testing.assert_allclose(front.azp_m[rows], verdicts.azp_m, atol=1e-3)
     np.testing.assert_allclose(front.resilience[rows], verdicts.resilience, atol=1e-4)
     assert len(non_dominated(front.azp_m, front.resilience)) == len(front.designs)
@@ -196,7 +197,7 @@ def test_grf_goes_below_the_minimum_pressure_and_claims_epanets_grf():
     verdicts = judge(problem, front.designs[::40], pressure_driven=True)
     np.testing.assert_allclose(front.resilience[::40], verdicts.resilience, atol=1e-4)
     np.testing.assert_allclose(front.azp_m[::40], verdicts.azp_m, atol=1e-3)
-    assert front.resilience[0] < 0 and verdicts.pressure_deficit_m[0] > 5
+    assert front.resilience[0] < 0 and verdicts.excess[MIN_PRESSURE][0] > 5
 
 
 def test_the_lagrangian_variant_drives_deficits_down_and_claims_no_penalty():
@@ -204,7 +205,7 @@ def test_the_lagrangian_variant_drives_deficits_down_and_claims_no_penalty():
     front, strict = run(problem, 50_000, constraints="lagrangian").front, run(problem, 50_000).front
     verdicts = judge(problem, front.designs[:100])
     np.testing.assert_allclose(front.azp_m[:100], verdicts.azp_m, atol=1e-3)
-    assert verdicts.pressure_deficit_m.max() < 0.2
+    assert verdicts.excess[MIN_PRESSURE].max() < 0.2
     assert front.azp_m[0] < strict.azp_m[0] + 0.05
 
 

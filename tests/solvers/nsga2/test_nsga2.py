@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import broken_rules
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import lowest_azp_at
 from solvers.contract import Context
 from solvers.nsga2 import Nsga2, Nsga2Options

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.pareto import lowest_azp_at
 from solvers.bounding.root import tight_root
 from solvers.bounding.tightening import step_lp

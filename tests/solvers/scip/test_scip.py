@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from solvers.contract import Context
 from solvers.scip import Scip, ScipOptions
 from tests.builders import TRIANGLE, make_problem, utility_network

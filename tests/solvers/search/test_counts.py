@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from solvers.contract import Context
 from solvers.search.counts import search_counts
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem

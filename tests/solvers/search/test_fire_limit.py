@@ -5,10 +5,10 @@ import pytest
 
 from scenarios.designs import Designs
 from scenarios.judging.fire_limit import judge_fires, todays_fires
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from solvers.contract import Front
 from solvers.hydraulics import Engine
-from solvers.hydraulics.jobs import COLD, MARGIN, SPEEDING, TERM_COUNT
+from solvers.hydraulics.jobs import COLD, EXCESS, MARGIN, TERM_COUNT
 from solvers.search.fronts import joined
 from solvers.search.screening import failing_fires
 from solvers.search.surrogate import surrogate_for
@@ -76,7 +76,7 @@ def test_the_engine_gives_each_fire_the_referees_margin_and_screening_finds_the_
     hydraulics.solve(surrogate.spread(design).to_rows(), jobs, terms)
     margin_m = judge_fires(problem, design).margin_m[0]
     assert terms[0, 1:, MARGIN] == pytest.approx(margin_m, abs=1e-3)
-    assert terms[0, 0, SPEEDING] > 0 and not terms[0, 1:, SPEEDING].any()
+    assert terms[0, 0, EXCESS] > 0 and not terms[0, 1:, EXCESS].any()
     found = failing_fires(surrogate_for(problem), design)
     assert [each.key for each in found] == [fires[margin_m.argmin()].key]
     assert failing_fires(surrogate, design) == []

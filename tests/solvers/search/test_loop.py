@@ -5,7 +5,8 @@ import pytest
 
 from comparison.registry import load_solver
 from scenarios.designs import Designs
-from scenarios.judging.scoring import judge, score_step
+from scenarios.judging.referee import judge
+from scenarios.simulation.scoring import score_step
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Context
 from solvers.hydraulics import Engine
@@ -118,5 +119,5 @@ def test_a_steps_terms_are_its_states_weighted_by_time():
     for term, name in ((AZP, "azp_m"), (SURPLUS, "surplus_power")):
         expected = surrogate.weight @ [getattr(each, name) for each in scores]
         assert terms[:, :, term].mean(axis=1) == pytest.approx(expected, abs=1e-3)
-    deficit = np.max([each.pressure_deficit_m for each in scores], axis=0)
+    deficit = np.max([each.excess[:, 0] for each in scores], axis=0)
     assert np.maximum(-terms[:, :, MARGIN].min(axis=1), 0) == pytest.approx(deficit, abs=1e-3)

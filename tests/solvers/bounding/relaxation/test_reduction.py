@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenarios.judging.scoring import judge
+from scenarios.judging.referee import judge
 from scenarios.simulation.steady_state import Simulator
 from solvers.bounding.relaxation.chains import new_fits
 from solvers.bounding.relaxation.reduction import reduce_model
