@@ -138,6 +138,7 @@ class Leakage(Entry):
     today_m3_day: Annotated[Number, AfterValidator(ranges.LEAKAGE.check)] | None = None
     cost_per_m3: Annotated[Number, AfterValidator(ranges.WATER_PRICE.check)] | None = None
     currency: Identifier | None = None
+    emitters: Annotated[bool, Field(strict=True)] | None = None  # whether they are the leaks
 
 
 class Fire(Entry):

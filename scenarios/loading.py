@@ -7,6 +7,7 @@ from scenarios.assembly import assemble
 from scenarios.capacity import read_bytes
 from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import read_network
+from scenarios.exporting.timers import timers
 from scenarios.files.case_file import parse_case
 from scenarios.files.locate import find_case, find_network, substitution_notes
 from scenarios.files.text import decode
@@ -34,4 +35,6 @@ def problem_from_bytes(
     network, notes = read_network(inp, case.time.hours or [0] * len(case.time.schedule_hours))
     notes += decode(case_bytes, case_label).remarks(Path(case_label).name)
     notes += check_times(case.time, network, inp.label)
-    return assemble(case, network, case_bytes, network_bytes, case_label, notes)
+    problem = assemble(case, network, case_bytes, network_bytes, case_label, notes)
+    timers(problem)  # refuses those that cannot be kept
+    return problem

@@ -110,7 +110,9 @@ def steps_in_force(problem: Problem, times_s: ArrayLike) -> Ints:
 def hours_never_run(problem: Problem) -> str:
     """The times of day that the run leaves out, as in "06:00 to 24:00"; '' if there are none."""
     start_s, length_s = problem.original.start_clock_s, period_s(problem)
-    if not problem.is_scheduled or length_s >= DAY_S:
+    if length_s and not problem.is_scheduled:
+        length_s += HOUR_S  # the last hour stands for all of it
+    if not 0 < length_s < DAY_S:
         return ""
     ends = ((start_s + length_s) % DAY_S, start_s % DAY_S or DAY_S)
     return " to ".join(f"{each // HOUR_S:02d}:{each // 60 % 60:02d}" for each in ends)

@@ -1,5 +1,6 @@
 """Computes all that the reports show, and writes it to the run folder's tables/."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ from comparison.analysis.leak_model import leak_model, todays_leakage
 from comparison.analysis.provisos import standing_tanks, unrun_hours
 from comparison.analysis.readers import compares_solvers
 from comparison.analysis.savings import payback_years, savings_table
+from comparison.analysis.stale import stale_warnings
 from comparison.analysis.statistics import rank_tests
 from comparison.analysis.suggestion import suggest
 from comparison.analysis.survey import survey_maps, survey_violations
@@ -41,8 +43,10 @@ def analyse(folder: str | Path) -> None:
     rivals_front = feasible_front(rivals.solutions)
     reference = Reference(rivals_front) if len(rivals_front) else None
     today = decision.todays_point(run.problem)
-    certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     period = Period.of(run.problem)
+    if stale := stale_warnings(run, period):
+        run = replace(run, bounds=run.bounds[:0])
+    certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     suggested, doubts = suggest(run.solutions, today, period, run.metadata.get("suggested", ""))
     decision_tables, maps = _decision_tables(run, front, suggested, today, period)
     violations, left_out = survey_violations(run.problem, rivals.solutions)
@@ -59,7 +63,7 @@ def analyse(folder: str | Path) -> None:
     for name in ("front", "consequences", "floors", "suggested"):
         tables[name] = tables[name].join(certificate.beside(run.solutions.loc[tables[name].index]))
     summary = _summary(run, tables, certificate, today, period, reference, left_out)
-    summary.warnings.extend(doubts)
+    summary.warnings[:] = [*stale, *summary.warnings, *doubts]
     write_analysis(run.folder, Analysis(summary, tables, maps))
 
 

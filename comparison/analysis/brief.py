@@ -115,7 +115,7 @@ class Brief:
             text += f" {leak_model(problem)}"
         if np.isfinite(outlets := outlet_change(problem, self.design)):
             text += f" Their own flow changes by {outlets:+z.1%}."
-        if not emitters_are_leaks(problem.original):
+        if not emitters_are_leaks(problem.case, problem.original):
             text += (
                 f" For leakage exponents from {EXPONENTS[0]} to {EXPONENTS[1]}, {self._spread()}."
             )

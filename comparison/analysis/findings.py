@@ -73,7 +73,11 @@ def suggestion_finding(
     if is_held or is_partial:
         text += f" {whole_period}"
     elif abs(change := row["leakage_change"]) >= 0.0005:
-        leaks = "the file's emitters," if emitters_are_leaks(problem.original) else "leakage"
+        leaks = (
+            "the file's emitters,"
+            if emitters_are_leaks(problem.case, problem.original)
+            else "leakage"
+        )
         text += (
             f" Its leakage is {leakage_in_words(change)} than today's "
             f"({leaks} exponent {exponent:g})."

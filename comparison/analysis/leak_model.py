@@ -31,7 +31,7 @@ def leak_model(problem: Problem) -> str:
     network, leakage = problem.original, problem.case.leakage
     emitters = [network.nodes[node].id for node in emitter_junctions(network)]
     share = f"{len(emitters):,} of {np.count_nonzero(~network.is_source):,} junctions"
-    if emitters_are_leaks(network):
+    if emitters_are_leaks(problem.case, network):
         is_overruled = "exponent" in leakage.model_fields_set and not np.isclose(
             leakage.exponent, network.emitter_exponent
         )
@@ -45,13 +45,13 @@ def leak_model(problem: Problem) -> str:
         "Leaks are taken to be spread evenly along the pipes, and to vary as pressure to the power "
         f"{leakage.exponent:g} (leakage.exponent)."
     ) + (
-        f" The file has emitters at only {share} ({first_few(emitters)}), so they are taken for "
-        "outlets such as sprinklers, and not for its leaks."
+        f" The file's emitters, at {share} ({first_few(emitters)}), are taken for outlets such as "
+        "sprinklers. If they are its leaks, set leakage.emitters = true."
     ) * bool(emitters)
 
 
 def _emitted_m3_day(problem: Problem) -> float:
-    if not emitters_are_leaks(problem.original):
+    if not emitters_are_leaks(problem.case, problem.original):
         return np.nan
     if not period_s(problem):
         return DAY_S * leakage_today(problem)

@@ -22,9 +22,10 @@ _LEAST_TURNOVER = 1 / 3  # of today's; a tank that gives out less is named
 
 def unrun_hours(problem: Problem) -> list[str]:
     hours = hours_never_run(problem)
+    fix = "Set duration_h = 24" if problem.is_scheduled else "Give the network a Duration of 24:00"
     return [
         f"The run lasts {period_s(problem) / HOUR_S:.4g} h, so {hours} is never run, and no limit "
-        "is checked then. Set duration_h = 24, and run again."
+        f"is checked then. {fix}, and run again."
     ] * bool(hours)
 
 

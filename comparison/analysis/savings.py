@@ -30,7 +30,7 @@ def savings_table(
 
     Emitters were fitted with the file's exponent, so where they are the leaks it is the only one.
     """
-    others = () if emitters_are_leaks(problem.original) else others
+    others = () if emitters_are_leaks(problem.case, problem.original) else others
     exponents = sorted({*others, leakage_exponent(problem)})
     change = np.array([_leakage_change(problem, design, exponent) for exponent in exponents])
     costs = capital_cost(problem, design)
@@ -96,7 +96,9 @@ def _leakage_change(problem: Problem, design: Designs, exponent: float) -> float
 
 def outlet_change(problem: Problem, design: Designs) -> float:
     """The change in the flow of emitters that are not taken for leaks; NaN if there are none."""
-    if emitters_are_leaks(problem.original) or not len(emitter_junctions(problem.original)):
+    if emitters_are_leaks(problem.case, problem.original) or not len(
+        emitter_junctions(problem.original)
+    ):
         return np.nan
     run, today = record_run(problem, design).series, todays_record(problem).series
     if period_s(problem):

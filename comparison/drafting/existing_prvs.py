@@ -10,6 +10,8 @@ from scenarios.capacity import MAX_CANDIDATES
 from scenarios.case import Prv
 from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.switching import switching
+from scenarios.errors import InputError
+from scenarios.exporting.timers import timers
 from scenarios.judging.consequences import today
 from scenarios.judging.referee import judge
 from scenarios.network import LinkKind
@@ -27,7 +29,7 @@ def add_existing_prvs(draft: Draft) -> None:
         for valve in valves[: MAX_CANDIDATES // 2]
         if problem.counted[draft.network.end[valve]] and not _is_switched(draft, int(valve))
     ]
-    if prvs:
+    if prvs := [prv for prv in prvs if _can_keep_timer(draft, prv)]:
         _add_those_that_match(draft, prvs, float(today(problem).azp_m[0]))
     taken = {prv.valve for prv in draft.case.prvs}
     if left := [name for v in valves if (name := draft.network.links[v].id) not in taken]:
@@ -45,6 +47,13 @@ def _history(draft: Draft, valve: int) -> tuple[Bools, Floats]:
 def _has_timer(draft: Draft, valve: int) -> bool:
     inp = parse_inp(draft.network_bytes, draft.case.network.file)
     return switching(inp, draft.network.links[valve].id).shuts_by_time
+
+
+def _can_keep_timer(draft: Draft, prv: Prv) -> bool:
+    try:
+        return not prv.keep_timed_closures or bool(timers(draft.problem(prvs=(prv,))))
+    except InputError:
+        return False
 
 
 def _is_switched(draft: Draft, valve: int) -> bool:

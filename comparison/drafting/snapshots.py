@@ -63,7 +63,8 @@ def _hours_to_survey(inp: InpFile) -> tuple[list[int], list[str]]:
     That is not done with tanks, which a single-period model seldom has the controls to keep filled.
     """
     with inp.open() as project:
-        last = project.time(TimeValue.DURATION) // 3600
+        duration_s = project.time(TimeValue.DURATION)
+        last = max(duration_s // 3600, _DAY - 1) if duration_s else 0  # valves work all day
         count = min(last + 1, _WEEK, max(_DAY, _MOST_NODE_HOURS // project.node_count))
         demands = read_demands(project, read_units(inp, project)).at(
             np.arange(max(count, _DAY)) * 3600

@@ -118,7 +118,7 @@ def _leakage(draft: Draft) -> Iterator[str]:
     network, units, today = draft.network, draft.units, "today's leakage"
     emitters = counted(len(emitter_junctions(network)), "junction")
     yield "\n[leakage]"
-    if emitters_are_leaks(network):
+    if emitters_are_leaks(draft.case, network):
         today += ", if not the emitters' own"
         yield from _comment(
             f"The file's emitters, at {emitters}, are taken for its leaks. The saving is in their "

@@ -161,7 +161,7 @@ def _leakage_basis(folder: Folder) -> str:
     """The few words that go with each solution's change in leakage."""
     problem = folder.problem
     basis = [f"exponent {leakage_exponent(problem):g}"]
-    basis += ["the file's emitters"] * emitters_are_leaks(problem.original)
+    basis += ["the file's emitters"] * emitters_are_leaks(problem.case, problem.original)
     if problem.is_scheduled:
         basis += ["over part of the run"] * (folder.summary.today is None)
     elif period_s(problem):

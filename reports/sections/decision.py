@@ -70,7 +70,7 @@ def savings(folder: Folder) -> Iterator[Block]:
     money = f" Money is in {leakage.currency}." * bool(leakage.currency)
     caption = f"The saving at each exponent. The case's own is {leakage.exponent:g}."
     exponents = "The exponent is about 0.5 for holes in rigid pipes, and 1.5 for splits in plastic."
-    if emitters_are_leaks(folder.problem.original):
+    if emitters_are_leaks(folder.problem.case, folder.problem.original):
         caption = "The saving, at the file's emitter exponent."
         exponents = (
             "Every emitter is a leak: one that is a customer's outlet overstates the saving."

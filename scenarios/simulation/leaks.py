@@ -3,11 +3,12 @@
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.case import Case
 from scenarios.network import Network
 from scenarios.problem import Problem
 
-# With emitters at one junction, or at under this share of them, they are taken for outlets such as
-# sprinklers. They could not stand for the leaks of the whole network.
+# With emitters beside the demand of only one junction, or of under this share of those with demand,
+# they are taken for outlets such as sprinklers. They could not stand for a whole network's leaks.
 _LEAST_SHARE = 0.1
 
 
@@ -15,15 +16,20 @@ def emitter_junctions(network: Network) -> Ints:
     return np.flatnonzero([node.emitter > 0 for node in network.nodes])
 
 
-def emitters_are_leaks(network: Network) -> bool:
-    junctions = np.count_nonzero(~network.is_source)
-    return len(emitter_junctions(network)) >= max(2.0, _LEAST_SHARE * float(junctions))
+def emitters_are_leaks(case: Case, network: Network) -> bool:
+    """As the case says, or else by where they are."""
+    emitters, excluded = emitter_junctions(network), set(case.limits.excluded_junctions)
+    if not len(emitters) or case.leakage.emitters is not None:
+        return bool(len(emitters) and case.leakage.emitters)
+    draws = network.demands.base_m3_s.maximum(0).sum(axis=1) > 0
+    draws &= [node.id not in excluded for node in network.nodes]
+    return bool(draws[emitters].sum() >= max(2.0, _LEAST_SHARE * draws.sum()))
 
 
 def leakage_exponent(problem: Problem) -> float:
     """The file's, if its emitters are the leaks, and otherwise the case's."""
     network = problem.original
-    if emitters_are_leaks(network):
+    if emitters_are_leaks(problem.case, network):
         return network.emitter_exponent
     return problem.case.leakage.exponent
 

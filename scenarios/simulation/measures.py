@@ -54,7 +54,7 @@ def leakage_index(problem: Problem, head_m: Floats) -> Floats:
     That has AZP's weights and the case's exponent N: leaks are then taken to be spread evenly
     along the pipes, and to stop at zero pressure.
     """
-    if emitters_are_leaks(problem.original):
+    if emitters_are_leaks(problem.case, problem.original):
         return emitter_flow_m3_s(problem, head_m)
     count = len(problem.original.nodes)
     pressure = np.maximum(head_m[:, :count] - problem.original.elevation_m, 0.0)

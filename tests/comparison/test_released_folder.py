@@ -34,3 +34,10 @@ def test_a_new_report_keeps_every_table_and_column(compare, workspace):
     assert compare("report run").code == 0
     for path in (SAVED / "tables").glob("*.csv"):
         assert set(pd.read_csv(path)) <= set(pd.read_csv(folder / "tables" / path.name)), path.name
+
+
+def test_a_folder_whose_scores_are_now_corrected_loses_its_bounds_and_says_so(compare, workspace):
+    shutil.copytree(SAVED.with_name("pattern-start"), workspace / "run")
+    ending = compare("report run")
+    assert ending.code == 0 and "An earlier release judged this run" in ending.out
+    assert "can lower AZP" not in ending.out and len(open_run("run").bounds)

@@ -155,3 +155,16 @@ def test_a_draft_keeps_the_closures(tmp_path, timer, control):
 def test_the_key_is_refused_where_it_cannot_hold(timer, hour, message):
     with pytest.raises(InputError, match=message):
         make_problem(network(timer), KEPT, hours=(hour,))
+
+
+def test_a_rule_that_does_not_act_today_is_never_rewritten(tmp_path):
+    """By day the night valve passes no water, so EPANET's rule has nothing to shut."""
+    rule = "[RULES]\nRULE 1\nIF SYSTEM CLOCKTIME >= 7 AM\nAND SYSTEM CLOCKTIME < 10 PM\n"
+    inp = network(
+        f"{TIMER}{rule}THEN VALVE Night STATUS IS CLOSED\nELSE VALVE Night SETTING IS 20\n"
+    )
+    with pytest.raises(InputError, match="rules on PRV Night do not act"):
+        make_problem(inp, KEPT.replace("Day", "Night"), time="schedule_hours = [0]")
+    (tmp_path / "town.inp").write_text(inp)
+    notes = draft_case(tmp_path / "town.inp", tmp_path / "town.toml", valves=0, pipes=0)
+    assert any(note.startswith("PRVs Night stay as the file has them") for note in notes)

@@ -7,6 +7,7 @@ import pytest
 from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
+import comparison
 from benchmarks.plain_period import run_plain
 from comparison.analysis import analyse, binding_limit
 from comparison.analysis.savings import savings_table
@@ -21,6 +22,8 @@ from reports.sections import decision
 from scenarios.designs import Designs
 from scenarios.judging.period_verdict import judge_period
 from scenarios.loading import load_problem
+from scenarios.simulation.leaks import emitters_are_leaks
+from scenarios.times import hours_never_run
 from tests.builders import FAULTS, make_problem
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, WithFires, fire_table
 from tests.run_builders import judged, reported_by, solver_run, write_run
@@ -154,7 +157,7 @@ def test_a_lone_emitter_is_an_outlet_and_its_flow_is_given_apart(tmp_path):
     problem = make_problem(fault("emitter-only-junction"), prv("P1", "A"), time=FIXED)
     study = Study(tmp_path, problem, [45.0])
     before, after = (mean_of(path, flow("P3")) for path in (study.today, study.exported))
-    assert "at only 1 of 3 junctions (K)" in study.facts["The saving"]
+    assert "at 1 of 3 junctions (K)" in study.facts["The saving"]
     assert f"Their own flow changes by {after / before - 1:+.1%}" in study.facts["The saving"]
     assert study.tables["savings"]["exponent"].tolist() == [0.5, 1, 1.5]
 
@@ -292,3 +295,19 @@ def test_a_valve_on_its_limit_takes_one_more_run_and_no_distant_fire(monkeypatch
     )
     duty = valve_duties(problem, Designs.from_rows(problem, [[NO, 10.01]])).iloc[0]
     assert (duty["junction"], duty["stopped_by"], len(runs)) == ("D", "", 1)
+
+
+@pytest.mark.parametrize(("key", "are_leaks"), [("", False), ("emitters = true", True)])
+def test_emitters_where_there_is_no_demand_are_customers_unless_the_case_says(key, are_leaks):
+    inp = (
+        fault("emitter-only-junction").replace("K 0.5", "K 0.5\nB 0.5").replace("B 12 4", "B 12 0")
+    )
+    problem = make_problem(inp, f"[leakage]\n{key}\n", time=FIXED)
+    assert emitters_are_leaks(problem.case, problem.original) == are_leaks
+
+
+def test_held_hours_of_a_short_file_are_drafted_from_a_day_and_name_what_is_not_run(tmp_path):
+    (tmp_path / "town.inp").write_text(inp := fault("unreached-setting"))
+    drafted = comparison.draft_case(tmp_path / "town.inp", control="snapshots", valves=0, pipes=0)
+    assert 8 in drafted.hours  # the peak, which the file's six hours leave out
+    assert hours_never_run(make_problem(inp, "", hours=[0, 4])) == "07:00 to 24:00"
