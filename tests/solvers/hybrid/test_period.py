@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from solvers.bounding.states import weighted_states
 from scenarios.judging.referee import judge
+from solvers.bounding.states import weighted_states
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.hybrid.verified import boundable
