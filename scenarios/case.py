@@ -65,12 +65,20 @@ class Limits(Entry):
     min_pressure_m: Pressure
     min_pressure_no_demand_m: LowerLimit
     max_velocity_m_s: Velocity
+    max_pressure_m: Pressure | None = None
+    junction_max_pressure_m: dict[str, Pressure] = {}
     junction_min_pressure_m: dict[str, LowerLimit] = {}
     pipe_max_velocity_m_s: dict[str, Velocity] = {}
     excluded_junctions: tuple[Identifier, ...] = ()
     max_new_pipes: Count | None = None
     max_new_valves: Count | None = None
     tank_margin: Annotated[Number, AfterValidator(ranges.SHARE.check)] = 0.1  # of a tank's range
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.max_pressure_m is not None and self.max_pressure_m <= self.min_pressure_m:
+            raise ValueError("max_pressure_m is not over min_pressure_m; correct one of the two")
+        return self
 
 
 class NewPipe(Entry):

@@ -74,11 +74,23 @@ MAX_VELOCITY = StateLimit(
     own_key="pipe_max_velocity_m_s",
     easing_steps=20,
 )
+MAX_PRESSURE = StateLimit(
+    name="high pressure",
+    column="pressure_excess_m",
+    quantity="pressure",
+    place="junction",
+    sense=CEILING,
+    tolerance=PRESSURE_TOLERANCE_M,
+    missed="pressure is too high",
+    key="max_pressure_m",
+    own_key="junction_max_pressure_m",
+    easing_steps=10,
+)
 # The bounds of these two rest on today's network: see `judging.tanks` and `judging.fire_limit`.
 TANK_LEVEL = Limit("tank", "tank_deficit_m", "length", "tank", FLOOR, 1e-6, "a tank is too low")
 FIRE_PRESSURE = Limit(
     "fire", "fire_deficit_m", "pressure", "hydrant", FLOOR, PRESSURE_TOLERANCE_M, "a fire is short"
 )
 
-STATE_LIMITS = (MIN_PRESSURE, MAX_VELOCITY)
+STATE_LIMITS = (MIN_PRESSURE, MAX_VELOCITY, MAX_PRESSURE)
 LIMITS = (*STATE_LIMITS, TANK_LEVEL, FIRE_PRESSURE)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # The commands' words in a message, and what a Python caller writes for them.
 _KEYWORDS = {
     "--min-pressure": "min_pressure_m",
+    "--max-pressure": "max_pressure_m",
     "--max-velocity": "max_velocity_m_s",
     "--fire-flow": "fire_flow_l_s",
     "--fire-pressure": "fire_pressure_m",
@@ -47,6 +48,7 @@ def draft_case(
     out: str | Path | None = None,
     *,
     min_pressure_m: float | str | None = None,
+    max_pressure_m: float | str | None = None,
     max_velocity_m_s: float | str | None = None,
     fire_flow_l_s: float | str | None = None,
     fire_pressure_m: float | str | None = None,
@@ -63,7 +65,7 @@ def draft_case(
     target, copy = None if out is None else Path(out), None
     with _as_keywords():
         amounts = min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m
-        request = Request(*amounts, control, valves, pipes)
+        request = Request(*amounts, control, valves, pipes, max_pressure_m)
         if isinstance(network, str | os.PathLike):
             path = Path(network)
             data = read_bytes(path)

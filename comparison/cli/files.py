@@ -114,6 +114,9 @@ def init(
             help="The minimum where there is demand: metres, or with a unit, as in 35psi or 2bar.",
         ),
     ] = None,
+    max_pressure: Annotated[
+        str | None, Option(metavar="PRESSURE", help="The maximum where there is demand, likewise.")
+    ] = None,
     max_velocity: Annotated[
         str | None,
         Option(metavar="VELOCITY", help="The maximum in pipes: m/s, or with a unit, as in 8ft/s."),
@@ -155,6 +158,7 @@ def init(
             network,
             out,
             min_pressure_m=min_pressure,
+            max_pressure_m=max_pressure,
             max_velocity_m_s=max_velocity,
             fire_flow_l_s=fire_flow,
             fire_pressure_m=fire_pressure,

@@ -34,6 +34,7 @@ def draft_case(
     out: Path,
     *,
     min_pressure_m: float | str | None = None,
+    max_pressure_m: float | str | None = None,
     max_velocity_m_s: float | str | None = None,
     fire_flow_l_s: float | str | None = None,
     fire_pressure_m: float | str | None = None,
@@ -49,9 +50,8 @@ def draft_case(
     An amount may also be text with a unit. With no `control` the case has fixed outlets, or held
     hours if today's run cannot be judged. `foretell` is told of long work before it begins.
     """
-    request = Request(
-        min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m, control, valves, pipes
-    )
+    amounts = min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m
+    request = Request(*amounts, control, valves, pipes, max_pressure_m)
     data = read_bytes(network)
     check_target(network, out, overwrite)
     text, notes = draft_text(data, reference(network, out), request, progress, foretell)

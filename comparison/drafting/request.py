@@ -1,5 +1,6 @@
 """What a user asks of a draft, checked before any work is done."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -14,6 +15,7 @@ MOST_ASKED = 100  # valves, or pipes
 # Marques & Creaco (2025) for Pescara, and the pressure in a fire is that of US rules.
 _AMOUNTS: dict[str, tuple[Kind, str, float | str | None]] = {
     "--min-pressure": ("pressure", "limits.min_pressure_m", 10.0),
+    "--max-pressure": ("pressure", "limits.max_pressure_m", None),
     "--max-velocity": ("velocity", "limits.max_velocity_m_s", 3.0),
     "--fire-flow": ("flow", "fire.flow_l_s", None),
     "--fire-pressure": ("pressure", "fire.min_pressure_m", "20 psi"),
@@ -31,6 +33,7 @@ class Request:
     control: Control | None = None
     valves: int | None = None
     pipes: int | None = None
+    max_pressure: float | str | None = None
 
     def __post_init__(self) -> None:
         self.amounts()
@@ -61,6 +64,8 @@ class Request:
         for key, amount in self.amounts().items():
             amount.check(key, specific_gravity)
         si = {key: amount.si(specific_gravity) for key, amount in self.amounts().items()}
+        if si.get("limits.max_pressure_m", math.inf) <= si["limits.min_pressure_m"]:
+            raise InputError("--max-pressure: it is not over the minimum pressure; give more.")
         given = {k.removeprefix("limits."): v for k, v in si.items() if k.startswith("limits.")}
         limits = Limits.model_validate({"min_pressure_no_demand_m": 0.0, **given})
         if self.fire_flow is None:

@@ -58,6 +58,7 @@ class _Reducer:
             self._constant -= terms * drop
             self._errors += np.abs(terms) * error
             head[stem, LOW] = max(head[stem, LOW], head[leaf, LOW] + drop - error)
+            head[stem, HIGH] = min(head[stem, HIGH], head[leaf, HIGH] + drop + error)
             self._counted[stem] |= self._counted[leaf]
 
     def _leaves(self) -> Iterator[tuple[int, int, int]]:
