@@ -102,7 +102,7 @@ def unchanged_case(case: Case) -> Case:
 
 
 def with_steps(problem: Problem, original: Network) -> Problem:
-    """The problem on other held states of its network, under the same limits."""
+    """The problem on other steady states of its network, under the same limits."""
     network = _built(problem.case, original, problem.network.nodes, problem.network.links)
     return replace(problem, original=original, network=network)
 

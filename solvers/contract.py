@@ -138,7 +138,7 @@ class Solver(ABC, Generic[Options]):
     uses_seed: ClassVar[bool] = True  # if not, `--seeds` runs it only once
     # If set, `solve` only coordinates, and sends its heavy work to `context.workers`.
     uses_workers: ClassVar[bool] = False
-    # Unless set, its bounds are taken to be on held states, and left out of whole-period cases.
+    # Unless set, its bounds are taken to be on steady states, and left out of whole-period cases.
     bounds_whole_period: ClassVar[bool] = False
 
     def decline(self, problem: Problem, options: Options) -> str | None:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from comparison.referee import verdict_table
-from comparison.storage.run_folder import SolverRun, write_inputs, write_results
+from comparison.storage.run_folder import SolverRun, save_results, settle, write_inputs
 
 
 def solver_run(solver, seed=1, **changes):
@@ -38,3 +38,8 @@ def write_run(folder, problem, runs, solutions=(), bounds=(), history=(), **meta
     write_inputs(folder, problem)
     write_results(folder, problem, runs, solutions, bounds, history, metadata)
     return folder
+
+
+def write_results(folder, problem, runs, solutions=(), bounds=(), history=(), metadata=None):
+    save_results(folder, problem, runs, (solutions, bounds, history), metadata or {})
+    settle(folder)

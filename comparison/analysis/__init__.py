@@ -8,18 +8,18 @@ import pandas as pd
 from comparison.analysis import decision, findings, proof_findings, solver_tables
 from comparison.analysis.against_today import Period
 from comparison.analysis.best_front import feasible_front
-from comparison.analysis.brief import Brief
 from comparison.analysis.certificate import Certificate
+from comparison.analysis.decision_summary import DecisionSummary
 from comparison.analysis.fire_flow import fire_flow, fire_tables
 from comparison.analysis.indicators import Reference
 from comparison.analysis.leak_model import leak_model, todays_leakage
 from comparison.analysis.provisos import standing_tanks, unrun_hours
 from comparison.analysis.readers import compares_solvers
+from comparison.analysis.resimulation import pressure_maps, sampled_violations
 from comparison.analysis.savings import payback_years, savings_table
 from comparison.analysis.stale import stale_warnings
 from comparison.analysis.statistics import rank_tests
 from comparison.analysis.suggestion import suggest
-from comparison.analysis.survey import survey_maps, survey_violations
 from comparison.analysis.valve_counts import solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
@@ -49,7 +49,7 @@ def analyse(folder: str | Path) -> None:
     certificate = Certificate(run.bounds, run.solutions, TRUE_LAWS[run.problem.network.head_loss])
     suggested, doubts = suggest(run.solutions, today, period, run.metadata.get("suggested", ""))
     decision_tables, maps = _decision_tables(run, front, suggested, today, period)
-    violations, left_out = survey_violations(run.problem, rivals.solutions)
+    violations, left_out = sampled_violations(run.problem, rivals.solutions)
     tables = {
         **decision_tables,
         "gaps": certificate.gaps,
@@ -78,7 +78,7 @@ def _decision_tables(
     floors = decision.floor_choices(front, today)
     counts = valve_counts(run)
     featured = [*suggested["id"], *floors["id"], *counts["id"]]
-    maps = survey_maps(problem, run.solutions, featured, period)
+    maps = pressure_maps(problem, run.solutions, featured, period)
     by_floor = decision.consequences(problem, floors, maps, today)
     by_floor.insert(0, "resilience_floor", floors["resilience_floor"].to_numpy())
     tables = {
@@ -175,7 +175,9 @@ def _summary(
         design = run.designs_of(run.solutions.loc[suggested.index])
         standing = standing_tanks(period, design) if period else []
         idle = [] if "suggested" in run.metadata else idle_works(run.problem, design)
-        brief = Brief(run.problem, design, tables, today, period, extended, standing, idle)
+        brief = DecisionSummary(
+            run.problem, design, tables, today, period, extended, standing, idle
+        )
     uncompared = period.left_out(period.today) if period else ""
     return Summary(
         units=units,

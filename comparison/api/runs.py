@@ -132,7 +132,7 @@ def pyomo_model(
         raise InputError(f"level: {level!r} will not do; give a resilience such as 0.4, or None.")
     if problem.is_scheduled:
         raise InputError(
-            f"{name}: the Pyomo model is of held states; "
+            f"{name}: the Pyomo model is of steady states; "
             "give the case hours in place of schedule_hours."
         )
     if features := unmodelled_features(problem, STATED_LAWS, needs_ipopt=False):

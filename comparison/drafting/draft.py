@@ -37,18 +37,18 @@ class Today:
 
 @dataclass
 class Draft:
-    """Proposals are sought on held states. A case with a schedule is drafted for fixed outlets.
+    """Proposals are sought on steady states. A case with a schedule is drafted for fixed outlets.
 
     Its states are then `conditions` of the run, and share one setting for each PRV.
     """
 
     case: Case
-    network: Network  # a step for each held state
+    network: Network  # a step for each steady state
     network_bytes: bytes
     notes: list[str]  # for the terminal, and for the top of the case file
     conditions: tuple[Condition, ...] = ()
     today: Today = field(init=False)
-    period_azp_m: float = math.nan  # with a schedule: in the real run, at `settings_m`
+    period_azp_m: float = math.nan  # with a schedule: over the period, at `settings_m`
     time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id
@@ -103,7 +103,7 @@ class Draft:
         return assemble(case, self.network, b"", self.network_bytes, case.network.file)
 
     def held(self, **entries: tuple[Any, ...]) -> Problem:
-        """The same, with a step for each held state."""
+        """The same, with a step for each steady state."""
         problem = self.problem(**entries)
         return Conditions(problem, self.conditions).steady if self.conditions else problem
 
@@ -118,7 +118,7 @@ class Draft:
         return designs
 
     def simulate(self, held: Problem, *, rough: bool = False) -> list[States]:
-        """That design in each held state."""
+        """That design in each steady state."""
         with Simulator(held, rough=rough or self.is_scheduled) as simulator:
             design = self.designs(held)
             return [simulator.simulate(design, step) for step in range(held.step_count)]

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from comparison.drafting.draft import Draft
-from comparison.drafting.real_runs import affordable_runs
+from comparison.drafting.verification import affordable_runs
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
@@ -47,7 +47,7 @@ def add_new_pipes(draft: Draft, most: int) -> None:
 
 
 def _gains(draft: Draft, pipes: list[NewPipe]) -> Floats:
-    """[pipe]: in resilience on the held states, at its widest; 0 if it breaks a limit there."""
+    """[pipe]: in resilience on the steady states, at its widest; 0 if it breaks a limit there."""
     held = draft.held(new_pipes=tuple(pipes))
     designs = draft.designs(held, len(pipes) + 1)  # each pipe alone, then none
     for row, pipe in enumerate(pipes):

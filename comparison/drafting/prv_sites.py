@@ -2,7 +2,7 @@
 
 The valves in place are turned down as far as the limits allow before the next is sought, so that
 it does what they cannot. Sites that only gain by drawing on tanks are a last resort. Where
-the case has a whole period, a site's gain is the one that it keeps in the real run.
+the case has a whole period, a site's gain is the one that it keeps over the period.
 """
 
 import math
@@ -11,16 +11,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from comparison.drafting.draft import Draft, Progress
-from comparison.drafting.real_runs import Settled, affordable_runs, settle
 from comparison.drafting.shortlist import Site, shortlist, supply_mains, valve_on
 from comparison.drafting.turning_down import Operation
+from comparison.drafting.verification import Settled, affordable_runs, settle
 from scenarios.arrays import Floats
 from scenarios.case import Prv
 
 USUAL_VALVES = 5
 _WORTHWHILE_SHARE, LEAST_GAIN_M = 0.002, 0.002  # of AZP, for a further valve; for the first
 _WORTH_EXPONENT, _FEW_SITES = 0.6, 4
-# In the real run, a site that gains this share of the next one's estimate ends the trials, and one
+# Over the period, a site that gains this share of the next one's estimate ends the trials, and one
 # that gains under this share of its own is dropped. Then the search gets a few more turns.
 _AS_GOOD, _FAR_SHORT, _SECOND_CHANCES = 0.9, 0.3, 3
 
@@ -98,14 +98,14 @@ def _add_sites(operation: Operation, most: int, trail: Trail, progress: Progress
 
 
 def _confirmable(draft: Draft) -> int:
-    """How many proposals may have real runs in one turn."""
+    """How many proposals may be verified in one turn."""
     return max(affordable_runs(draft.problem(), 10) // 2, 1) if draft.is_scheduled else 0
 
 
 def _confirmed(
     operation: Operation, proposals: list[_Proposal], disproved: set[int]
 ) -> _Proposal | None:
-    """The best in the real run, where there is one. Pipes that fall far short are `disproved`."""
+    """The best over the period, where there is one. Pipes that fall far short are `disproved`."""
     draft, best = operation.draft, None
     if not draft.is_scheduled:
         return proposals[0]
@@ -125,7 +125,7 @@ def _confirmed(
 
 
 def _proposals(operation: Operation, sites: list[Site]) -> list[_Proposal]:
-    """Each site turned down on the held states, the best first."""
+    """Each site turned down on the steady states, the best first."""
     if not sites:
         return []
     valves = [prv.link for prv in operation.problem.prvs]

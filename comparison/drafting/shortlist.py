@@ -37,7 +37,7 @@ def _eligible(operation: Operation) -> Ints:
     """The file's pipes that carry water one way in every state, with no control or new PRV.
 
     A PRV passes no reverse flow. So over a whole period a pipe may stand idle, but not turn.
-    Only in a loop may it turn slightly: the real run then shows whether the other way will do.
+    Only in a loop may it turn slightly: the whole run then shows whether the other way will do.
     """
     draft, count = operation.draft, len(operation.draft.network.links)
     flow = operation.flow_m3_s[:, :count]

@@ -1,6 +1,6 @@
 """Turns a draft's PRVs down as far as the limits allow, by bisection in EPANET.
 
-Tank levels are fixed in a held state, which would reward a valve for making tanks do the supplying.
+Tank levels are fixed in a steady state, which would reward a valve for drawing on the tanks.
 So a tank's outflow can be given a limit too.
 """
 
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from comparison.drafting.draft import Draft
-from comparison.drafting.real_runs import Settled, hold_tightest_time, settle
 from comparison.drafting.sensitivity import Linearised
+from comparison.drafting.verification import Settled, hold_tightest_time, settle
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
 from scenarios.problem import Problem
@@ -20,7 +20,7 @@ from scenarios.simulation.steady_state import Simulator, States
 _BISECTIONS = 6
 _MOST_TUNED_ALONE = 6
 # A tank may give this share more of its own mean flow, and this share of the whole demand. Where
-# the real run has the last word, it may give more.
+# the whole run has the last word, it may give more.
 _TANK_SHARES = {False: (0.1, 0.001), True: (0.4, 0.005)}
 
 
@@ -35,7 +35,7 @@ class Lowered:
 
 
 class Operation:
-    """The held states of a draft with its PRVs at their present settings."""
+    """The steady states of a draft with its PRVs at their present settings."""
 
     tank_outflow_m3_s: Floats  # [state, tank]
     _azp_m: Floats
@@ -85,7 +85,7 @@ class Operation:
         self._azp_m = (self.pressure_m * self.problem.weight).sum(axis=1)
 
     def move_to(self, settings_m: dict[str, Floats], settled: Settled | None) -> None:
-        """Take new settings, with their real run if they had one."""
+        """Take new settings, with their verdict if they had one."""
         self.draft.settings_m |= settings_m
         if settled:
             self.draft.period_azp_m = settled.outcome.azp_m

@@ -122,7 +122,7 @@ def run_parts(
     for problem in problems.values():
         if problem.is_scheduled:
             raise InputError(
-                f"case {problem.case.name}: the paper's study is of held states; "
+                f"case {problem.case.name}: the paper's study is of steady states; "
                 "give the case hours in place of schedule_hours."
             )
     if resume and out is not None and (out / INDEX).exists():

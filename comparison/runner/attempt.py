@@ -27,7 +27,9 @@ from solvers.contract import Front, Result, Workers, interrupted
 # EPANET judges this many points of a snapshot at most: enough for a convergence curve.
 _SNAPSHOT_POINTS = 200
 _HISTORY_S = 10.0  # and fewer where the runs or fires of all snapshots would take longer than this
-_NO_BOUNDS = "Its bounds are left out, as a bound on held states says nothing of the whole period."
+_NO_BOUNDS = (
+    "Its bounds are left out, as a bound on steady states says nothing of the whole period."
+)
 _BOUND_FIGURES = ("resilience_at_least", "azp_at_least_m", *SLOPE_COLUMNS)
 _ONE_AT_A_TIME = threading.Lock()
 

@@ -186,20 +186,6 @@ def write_inputs(folder: Path, problem: Problem) -> None:
     write_atomically(folder / network_file_name(problem), problem.network_bytes)
 
 
-def write_results(
-    folder: Path,
-    problem: Problem,
-    runs: Sequence[SolverRun],
-    solutions: Sequence[Part] = (),
-    bounds: Sequence[Part] = (),
-    history: Sequence[Part] = (),
-    metadata: dict[str, Any] | None = None,
-) -> None:
-    """Save the tables, each given in parts, and run.json with `metadata` added."""
-    save_results(folder, problem, runs, (solutions, bounds, history), metadata or {})
-    settle(folder)
-
-
 def save_results(
     folder: Path,
     problem: Problem,

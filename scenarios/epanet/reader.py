@@ -67,7 +67,7 @@ def read_network(inp: InpFile, hours: Sequence[int]) -> tuple[Network, list[str]
         heads = np.array([state.head for state in solved]) * units.length_m
         kinds = np.array([link.kind for link in links])
         states, settings = (np.array([getattr(m, n) for m in solved]) for n in ("state", "setting"))
-        closed, setting = held_states(kinds, states, settings, units)
+        closed, setting = closed_and_setting(kinds, states, settings, units)
         network = Network(
             nodes=nodes,
             links=links,
@@ -233,7 +233,9 @@ def _run(inp: InpFile, project: Project, hours: Sequence[int], demands: Demands)
     return [solved[seconds] for seconds in times]
 
 
-def held_states(kind: Ints, state: Floats, setting: Floats, units: Units) -> tuple[Bools, Floats]:
+def closed_and_setting(
+    kind: Ints, state: Floats, setting: Floats, units: Units
+) -> tuple[Bools, Floats]:
     """`closed` and `setting` of a Network, from the toolkit's values for links of these kinds.
 
     The project must be opened by `InpFile`. Closures that heads alone bring about are left out.

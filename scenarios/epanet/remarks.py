@@ -208,7 +208,7 @@ def _options(inp: InpFile) -> Remarks:
         elif line.starts_with("VISC") and 1e-4 <= float(value) <= 1e-3:
             yield line, "EPANET takes it for m2/s or ft2/s, far above water's; write 1 for water"
         elif line.has(0, "HTOL", "QTOL", "RQTOL"):
-            yield line, "it acts in the file's own run, but held steps use EPANET's default"
+            yield line, "it acts in the file's own run, but held hours use EPANET's default"
     yield from _repeats(given)
 
 

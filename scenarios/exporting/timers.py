@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.epanet.parsing import parse_inp
-from scenarios.epanet.reader import held_states
+from scenarios.epanet.reader import closed_and_setting
 from scenarios.epanet.switching import switching
 from scenarios.epanet.timeline import each_time
 from scenarios.epanet.toolkit import LinkValue, TimeValue
@@ -92,5 +92,7 @@ def _read(today: Problem, valves: tuple[int, ...], as_throttles: bool) -> dict[i
         )
         solved = [(time, state().copy(), setting().copy()) for time, _ in each_time(project)]
     times, states, settings = map(np.array, zip(*solved, strict=True))
-    is_shut, setting_m = held_states(network.link_kind[links], states, settings, network.units)
+    is_shut, setting_m = closed_and_setting(
+        network.link_kind[links], states, settings, network.units
+    )
     return {link: Timer(times, is_shut[:, i], setting_m[:, i]) for i, link in enumerate(valves)}

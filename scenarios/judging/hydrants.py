@@ -65,10 +65,6 @@ def binding(hydrants: Sequence[Hydrant]) -> list[Hydrant]:
     ]
 
 
-def failing_today(hydrants: Sequence[Hydrant]) -> list[Hydrant]:
-    return [each for each in hydrants if each.fails_today]
-
-
 def _study(problem: Problem, verdict: FireVerdict) -> FireStudy:
     fires, limit, nodes = verdict.fires, verdict.limit, problem.network.nodes
     steps = list(fire_times(problem))

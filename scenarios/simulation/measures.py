@@ -1,4 +1,4 @@
-"""Figures of solved states, for held steps and whole runs alike. Arrays are [state, ...]."""
+"""Figures of solved states, for held hours and whole runs alike. Arrays are [state, ...]."""
 
 import numpy as np
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
-from scenarios.epanet.reader import held_states
+from scenarios.epanet.reader import closed_and_setting
 from scenarios.exporting.export_options import Convergence
 from scenarios.limits import MIN_PRESSURE, StateLimit
 from scenarios.network import LinkKind
@@ -43,7 +43,7 @@ class Recorder:
         problem, network, units = self.problem, self.problem.network, self.problem.network.units
         time_s, converged, warning = solved.astype(np.int64).T
         head, flow = head * units.length_m, flow * units.flow_m3_s
-        closed, setting = held_states(network.link_kind[self.watched], state, raw, units)
+        closed, setting = closed_and_setting(network.link_kind[self.watched], state, raw, units)
         demand = np.zeros_like(head)
         demand[:, : len(problem.original.nodes)] = network.demands.at(time_s)
         drawn, inflow = np.maximum(demand, 0.0) * problem.counted, np.maximum(-demand, 0.0)

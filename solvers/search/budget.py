@@ -1,4 +1,4 @@
-"""How a run's time and evaluations are shared between searching and real runs."""
+"""How a run's time and evaluations are shared between searching and verifications."""
 
 import math
 
@@ -14,11 +14,11 @@ from solvers.clock import Clock
 from solvers.contract import Context
 from solvers.search.trials import Trials
 
-# By default a run has this long, the time of so many real runs, and this much for each link.
+# By default a run has this long, the time of so many verifications, and this much for each link.
 _LEAST_S, _DEFAULT_RUNS, _LINK_S, _MOST_S = 30.0, 100, 0.01, 120.0
 _MOST_FOR_FIRES = 0.5  # of that time without them
 _RUN_SHARE = 0.25  # of a budget of evaluations, at most
-_EVALUATIONS_A_RUN = 50  # which a larger budget gives the searches for each real run
+_EVALUATIONS_A_RUN = 50  # which a larger budget gives the searches for each verification
 _LEAST_RUNS = 60
 _JUDGING_S, _REPORTED = 10.0, (60, 1000)  # the referee runs every reported design again
 
@@ -33,7 +33,7 @@ def reported_count(problem: Problem) -> int:
 
 
 def allowance(problem: Problem, context: Context) -> tuple[float, float]:
-    """The seconds and the real runs that a search may spend. One of them may be infinite."""
+    """The seconds and the verifications that a search may spend. One of them may be infinite."""
     cost_s = trial_cost_s(problem)
     default_s = _LEAST_S + _DEFAULT_RUNS * cost_s + _LINK_S * len(problem.network.links)
     fires_s = _DEFAULT_RUNS * fire_cost_s(problem)

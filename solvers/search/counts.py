@@ -2,7 +2,7 @@
 
 Most such designs are dominated, and so on no solver's front. They build no new pipe, so that the
 step from one count to the next is the valve's alone. Layouts are raced on a surrogate, which the
-leaders' real runs correct, and every design that is returned has held in a real run.
+leaders' verdicts correct, and every design that is returned has passed verification.
 """
 
 import time
@@ -48,8 +48,8 @@ def search_counts(
 ) -> Result:
     """A feasible design for each count that has one, starting from the `known` ones.
 
-    The races are sized to take about `work_s`, and the real runs as long again. That is a count, so
-    the result repeats unless the context's time limit cuts it short. `narrow` may give the
+    The races take about `work_s`, and the verifications as long again. Both are counts,
+    so the result repeats unless the context's time limit cuts it short. `narrow` may give the
     surrogate limits that the case does not have.
     """
     search = _Search(problem, known, context, work_s, narrow)
@@ -57,7 +57,7 @@ def search_counts(
         with suppress(Stopped):  # the designs that have had a whole run still stand
             search.find_fires()
             search.correct()
-            search.land()
+            search.reach_limits()
     best = search.best()
     front = Front(_designs(problem, best), *objectives(best))
     reason = "time limit" if search.clock.is_up else "search done"
@@ -65,7 +65,7 @@ def search_counts(
 
 
 def verdict_range(most_valves: int) -> tuple[int, int]:
-    """About how few and how many real runs it makes, where they are slow."""
+    """About how few and how many verifications it makes, where they are slow."""
     return most_valves + 1, (most_valves + 1) * (_RUNS_A_COUNT[0] + 1)
 
 
@@ -117,13 +117,13 @@ class _Search:
             if not changed or self._runs < _PLENTY:
                 return
 
-    def land(self) -> None:
+    def reach_limits(self) -> None:
         counts = new_valve_counts(self._problem, self._found)
         for count in np.unique(counts).tolist():
             last = len(self._trials) + self._runs
             if not self._retreat(self._found[counts == count], count, last):
                 self._run(_each(self._known[new_valve_counts(self._problem, self._known) == count]))
-            # At held hours the surrogate is exact, so the race has landed by itself.
+            # At held hours the surrogate is exact, so the race has reached them already.
             for trial in self.best(count)[-1:] if self._problem.is_scheduled else ():
                 turn_down(self._problem, self._run, _holds, trial, last - len(self._trials), 1)
 
@@ -163,7 +163,7 @@ class _Search:
         target: Problem | Surrogate = self._narrow(surrogate) if self._narrow else surrogate
         if not (problem.is_scheduled or problem.has_fires or self._narrow):
             target, share = problem, 1.0  # there will be nothing to correct
-        seconds = share * self.clock.left_s / 2  # real runs need the rest
+        seconds = share * self.clock.left_s / 2  # verifications need the rest
         context = Context(int(seed), seconds, progress=self._context.progress)
         with closing(SearchRun(target, context, time.monotonic(), Goal())) as run:
             before_s = self.clock.elapsed_s

@@ -1,4 +1,4 @@
-"""Seeks the lowest AZP for every count of new PRVs at once, on held states.
+"""Seeks the lowest AZP for every count of new PRVs at once, on steady states.
 
 A layout is a set of sites. Each count has a team of layouts whose settings are tuned side by side.
 After each heat the worse half give way to variants of the better, from that count or the next, so a
@@ -136,19 +136,19 @@ class _Race:
             stride = now.stride_m * 10 ** random.uniform(-0.7, 0.5, follows.shape)
             change = moved * random.normal(size=shape) * stride[:, None]
             change += drift * (random.random((len(rows), 1, 1)) < 0.3)
-            # A landing takes up the margin that the last move, or the runner itself, has left.
-            lands = follows | (random.random(follows.shape) < 0.2)
+            # A repair takes up the margin that the last move, or the runner itself, has left.
+            repairs = follows | (random.random(follows.shape) < 0.2)
             margin = np.where(follows, trial.margin_m, now.margin_m)
             base = np.where(follows[:, None], trial.setting_m, now.setting_m)
-            landing = -(moved * (margin * random.choice((1, 1, 1.5, 3), margin.shape))[:, None])
-            trial.setting_m = base + np.where(lands[:, None], landing, change)
+            repair = -(moved * (margin * random.choice((1, 1, 1.5, 3), margin.shape))[:, None])
+            trial.setting_m = base + np.where(repairs[:, None], repair, change)
             self._solve(rows, trial)
             gain = now.azp_m - trial.azp_m + price * (now.breach_m - trial.breach_m)
             better = gain > 1e-5
             drift = np.where(better[:, None], 0.6 * drift + trial.setting_m - now.setting_m, drift)
-            now.stride_m *= np.where(lands & ~follows, 1.0, np.where(better, 1.6, 0.9))
+            now.stride_m *= np.where(repairs & ~follows, 1.0, np.where(better, 1.6, 0.9))
             now.stride_m.clip(min=_LEAST_STRIDE_M, out=now.stride_m)
-            follows = ~lands & ~better & (random.random(follows.shape) < 0.6)
+            follows = ~repairs & ~better & (random.random(follows.shape) < 0.6)
             _take(now, trial, gain > 0)
             _take(kept, trial, (trial.breach_m == 0) & (trial.azp_m < kept.azp_m))
         self._record(kept)

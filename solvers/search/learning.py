@@ -1,4 +1,4 @@
-"""Makes a surrogate stricter or looser, by what real runs have shown."""
+"""Makes a surrogate stricter or looser, by what the referee's verdicts have shown."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Moves that are tried in the real run itself: onto the limits, and into gaps in the front."""
+"""Moves that are verified one by one: onto the limits, and into gaps in the front."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -1,8 +1,7 @@
 """The loop that `mosa`, `hybrid` and `nsga2` share: search a surrogate, run, correct, and repeat.
 
-docs/methods/searching.md describes it.
-It serves cases with a schedule, with fires, or with both. Every
-design that it reports has held in a real run, which is the referee's own, and claims its figures.
+It serves cases with a schedule, with fires, or with both. Every design that it reports has been
+verified by the referee, and claims its figures. docs/methods/searching.md describes it.
 """
 
 import time
@@ -38,15 +37,15 @@ Engine = Literal["compiled", "epanet"]
 
 _ROUNDS = 7
 # Shares of the time for the first search, for each correction, and at most for the last search,
-# which takes what is not needed for enough real runs.
+# which takes what is not needed for enough verifications.
 _FIRST_SHARE, _LATER_SHARE, _LAST_SHARE, _ENOUGH_RUNS = 0.1, 0.03, 0.4, 300
 _DESCENT_SHARE = 0.08  # at most; it seldom needs that
-_PROBES, _PROBE_SHARE, _LANDING_SHARE = (3, 16), 0.03, 0.3
+_PROBES, _PROBE_SHARE, _LIMITS_SHARE = (3, 16), 0.03, 0.3
 _MOST_BISECTIONS, _STARTS = 8, 150
 # Descents that look for the fires which bind; and the searches, with their share of the time, that
 # may follow one whose front fails others.
 _FIRE_DESCENTS, _FIRE_SEARCHES, _FIRE_SHARE = 8, 3, 0.03
-_PATIENCE = 1500  # real runs in a row that add nothing to the front
+_PATIENCE = 1500  # verifications in a row that add nothing to the front
 
 
 def search_period(
@@ -62,7 +61,7 @@ def search_period(
     loop = _Loop(problem, search, context, clock, engine)
     with suppress(Stopped):  # the designs that have had a whole run still stand
         loop.correct()
-        loop.land()
+        loop.reach_limits()
         loop.fill()
     return loop.result(snapshots)
 
@@ -72,8 +71,8 @@ def search_uncorrected(problem: Problem, search: Search, context: Context) -> Re
     surrogate = Learner(surrogate_for(problem)).surrogate
     result = search(surrogate, context, Designs.blank(problem, 0))
     note = (
-        f"It searched {counted(len(surrogate), 'held state')} and may break limits, so its "
-        f"designs were not corrected against {_real_run(problem)}."
+        f"It searched {counted(len(surrogate), 'steady state')} and may break limits, so its "
+        f"designs were not corrected against {_what_is_verified(problem)}."
     )
     front = thinned(result.front, reported_count(problem))
     return replace(result, front=front, history=(), notes=(*result.notes, note))
@@ -120,21 +119,21 @@ class _Loop:
         spare = (1 - budget.spent) * (1 - enough / max(budget.runs_left, 1))
         self._seek(float(np.clip(spare, _FIRST_SHARE * (1 - budget.spent), _LAST_SHARE)), last=True)
 
-    def land(self) -> None:
+    def reach_limits(self) -> None:
         """The lowest AZP that lasts a week, and then the lowest that holds."""
-        self._stage = "landing on the limits"
+        self._stage = "turning down to the limits"
         budget, trials = self._budget, self._trials
         lowest = self._run([self._found.designs[0]]) if len(self._found.designs) else []
         tests = {True: _lasts}
         if needs_a_week(self._problem):
             tests[False] = _holds
-        runs = int(_LANDING_SHARE * budget.runs_left / len(tests))
+        runs = int(_LIMITS_SHARE * budget.runs_left / len(tests))
         for lasting, test in tests.items():
             before = len(trials)
             if lowest and not test(lowest[0]):
                 self._approach(lowest[0].design, test, min(runs // 3, _MOST_BISECTIONS))
             elif lowest and not self._problem.is_scheduled:
-                break  # the search has landed by itself
+                break  # the search has reached them already
             if front := trials.front(lasting=lasting):
                 left = runs - (len(trials) - before)
                 turn_down(self._problem, self._run, test, front[0], left, budget.width)
@@ -154,8 +153,8 @@ class _Loop:
         front = without_noise(trials.reported(reported_count(self._problem)))
         notes = [
             *self._notes,
-            f"It searched {counted(len(surrogate), 'held state')}{fires}, and ran "
-            f"{counted(len(trials), 'design')} against {_real_run(self._problem)}. "
+            f"It searched {counted(len(surrogate), 'steady state')}{fires}, and ran "
+            f"{counted(len(trials), 'design')} against {_what_is_verified(self._problem)}. "
             "Its claims are the figures of those runs.",
             *fire_notes(self._problem),
         ]
@@ -274,7 +273,7 @@ class _Loop:
         self._context.progress(self._budget.spent, f"{self._stage}, {count:,} solutions hold")
 
 
-def _real_run(problem: Problem) -> str:
+def _what_is_verified(problem: Problem) -> str:
     parts = ["the whole period"] * problem.is_scheduled + ["every fire"] * problem.has_fires
     return " and ".join(parts)
 

@@ -49,7 +49,7 @@ def failing_fires(
         if not (fires := [fire for fire in fires if fire.key not in held]):
             continue
         margin = _margins_m(problem, fires, designs, clock)
-        # Where today's network fails too, the engine differs from EPANET; real runs must decide.
+        # Where today's network fails too, the engine differs from EPANET; the referee must decide.
         margin = np.where((margin[0] > -_SLACK_M) & np.isfinite(margin), margin, np.inf)
         while len(margin) and margin.min() < -_SLACK_M:
             worst = int(margin.min(axis=0).argmin())

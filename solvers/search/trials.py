@@ -1,4 +1,4 @@
-"""The designs that have had a real run, with all that the referee asks, and how they fared."""
+"""The designs that have been verified, by all that the referee asks, and how they fared."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -126,7 +126,7 @@ class Trials:
         return self._fronts[lasting]
 
     def reported(self, count: int) -> Front:
-        """Both fronts, thinned to about `count` in all, with the figures of the real run."""
+        """Both fronts, thinned to about `count` in all, with the referee's figures."""
         best = self.front(lasting=False) or _front_of([t for t in self.all if t.is_feasible])
         lasting = self.front(lasting=True)
         others = [trial for trial in best if not trial.lasts]

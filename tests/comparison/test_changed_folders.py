@@ -13,12 +13,13 @@ import pytest
 
 from comparison import evaluate, open_run
 from comparison.storage import run_folder
-from comparison.storage.run_folder import TABLES, write_inputs, write_results
+from comparison.storage.run_folder import TABLES, write_inputs
 from comparison.workers.saved import SavedJobs
 from comparison.workers.session import open_pool
 from scenarios.files import storage
 from tests.builders import case_text
 from tests.comparison.test_run_folder import SAVED_RUN
+from tests.run_builders import write_results
 
 RUN = "run --case small.toml --no-report --jobs 1 --solver sampler --out out"
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from comparison import InputError, evaluate, open_run
-from comparison.storage.run_folder import TABLES, write_results
-from tests.run_builders import write_run
+from comparison.storage.run_folder import TABLES
+from tests.run_builders import write_results, write_run
 
 SAVED_RUN = Path(__file__).parents[1] / "fixtures" / "format-1" / "run"
 FLAT_RUN = SAVED_RUN.parents[1] / "flat-bounds"  # unfinished, with checksums and no slope columns

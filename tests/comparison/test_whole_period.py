@@ -200,7 +200,7 @@ def test_export_judges_its_design_again(compare):
     assert before.err == "" and "is not feasible" in after.err and "another verdict" in after.err
 
 
-def test_what_holds_only_for_held_states_is_not_shown(compare, signals):
+def test_what_holds_only_for_held_hours_is_not_shown(compare, signals):
     write_case(Path(), time=FIXED)
     run = comparison.run("small.toml", solvers="staged", jobs=1, out="r", report=False)
     assert run.bounds.empty and "bounds are left out" in run.runs[0].notes[-1]

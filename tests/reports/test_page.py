@@ -6,7 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from comparison.analysis import analyse, survey
+from comparison.analysis import analyse
+from comparison.analysis import resimulation as resimulation
 from comparison.storage.run_folder import open_run
 from reports import write_reports
 from reports.folder import read_folder
@@ -154,8 +155,8 @@ def dense_run(tmp_path_factory):
 def test_a_page_with_few_maps_says_so_and_zooming_reveals_every_point(
     open_page, dense_run, monkeypatch
 ):
-    monkeypatch.setattr(survey, "EPANET_WORK", 2000)
-    monkeypatch.setattr(survey, "unsupported_feature", lambda problem: "a pump")
+    monkeypatch.setattr(resimulation, "EPANET_WORK", 2000)
+    monkeypatch.setattr(resimulation, "unsupported_feature", lambda problem: "a pump")
     analyse(dense_run)
     write_reports(dense_run)
 

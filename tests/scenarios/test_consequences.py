@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparison.analysis.survey import survey_maps
+from comparison.analysis.resimulation import pressure_maps
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.consequences import capital_cost, today
 from scenarios.judging.diagnosis import why_infeasible, why_no_design
@@ -22,7 +22,7 @@ def test_today_ignores_the_candidates():
 def test_leakage_follows_the_exponent(exponent):
     problem = make_problem(TRIANGLE, f"{TRIANGLE_CHOICES}[leakage]\nexponent = {exponent}")
     rows = reported_by("a", judged(problem, Designs.from_rows(problem, [[0, 1, NO], [0, 1, 20]])))
-    change = survey_maps(problem, rows, []).leakage_change
+    change = pressure_maps(problem, rows, []).leakage_change
     before, after = (3 * a**exponent + 4 * (a - 0.42) ** exponent for a in (49.20, 20))
     assert change == pytest.approx([0, after / before - 1], abs=2e-4)
 

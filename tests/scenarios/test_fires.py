@@ -11,7 +11,7 @@ from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_limit, fire_notes
 from scenarios.judging.fires import fire_times
-from scenarios.judging.hydrants import binding, design_study, failing_today, todays_study
+from scenarios.judging.hydrants import binding, design_study, todays_study
 from scenarios.judging.referee import judge
 from scenarios.limits import FIRE_PRESSURE
 from scenarios.quantities import overriding_units
@@ -240,6 +240,6 @@ def test_the_figures_for_a_report_are_plain_epanets(tmp_path):
             for figures, among in ((study.at_hydrant_m, own), (study.in_any_fire_m, fires)):
                 lowest_m = min(fire.pressure_m[hydrant.id] for fire in among.values())
                 assert figures[node] == pytest.approx(lowest_m, abs=1e-3)
-    assert [each.id for each in failing_today(before.hydrants)] == ["D"]
+    assert [each.id for each in before.hydrants if each.fails_today] == ["D"]
     assert [each.id for each in binding(after.hydrants)] == ["D"]
     assert binding(design_study(problem, one(problem, *[NO] * 4)).hydrants) == []

@@ -61,7 +61,7 @@ def test_a_limit_that_binds_only_once_a_valve_is_turned_down_is_learnt():
     problem = make_problem(inp, SUPPLY, time="schedule_hours = [0]")
     assert 3 * 3600 not in [condition.time_s for condition in surrogate_for(problem)]
     result = solve("mosa", problem)
-    assert f"searched {len(surrogate_for(problem)) + 1} held states" in result.notes[-1]
+    assert f"searched {len(surrogate_for(problem)) + 1} steady states" in result.notes[-1]
     lower = result.front.designs[0]
     lower.setting_m[:] -= 0.005
     assert "junction FAR" in judge(problem, lower).reason[0]

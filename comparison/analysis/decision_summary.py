@@ -41,7 +41,7 @@ _WORKS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class DecisionSummary:
     """For the suggested solution. `tables` are the analysis's."""
 
     problem: Problem

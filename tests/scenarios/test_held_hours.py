@@ -1,4 +1,4 @@
-"""A held step has the heads of the file's own run in plain EPANET, and so has an export."""
+"""A held hour has the heads of the file's own run in plain EPANET, and so has an export."""
 
 import re
 from pathlib import Path

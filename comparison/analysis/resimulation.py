@@ -46,7 +46,7 @@ def fair_sample(rows: pd.DataFrame, count: int) -> pd.DataFrame:
     return pd.concat(parts).sort_index()
 
 
-def survey_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+def sampled_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """The infeasible solutions' violations, by solver, and how many solutions were left out."""
     broken = solutions[~solutions["feasible"] & solutions["azp_m"].notna()]
     count = _affordable(problem, EPANET_WORK)
@@ -58,7 +58,7 @@ def survey_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.Dat
     return violations, len(broken) - len(examined)
 
 
-def survey_maps(
+def pressure_maps(
     problem: Problem, solutions: pd.DataFrame, featured: Sequence[str], period: Period | None = None
 ) -> Maps:
     """Maps of the `featured` ids, and of as many other solutions as the caps on work allow.
