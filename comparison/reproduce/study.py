@@ -14,7 +14,7 @@ from comparison.reproduce.published import PAPER, Published
 from comparison.storage.run_folder import Run, SolverRun, open_run
 from scenarios.arrays import Floats
 from scenarios.judging.referee import judge
-from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.limits import MIN_PRESSURE, PRESSURE_TOLERANCE_M
 from scenarios.problem import Problem
 
 MAIN = BUDGET_PARTS[MAIN_BUDGET]
@@ -90,8 +90,12 @@ class Study:
     def pressure_driven(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows as EPANET scores them with pressure-driven outflow: `resilience` holds GRF."""
         verdicts = judge(self.problem, designs_in(self.problem, rows), pressure_driven=True)
-        names = ("azp_m", "resilience", "pressure_deficit_m", "feasible")
-        return rows.assign(**{name: getattr(verdicts, name) for name in names})
+        return rows.assign(
+            azp_m=verdicts.azp_m,
+            resilience=verdicts.resilience,
+            pressure_deficit_m=verdicts.excess[MIN_PRESSURE],
+            feasible=verdicts.feasible,
+        )
 
 
 def open_study(folder: Path, network: str) -> Study:

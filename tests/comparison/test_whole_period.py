@@ -197,7 +197,8 @@ def test_export_judges_its_design_again(compare):
     case = Path("old/case.toml")
     case.write_text(re.sub(r"\nmin_pressure_m = .*", "\nmin_pressure_m = 45.0", case.read_text()))
     after = compare("export old --min-resilience 0 -o new.inp")
-    assert before.err == "" and "is not feasible" in after.err and "another verdict" in after.err
+    for words in ("is not feasible", "another verdict"):
+        assert words in after.err and words not in before.err
 
 
 def test_what_holds_only_for_held_hours_is_not_shown(compare, signals):

@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 import pytest
-from scenarios.judging.scoring import judge
 
+from scenarios.judging.referee import judge
 from solvers.contract import Context
 from solvers.hybrid import Hybrid, HybridOptions
 from solvers.minlp.ipopt import load_ipopt
