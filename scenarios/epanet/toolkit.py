@@ -88,6 +88,7 @@ class Option(IntEnum):
     SPECIFIC_GRAVITY = 12
     VISCOSITY = 13
     EXTRA_TRIALS = 14
+    MAX_CHECK = 16
     DAMPING_LIMIT = 17
 
 

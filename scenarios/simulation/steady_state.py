@@ -22,10 +22,10 @@ from scenarios.simulation.snapshot import LITRE_M3, node_order, snapshot_inp
 _FIRST = {Option.ACCURACY: 1e-7, Option.TRIALS: 60, Option.HEAD_ERROR: 0, Option.DAMPING_LIMIT: 0}
 _ONWARD = {**_FIRST, Option.ACCURACY: 1e-5, Option.TRIALS: 15, Option.HEAD_ERROR: 1e-5}
 _DAMPED = {**_ONWARD, Option.TRIALS: 300, Option.DAMPING_LIMIT: 0.1}
-# Rounding grows with the network, so a large one nearly always stalls, and goes on sooner.
-_MANY_LINKS, _FIRST_OF_MANY = 20_000, {**_FIRST, Option.TRIALS: 15}
 _ROUGH = {**_FIRST, Option.ACCURACY: 1e-4}
-_STALLED_FLOW_CHANGE = 1e-4
+# An attempt has stalled when its flow change is this small, and a few more trials do not halve it.
+_STALLED_FLOW_CHANGE, _FEW_TRIALS = 1e-4, 3
+_CHECKED_TRIALS = 10  # EPANET's default MAXCHECK: the trials in which it checks links' statuses
 # Valves with almost no loss magnify rounding to 0.1% of the flows, though the heads are right.
 # Such a state has converged if its heads also stay put, to 0.1 mm, through further solves.
 _BY_HEAD = {**_ONWARD, Option.ACCURACY: 1e-2}
@@ -73,17 +73,16 @@ class Simulator:
         held = network.closed.any(axis=0) | (network.link_kind > LinkKind.PIPE)
         held[[prv.link for prv in problem.prvs]] = False
         self._held_links = np.flatnonzero(held).tolist()
-        first = _FIRST if len(problem.network.links) < _MANY_LINKS else _FIRST_OF_MANY
-        self._first_attempt = _ROUGH if rough else first
+        self._first_attempt = _ROUGH if rough else _FIRST
         self._open({})
 
     def _open(self, setting_m: dict[int, float]) -> None:
         network, limits = self.problem.network, self.problem.case.limits
         full_outflow = limits.min_pressure_m if self._pressure_driven else None
         self._project = Project(snapshot_inp(network, full_outflow, setting_m))
-        self._set_options(self._first_attempt)
         self._must_reopen = False
         # What the project holds, so that only changes are sent to it.
+        self._options: dict[Option, float] = {}
         self._step: int | None = None
         self._demand_m3_s = np.zeros(len(network.nodes))
         self._diameters_mm: dict[int, float] = {}
@@ -115,10 +114,8 @@ class Simulator:
                 self._set_demand(node, self._demand_m3_s[node])
 
         usual, self._first_attempt = self._first_attempt, _DRAWING
-        self._set_options(_DRAWING)
         states = self._solve_each(projects(), len(nodes), step)
         self._first_attempt = usual
-        self._set_options(usual)
         return states
 
     def _solve_each(self, projects: Iterator[Project], count: int, step: int) -> States:
@@ -166,22 +163,31 @@ class Simulator:
     def _solve(self) -> bool:
         project = self._project
         project.restart(keep_flows=self._warm)
-        if project.solve()[1]:
+        if self._attempt(self._first_attempt, _CHECKED_TRIALS):
             return True
-        converged = False
-        if project.flow_change() < _STALLED_FLOW_CHANGE:
-            self._set_options(_ONWARD)
-            converged = project.solve()[1]
-        if not converged:
-            converged = self._heads_have_settled()
-            if converged and self._first_attempt is _ROUGH:
+        if project.flow_change() < _STALLED_FLOW_CHANGE and self._attempt(_ONWARD, _FEW_TRIALS):
+            return True
+        if self._heads_have_settled():
+            if self._first_attempt is _ROUGH:
                 self._first_attempt = _ROUGH_BY_HEAD
-        if not converged:
-            self._set_options(_DAMPED)
-            project.restart()
-            converged = project.solve()[1] or self._heads_have_settled()
-        self._set_options(self._first_attempt)
-        return converged
+            return True
+        self._set_options(_DAMPED)
+        project.restart()
+        return project.solve()[1] or self._heads_have_settled()
+
+    def _attempt(self, options: dict[Option, float], trials: float) -> bool:
+        """Makes so many of its trials, and then a few at a time until it converges or stalls."""
+        project, left, change = self._project, options[Option.TRIALS], math.inf
+        while left > 0:
+            self._set_options(options | {Option.TRIALS: min(trials, left)})
+            if project.solve()[1]:
+                return True
+            before, change = change, project.flow_change()
+            if before / 2 < change < _STALLED_FLOW_CHANGE:
+                break
+            # Each call counts its trials from 1 again.
+            options, left, trials = options | {Option.MAX_CHECK: 0}, left - trials, _FEW_TRIALS
+        return False
 
     def _heads_have_settled(self) -> bool:
         project = self._project
@@ -196,8 +202,10 @@ class Simulator:
         )
 
     def _set_options(self, options: dict[Option, float]) -> None:
-        for option, value in options.items():
+        options = {Option.MAX_CHECK: _CHECKED_TRIALS} | options
+        for option, value in options.items() - self._options.items():
             self._project.set_option(option, value)
+        self._options = options
 
     def _set_step(self, step: int) -> None:
         network, project = self.problem.network, self._project

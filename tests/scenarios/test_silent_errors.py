@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import Option
+from scenarios.epanet.toolkit import Option, Project
 from scenarios.errors import InputError
 from scenarios.judging.consequences import today, today_heads
 from scenarios.judging.diagnosis import why_infeasible
@@ -162,3 +162,19 @@ def test_a_long_pattern_line_is_read_whole():
 def test_words_that_only_look_like_numbers_are_refused(line):
     with pytest.raises(InputError, match=r"small.inp, line 2 .*(not a number|no-break space)"):
         make_problem(TRIANGLE.replace("A 10 5", line))
+
+
+def test_an_attempt_that_has_stalled_spends_no_more_trials(monkeypatch):
+    problem, trials, solve = make_problem(TWO_SOURCES), [], Project.solve
+    expected = today_heads(problem)
+
+    def stalling(project):
+        time_s, converged = solve(project)
+        is_first = project.option(Option.ACCURACY) < 1e-6
+        trials.append(project.option(Option.TRIALS) * is_first)
+        return time_s, converged and not is_first
+
+    monkeypatch.setattr(Project, "solve", stalling)
+    monkeypatch.setattr(Project, "flow_change", lambda project: 1e-6)
+    np.testing.assert_allclose(today_heads(problem), expected, atol=1e-4)
+    assert 10 < sum(trials) < 20
