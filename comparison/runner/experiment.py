@@ -14,7 +14,7 @@ from comparison.runner.tidying import tidy_outcome, tidy_suggestion
 from comparison.settings import Settings
 from comparison.storage.run_folder import open_run
 from comparison.terminal.progress import Display
-from comparison.workers.pool import Pool
+from comparison.workers.pool import Pool, WorkerLost
 from scenarios.errors import InputError
 from scenarios.judging.diagnosis import why_no_design
 from scenarios.long_work import Stopped
@@ -98,9 +98,9 @@ class _Session:
 
     def suggest(self) -> None:
         """If this is stopped, the report chooses for itself, and names any idle work."""
-        with suppress(Stopped):
+        with suppress(Stopped, WorkerLost):
             solutions = open_run(self._ledger.folder).solutions
-            if len(row := tidy_suggestion(self._problem, solutions, self._display)):
+            if len(row := tidy_suggestion(self._problem, solutions, self._pool, self._display)):
                 self._ledger.suggest(row)
 
     def run_side_by_side(self, tasks: list[Task]) -> None:

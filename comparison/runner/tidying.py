@@ -56,13 +56,15 @@ def tidy_outcome(problem: Problem, task: Task, outcome: Attempt, pool: Pool) -> 
     return replace(outcome, tables=outcome.tables | {"solutions": solutions})
 
 
-def tidy_suggestion(problem: Problem, solutions: pd.DataFrame, display: Display) -> pd.DataFrame:
+def tidy_suggestion(
+    problem: Problem, solutions: pd.DataFrame, pool: Pool, display: Display
+) -> pd.DataFrame:
     """The row to suggest, once it is tidied; none if no tidy one was found."""
     # The analysis is slow to import.
     from comparison.analysis.against_today import Period
     from comparison.analysis.decision import todays_point
     from comparison.analysis.provisos import standing_tanks
-    from comparison.analysis.suggestion import suggest
+    from comparison.analysis.suggestion import choose
 
     rows = solutions[solutions["feasible"]]
     if rows.empty:
@@ -75,7 +77,7 @@ def tidy_suggestion(problem: Problem, solutions: pd.DataFrame, display: Display)
         return not (period and standing_tanks(period, design))
 
     for _ in range(_MOST_CHOICES):
-        chosen = suggest(rows, today, period)[0]
+        chosen = choose(rows, today, period, pool.submit)[0]
         tidied = chosen if chosen.empty else _tidied_rows(problem, chosen, True, [turns_tanks_over])
         if tidied.empty:
             return chosen
