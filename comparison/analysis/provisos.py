@@ -6,7 +6,7 @@ from comparison.analysis.against_today import Period, spans
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.judging.tanks import empties, needs_a_week
-from scenarios.limits import FLOOR, Limit
+from scenarios.limits import FLOOR, MAX_PRESSURE, Limit
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
@@ -81,6 +81,11 @@ def _tanks_empty_today(problem: Problem, record: Record) -> list[str]:
     return sentences
 
 
+def _bound_name(limit: Limit) -> str:
+    """At a junction, "minimum" alone is plain, and so is "maximum" in a pipe."""
+    return limit.extreme + " pressure" * (limit is MAX_PRESSURE)
+
+
 def _own_limits(problem: Problem) -> list[str]:
     given, sentences = problem.case.limits, []
     for limit, bound in problem.bounds.items():
@@ -89,7 +94,7 @@ def _own_limits(problem: Problem) -> list[str]:
         if limit.no_demand_key:
             usual = np.where(problem.served, usual, getattr(given, limit.no_demand_key))
         eased = np.isfinite(bound) & (limit.sense * (bound - usual) > 0)
-        opening = f"A {'lower' if limit.sense == FLOOR else 'higher'} {limit.extreme} applies"
+        opening = f"A {'lower' if limit.sense == FLOOR else 'higher'} {_bound_name(limit)} applies"
         sentences += _worst_first(problem, limit, opening, eased, bound)
     return sentences
 
@@ -99,7 +104,7 @@ def _between_the_hours(problem: Problem, record: Record) -> list[str]:
     sentences = []
     for limit, worst in record.worst.items():
         verb = "missed" if limit.sense == FLOOR else "passed"
-        opening = f"Outside the case's hours, the {limit.extreme} is {verb}"
+        opening = f"Outside the case's hours, the {_bound_name(limit)} is {verb}"
         sentences += _worst_first(problem, limit, opening, worst.broken, worst.value)
     if len(left_out := SameTimes.of(record.series, record.series).left_out_s):
         when = spans(problem, left_out)

@@ -65,7 +65,7 @@ def claims_and_violations(folder: Folder) -> Iterator[Block]:
         return
     yield table(
         "Each solver's claimed objectives, less EPANET's. A claim of GRF is not compared.",
-        claims.drop(columns=claims.filter(regex="_deficit_m$|_excess_m_s$").columns),
+        claims.drop(columns=[limit.column for limit in folder.problem.limits]),
         units,
     )
     if (claims["largest_azp_error_m"].abs() > 0.002).any():

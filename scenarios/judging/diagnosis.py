@@ -10,7 +10,7 @@ from scenarios.judging.period_verdict import PeriodVerdict, todays_period
 from scenarios.judging.referee import judge, verdict_on
 from scenarios.judging.supply import Shortage, shortage_in_run, shortage_in_steps
 from scenarios.judging.verdict import Verdict
-from scenarios.limits import MIN_PRESSURE
+from scenarios.limits import MAX_PRESSURE, MIN_PRESSURE
 from scenarios.problem import Problem
 
 _TRIAL_DESIGNS, _TRIAL_RUNS = 40, 6
@@ -36,9 +36,12 @@ def todays_shortage(problem: Problem) -> Shortage | None:
 
 def why_no_design(problem: Problem) -> str:
     """For a search that found nothing: what fails in the best of a few generous designs."""
-    trials = _generous_designs(problem)
+    trials, settings = _generous_designs(problem), "highest settings"
+    if MAX_PRESSURE in problem.bounds:
+        trials, settings = _turned_down(problem, trials), "a range of settings"
     if problem.needs_surrogate:
         _, distinct = np.unique(np.nan_to_num(trials.to_rows()), axis=0, return_index=True)
+        distinct = distinct[:: max(len(distinct) // _TRIAL_RUNS, 1)]
         trials = Designs.join([nearest_to_today(problem), trials[distinct[:_TRIAL_RUNS]]])
     verdicts = judge(problem, trials)
     if verdicts.feasible.any():
@@ -48,7 +51,7 @@ def why_no_design(problem: Problem) -> str:
     advice = "Relax that limit" + ", choose other hours," * (not problem.is_scheduled)
     return (
         "No feasible design was found. In the closest of the designs with the widest pipes and "
-        f"highest settings, {why_infeasible(problem, trials[int(breach.argmin())])}."
+        f"{settings}, {why_infeasible(problem, trials[int(breach.argmin())])}."
     ) + f" {advice} or add candidates." * bool(np.isfinite(breach).any())
 
 
@@ -88,4 +91,17 @@ def _generous_designs(problem: Problem) -> Designs:
         for index in random.permutation(len(is_open)):
             groups = (group for group in problem.open_groups if index in group.valves)
             is_open[index] = all(is_open[list(g.valves)].sum() < g.at_most for g in groups)
+    return designs
+
+
+def _turned_down(problem: Problem, designs: Designs) -> Designs:
+    """With the PRVs that the cap allows, from the top of their ranges to the bottom."""
+    designs, share = designs[:], np.linspace(1, 0, len(designs))[:, None]
+    optional = [index for index, prv in enumerate(problem.prvs) if prv.optional]
+    cap = problem.case.limits.max_new_valves
+    required = sum(prv.is_new and not prv.optional for prv in problem.prvs)
+    left_out = [] if cap is None else optional[max(cap - required, 0) :]
+    for index, prv in enumerate(problem.prvs):
+        low, high = prv.setting_m
+        designs.setting_m[:, index] = np.nan if index in left_out else low + share * (high - low)
     return designs

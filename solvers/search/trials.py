@@ -32,6 +32,7 @@ class Trial:
     is_sound: bool
     is_feasible: bool  # as the referee has it
     deficit_m: Floats  # [step]: the largest while its settings hold; 0 if none
+    breach_m: float  # how far it is from keeping all its limits
     keeps_limits: bool
     tank_holds: Bools  # [tank]: over the period
     tank_lasts: Bools  # [tank]: and for a week, if that was worth running
@@ -71,6 +72,7 @@ def run_trial(problem: Problem, design: Designs) -> Trial:
         is_sound=verdict.is_sound,
         is_feasible=not verdict.faults,
         deficit_m=deficit_m,
+        breach_m=sum(limit.metres * worst.largest for limit, worst in verdict.worst.items()),
         keeps_limits=largest <= _LIMIT_SLACK and not hardest,
         tank_holds=holds,
         tank_lasts=lasts,
@@ -139,9 +141,7 @@ class Trials:
     def closest_fault(self) -> str:
         """What stops the design that comes nearest to holding."""
         lawful = [t for t in self.all if not broken_rules(self.problem, t.design)[0]] or self.all
-        return min(
-            lawful, key=lambda t: (not t.is_sound, (~t.tank_holds).sum(), t.deficit_m.max())
-        ).fault
+        return min(lawful, key=lambda t: (not t.is_sound, (~t.tank_holds).sum(), t.breach_m)).fault
 
 
 def objectives(trials: Sequence[Trial]) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import pytest
 
 import comparison
 from scenarios.designs import Designs
+from scenarios.judging.diagnosis import why_no_design
 from scenarios.judging.referee import judge
 from scenarios.limits import MAX_PRESSURE
 from scenarios.simulation.scoring import score_step
@@ -128,3 +129,9 @@ def test_violations_name_the_junction_and_the_key(compare):
     assert compare("run --case small.toml --solver sampler --evaluations 30 --out run").code == 0
     places = pd.read_csv("run/tables/violations_by_place.csv").query("limit == 'high pressure'")
     assert places["place"].iloc[0] == "D"
+    assert "Pressure excess m" not in Path("run/report.html").read_text()
+
+
+@pytest.mark.parametrize("time", TIMES)
+def test_a_search_that_finds_nothing_does_not_blame_a_limit_that_a_prv_can_keep(tmp_path, time):
+    assert "Feasible designs exist" in why_no_design(town(tmp_path, time).problem)

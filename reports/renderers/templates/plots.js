@@ -134,7 +134,10 @@ function drawMap(element, run, solution) {
       colorbar: { title: { text: `Pressure (${run.units.pressure.name})`, side: "right" }, thickness: 12, len: 0.7, outlinewidth: 0 },
     });
   }
-  const short = solution.violations.filter(([limit]) => limit === "pressure");
+  const ringed = (limit, name, symbol) => {
+    const places = solution.violations.filter(([each]) => each === limit).map(([, place]) => run.node_ids.indexOf(place));
+    return { ...marks(nodes(places), name, { symbol, color: ALERT, size: 20, line: { width: 2 } }), hoverinfo: "skip" };
+  };
   const built = run.new_pipes.filter((_, index) => solution.diameters[index] > 0);
   return Plotly.react(element, [
     lines(run.fixed_links, { color: GREY, width: 1.2 }),
@@ -144,7 +147,8 @@ function drawMap(element, run, solution) {
     marks(nodes(run.sources), "Reservoir or tank", { symbol: "square", color: INK, size: 11 }),
     marks(run.prvs.filter((_, index) => solution.installed[index]), "PRV", { symbol: "triangle-down", color: ORANGE, size: 14 }),
     marks(run.boundary_valves.filter((_, index) => !solution.isOpen[index]), "Closed valve", { symbol: "x", color: ALERT }),
-    { ...marks(nodes(short.map(([, place]) => run.node_ids.indexOf(place))), "Short of pressure", { symbol: "circle-open", color: ALERT, size: 20, line: { width: 2 } }), hoverinfo: "skip" },
+    ringed("pressure", "Short of pressure", "circle-open"),
+    ringed("high pressure", "Over its maximum", "diamond-open"),
   ], layout({
     xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" }, uirevision: "kept",
     margin: { l: 0, r: 0, t: 0, b: 30 }, showlegend: true, legend: { orientation: "h", y: 0, yanchor: "top" },
