@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.storage.run_folder import score_columns
+from scenarios import effort
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, design_columns
 from scenarios.judging.referee import judge, verdict_cost_s
@@ -19,9 +20,8 @@ from scenarios.simulation.scoring import StepScores, score_step
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Front, Workers
 
-# A job simulates one step of as many designs as have this many links between them: a few seconds.
-_LINKS_IN_A_JOB = 400_000
 _JOB_S = 1.0  # of whole verdicts, over a period or with fires
+_STEP_JOB_S, _LEAST_BATCH = 3.0, 50  # of one step of many designs
 
 
 def verdict_table(
@@ -56,7 +56,8 @@ def judge_fronts(problem: Problem, fronts: Sequence[Front], workers: Workers) ->
 
 def _judge_steps(problem: Problem, designs: Designs, workers: Workers) -> Iterator[Verdicts]:
     """Jobs are cut by step first, because designs that agree at a step are simulated only once."""
-    batches = _batches(designs, max(_LINKS_IN_A_JOB // len(problem.network.links), 50))
+    size = int(_STEP_JOB_S / effort.steady_states_s(len(problem.network.links), 1))
+    batches = _batches(designs, max(size, _LEAST_BATCH))
     jobs = [
         [workers.submit(_score, problem, batch, step) for step in range(problem.step_count)]
         for batch in batches

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scenarios import effort
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.conditions import Conditions, at_hours, at_times
@@ -24,8 +25,6 @@ from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
 # EPANET forces 0.1 L/s through a closed link or a flow-control valve at about this pressure.
 UNDELIVERED_M = -1e5
 _SAME_DEMAND = 1e-9  # as a share of it
-# Seconds of work, roughly: to set a link up, for a fire, and for each link in each fire.
-_OPENING_S, _FIRE_S, _LINK_S = 2e-5, 1.5e-4, 1.5e-6
 _CHUNK_LINKS = 100_000  # links times fires, between two checkpoints: a fraction of a second
 _TIMED_CHUNKS = 5
 _KEPT_FROM_S = 0.1  # quicker fires are not worth a file
@@ -79,11 +78,10 @@ def fire_count(problem: Problem) -> int:
 
 
 def fire_cost_s(problem: Problem) -> float:
-    """About how long one design's fires take. It is a count, so that what rests on it repeats."""
+    """About how long one design's fires take."""
     if not problem.has_fires:
         return 0.0
-    links = len(problem.network.links)
-    return _OPENING_S * links + fire_count(problem) * (_FIRE_S + _LINK_S * links)
+    return effort.fires_s(len(problem.network.links), fire_count(problem))
 
 
 def timed_fires_s(problem: Problem) -> float:

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from scenarios import effort
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.breaches import describe_fault, describe_worst
@@ -24,8 +25,6 @@ from scenarios.times import clock_time, steps_in_force
 
 # A case with `hours` does not ask for its limits between them, so less than this goes unsaid.
 _UNLISTED_SLACK = 0.01
-# Seconds of work, roughly: for a run, each of its solved times, and each link at each time.
-_RUN_S, _TIME_S, _LINK_S = 0.004, 4e-5, 6e-7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,9 +48,8 @@ def _todays_period(problem: Problem, _units_of_its_faults: str | None) -> Period
 
 
 def run_cost_s(problem: Problem) -> float:
-    """About how long one verdict takes. It is a count, so that what rests on it repeats."""
     times = len(todays_record(problem).series.time_s)
-    return _RUN_S + times * (_TIME_S + _LINK_S * len(problem.network.links))
+    return effort.extended_period_s(len(problem.network.links), times)
 
 
 def _verdict(problem: Problem, record: Record, broken_rule: str) -> PeriodVerdict:

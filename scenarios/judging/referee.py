@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios import effort
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.fires import fire_cost_s
@@ -15,8 +16,6 @@ from scenarios.limits import FIRE_PRESSURE
 from scenarios.problem import Problem
 from scenarios.simulation.scoring import score_step
 from scenarios.simulation.steady_state import Simulator
-
-_STEP_S, _LINK_STEP_S = 1e-3, 3e-6  # seconds of work, roughly, for one design at held hours
 
 
 def verdict_on(problem: Problem, design: Designs, *, fires_last: bool = False) -> Verdict:
@@ -58,8 +57,8 @@ def judge(problem: Problem, designs: Designs, *, pressure_driven: bool = False) 
 
 
 def verdict_cost_s(problem: Problem) -> float:
-    """About how long `judge` takes for one design. It is a count, so it repeats."""
+    """About how long `judge` takes for one design."""
     if problem.is_scheduled:
         return run_cost_s(problem) + fire_cost_s(problem)
-    held_s = problem.step_count * (_STEP_S + _LINK_STEP_S * len(problem.network.links))
+    held_s = effort.steady_states_s(len(problem.network.links), problem.step_count)
     return held_s + fire_cost_s(problem)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from scenarios import effort
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from solvers.bounding.states import WeightedStates, weighted_states, what_joins_states
@@ -14,7 +15,6 @@ from solvers.mosa import MosaOptions, anneal
 _DEFAULT_BOUNDING_S = 20.0
 # Of a time limit. Searching gains next to nothing after so many seconds.
 _SEARCH_SHARE, _ENOUGH_SEARCHING_S = 0.7, 150.0
-_SETUP_S = 1e-4  # for each link of each distinct state, about
 _MOST_VALUES = 10_000_000  # links times solved times
 _TOO_LARGE = "the network is too large to bound over a whole period"
 
@@ -67,7 +67,7 @@ def boundable(problem: Problem, seconds: float) -> WeightedStates | str:
     if features := unmodelled_features(states.problem, needs_ipopt=False):
         return f"they cannot model {features}"
     count = len(states.distinct[0])
-    if _SETUP_S * count * len(problem.network.links) > max(seconds, 1.0):
+    if effort.proof_setup_s(len(problem.network.links), count) > max(seconds, 1.0):
         return f"its {count:,} states need more time; give a longer time limit"
     return states
 

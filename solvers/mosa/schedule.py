@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 
+from scenarios import effort
 from scenarios.arrays import Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.problem import Problem
@@ -32,7 +33,6 @@ _IDLE_CYCLES = 4
 
 _MOST_CHAINS = 160
 _LEAST_ROUNDS = 2500  # that a run should have, which limits its number of chains
-_LINK_SOLVES_PER_S = {True: 4e7, False: 3e5}  # roughly, compiled or not
 
 
 def run_schedule(
@@ -64,7 +64,8 @@ def _required_power(target: Problem | Surrogate) -> float:
 
 def _chain_count(run: SearchRun) -> int:
     """From the budget and the network's size, never from the clock, so that runs repeat."""
-    rate = _LINK_SOLVES_PER_S[run.is_compiled] / len(run.problem.network.links) / run.states_a_step
+    state_s = effort.annealing_state_s(len(run.problem.network.links), run.is_compiled)
+    rate = 1 / state_s / run.states_a_step
     expected = run.context.evaluations or rate * (run.time_limit_s or 0.0)
     chains = min(expected / _LEAST_ROUNDS, rate / run.problem.step_count)
     return int(np.clip(chains, 16 if run.is_compiled else 4, _MOST_CHAINS))

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios import effort
 from scenarios.designs import Designs, new_valve_counts
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.long_work import Stopped
@@ -32,8 +33,6 @@ from solvers.search.trials import Trial, Trials, objectives
 
 Narrowing = Callable[[Surrogate], Surrogate]
 
-# Seconds of work, roughly: for each design, and each link of each state, compiled or not.
-_DESIGN_S, _LINK_S = 4e-6, {True: 4.5e-8, False: 3e-6}
 _ROUND_SHARES = (0.7, 0.15, 0.15)  # of the work; later rounds follow a correction of the surrogate
 _FIRE_ROUNDS, _FIRE_SHARE = 5, 0.04  # brief races before those, which find the fires that bind
 _RUNS_A_COUNT, _PLENTY, _MOST_BISECTIONS = (3, 40), 5, 6
@@ -169,8 +168,8 @@ class _Search:
             before_s = self.clock.elapsed_s
             run.start_clock()
             self.clock.seconds += self.clock.elapsed_s - before_s  # compiling is not counted
-            links = len(problem.network.links) * len(surrogate)
-            evaluations = share * self._work_s / (_DESIGN_S + _LINK_S[run.is_compiled] * links)
+            each_s = effort.layout_s(len(problem.network.links), len(surrogate), run.is_compiled)
+            evaluations = share * self._work_s / each_s
             starts = Designs.join([self._found, self._known])
             self._found = race_layouts(run, starts, self.most, int(evaluations) + 1)
             leave_dead_bands(run.problem, self._found)

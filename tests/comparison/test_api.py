@@ -58,7 +58,7 @@ def test_bad_arguments_raise_input_error(workspace):
 
 
 def test_the_referees_jobs_add_up_to_one_judgement(monkeypatch):
-    monkeypatch.setattr(referee, "_LINKS_IN_A_JOB", 1)
+    monkeypatch.setattr(referee, "_STEP_JOB_S", 0)
     problem = make_problem(TWO_SOURCES, TWO_SOURCES_CHOICES, hours=(0, 1, 2))
     batches = [random_designs(problem, count, seed=count) for count in (70, 0, 45)]
     fronts = [Front(each, np.arange(len(each)), np.zeros(len(each))) for each in batches]
