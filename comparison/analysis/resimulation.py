@@ -17,7 +17,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.consequences import leakage_today
-from scenarios.judging.period_verdict import run_cost_s
+from scenarios.judging.referee import verdict_cost_s
 from scenarios.problem import Problem
 from scenarios.simulation.measures import CHUNK_VALUES, leakage_index
 from scenarios.simulation.steady_state import Simulator, States, ValveState
@@ -50,9 +50,9 @@ def sampled_violations(problem: Problem, solutions: pd.DataFrame) -> tuple[pd.Da
     """The infeasible solutions' violations, by solver, and how many solutions were left out."""
     broken = solutions[~solutions["feasible"] & solutions["azp_m"].notna()]
     count = _affordable(problem, EPANET_WORK)
-    examined = fair_sample(
-        broken, int(PERIOD_S / run_cost_s(problem)) if problem.is_scheduled else count
-    )
+    if problem.needs_surrogate:
+        count = int(PERIOD_S / verdict_cost_s(problem))
+    examined = fair_sample(broken, count)
     violations = find_violations(problem, examined)
     violations.insert(0, "solver", violations["id"].map(examined.set_index("id")["solver"]))
     return violations, len(broken) - len(examined)

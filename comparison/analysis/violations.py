@@ -8,8 +8,8 @@ import pandas as pd
 from comparison.analysis.designs import designs_in
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.judging.period_verdict import judge_period
-from scenarios.limits import TANK_LEVEL, Limit
+from scenarios.judging.referee import verdict_on
+from scenarios.limits import Limit
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import Simulator
 from scenarios.simulation.worst import place_ids, state_values
@@ -25,13 +25,14 @@ def find_violations(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     """Simulate the rows, and list each broken limit: `id`, `limit`, `place`, `hour`, `amount`.
 
     `limit` is the name of one of `scenarios.limits`, and `amount` is in its unit.
-    `hour` counts from the start of the run. Over a whole period, a place is listed once, at its
-    worst. A design that EPANET could not solve has no pressures to speak of, and is left out.
+    `hour` counts from the start of the run. Over a whole period, or in a fire, a place is listed
+    once, at its worst. A design that EPANET could not solve has no pressures, and is left out.
     """
     rows = rows.dropna(subset="azp_m")
-    found = _over_the_period if problem.is_scheduled else _at_the_hours
-    parts = []
-    for limit, amounts, hours in found(problem, designs_in(problem, rows)):
+    designs, parts = designs_in(problem, rows), []
+    hourly = [] if problem.is_scheduled else list(_at_the_hours(problem, designs))
+    others = [limit for limit in problem.limits if not (hourly and limit in problem.bounds)]
+    for limit, amounts, hours in (*hourly, *_at_their_worst(problem, designs, others)):
         row, place = np.nonzero(amounts > limit.tolerance)
         part = {
             "id": rows["id"].to_numpy()[row],
@@ -53,9 +54,9 @@ def _at_the_hours(problem: Problem, designs: Designs) -> Iterator[_Amounts]:
                 yield limit, limit.sense * (values[limit] - bound), hour
 
 
-def _over_the_period(problem: Problem, designs: Designs) -> Iterator[_Amounts]:
-    found = [judge_period(problem, designs[row]).worst for row in range(len(designs))]
-    for limit in (*problem.bounds, TANK_LEVEL):
+def _at_their_worst(problem: Problem, designs: Designs, limits: list[Limit]) -> Iterator[_Amounts]:
+    found = [verdict_on(problem, designs[row]).worst for row in range(len(designs)) if limits]
+    for limit in limits:
         shape = len(found), len(place_ids(problem, limit))
         amounts = np.reshape([each[limit].excess for each in found], shape)
         yield limit, amounts, np.reshape([each[limit].time_s for each in found], shape) / HOUR_S
