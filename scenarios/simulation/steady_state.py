@@ -178,6 +178,8 @@ class Simulator:
     def _attempt(self, options: dict[Option, float], trials: float) -> bool:
         """Makes so many of its trials, and then a few at a time until it converges or stalls."""
         project, left, change = self._project, options[Option.TRIALS], math.inf
+        if self._pressure_driven:  # an outflow leaves its bound so slowly that it seems a stall
+            trials = left
         while left > 0:
             self._set_options(options | {Option.TRIALS: min(trials, left)})
             if project.solve()[1]:
