@@ -74,7 +74,7 @@ def design_columns(problem: Problem) -> list[str]:
 
 def new_valve_counts(problem: Problem, designs: Designs) -> Ints:
     """[design]"""
-    return designs.installed[:, [prv.is_new for prv in problem.prvs]].sum(axis=1)
+    return designs.installed[:, problem.is_new_prv].sum(axis=1)
 
 
 def broken_rules(problem: Problem, designs: Designs) -> list[str]:

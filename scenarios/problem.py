@@ -82,6 +82,18 @@ class Problem:
         return self.case.time.schedule_hours or self.network.hours
 
     @property
+    def is_new_prv(self) -> Bools:
+        """[PRV]"""
+        return np.array([prv.is_new for prv in self.prvs], dtype=bool)
+
+    @property
+    def optional_prv_cap(self) -> int | None:
+        """What `max_new_valves` leaves, after the new PRVs that are not optional."""
+        cap = self.case.limits.max_new_valves
+        required = sum(prv.is_new and not prv.optional for prv in self.prvs)
+        return None if cap is None else cap - required
+
+    @property
     def limits(self) -> tuple[Limit, ...]:
         """All that the case has."""
         return *self.bounds, *[TANK_LEVEL] * self.is_scheduled, *[FIRE_PRESSURE] * self.has_fires

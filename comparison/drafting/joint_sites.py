@@ -80,8 +80,7 @@ def _worthwhile(front: Front) -> Front:
 
 
 def _accept(draft: Draft, problem: Problem, best: Front, spares_tanks: bool) -> None:
-    is_new = np.array([prv.is_new for prv in problem.prvs], dtype=bool)
-    uses = best.designs.installed & is_new  # [design, PRV]
+    uses = best.designs.installed & problem.is_new_prv  # [design, PRV]
     counts, labels = uses.sum(axis=1), dict[int, str]()
     for index in dict.fromkeys(np.nonzero(uses)[1].tolist()):
         prv, name = problem.case.prvs[index], draft.unused_id(f"NewPRV{len(labels) + 1}")

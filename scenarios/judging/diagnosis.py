@@ -98,9 +98,8 @@ def _turned_down(problem: Problem, designs: Designs) -> Designs:
     """With the PRVs that the cap allows, from the top of their ranges to the bottom."""
     designs, share = designs[:], np.linspace(1, 0, len(designs))[:, None]
     optional = [index for index, prv in enumerate(problem.prvs) if prv.optional]
-    cap = problem.case.limits.max_new_valves
-    required = sum(prv.is_new and not prv.optional for prv in problem.prvs)
-    left_out = [] if cap is None else optional[max(cap - required, 0) :]
+    cap = problem.optional_prv_cap
+    left_out = [] if cap is None else optional[max(cap, 0) :]
     for index, prv in enumerate(problem.prvs):
         low, high = prv.setting_m
         designs.setting_m[:, index] = np.nan if index in left_out else low + share * (high - low)

@@ -13,7 +13,6 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
-from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.period_verdict import judge_period
@@ -24,7 +23,7 @@ from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run
 from scenarios.simulation.record import Record
-from scenarios.simulation.steady_state import Simulator, ValveState
+from scenarios.simulation.steady_state import Simulator, ValveState, valve_states
 from scenarios.times import period_s, steps_in_force
 
 Test = Callable[[Designs], bool]
@@ -129,7 +128,7 @@ def closures(problem: Problem, design: Designs) -> Bools:
     """[PRV]: new, shut at every time that is judged, and needed by no fire."""
     duty = _duty(problem, design)
     passes = (duty.regulates | np.isfinite(duty.highest_open_m))[0].any(axis=1)
-    shut = design.installed[0] & ~passes & _is_new(problem)
+    shut = design.installed[0] & ~passes & problem.is_new_prv
     kept_shut = design[0]
     for prv in np.flatnonzero(shut & problem.has_fires):
         tried = kept_shut[0]
@@ -159,7 +158,7 @@ def _less_one_work(problem: Problem, design: Designs) -> dict[str, Designs]:
         for index, name in enumerate(names):
             less = design[0]
             getattr(less, decision)[0, index] = getattr(today, decision)[0, index]
-            must_stay = kind == "PRV" and (_is_new(problem) & ~_removable(problem))[index]
+            must_stay = kind == "PRV" and (problem.is_new_prv & ~_removable(problem))[index]
             if differ(less, design)[0] and not must_stay:
                 found[f"{kind} {name}"] = less
     return found
@@ -193,7 +192,7 @@ def _with_safe_settings(problem: Problem, designs: Designs, duty: _Duty) -> Desi
         ],
         np.where(np.isnan(today), highest, today),
     ).clip(lowest, highest)
-    as_today = np.isclose(now, today).all(axis=2) & ~_is_new(problem)
+    as_today = np.isclose(now, today).all(axis=2) & ~problem.is_new_prv
     moves = (np.abs(wanted - now) > _LEAST_MOVE_M) & ~as_today[:, :, None]
     return replace(designs, setting_m=np.where(moves, wanted, now))
 
@@ -201,7 +200,7 @@ def _with_safe_settings(problem: Problem, designs: Designs, duty: _Duty) -> Desi
 def _duty(problem: Problem, designs: Designs) -> _Duty:
     shape = designs.setting_m.shape
     duty = _Duty(np.zeros(shape, dtype=bool), np.full(shape, np.inf), np.full(shape, -np.inf))
-    for rows, steps, state, outlet_m in _valve_states(problem, designs):
+    for rows, steps, state, outlet_m in _solved_valves(problem, designs):
         places: Any = rows, slice(None), steps
         np.logical_or.at(duty.regulates, places, state == ValveState.ACTIVE)
         shut_m = np.where(state == ValveState.CLOSED, outlet_m, np.inf)
@@ -211,7 +210,7 @@ def _duty(problem: Problem, designs: Designs) -> _Duty:
     return duty
 
 
-def _valve_states(
+def _solved_valves(
     problem: Problem, designs: Designs
 ) -> Iterator[tuple[Ints | int, Ints | int, Ints, Floats]]:
     """Of some solved states: design, step, and [state, PRV] ValveState and outlet pressure."""
@@ -220,12 +219,7 @@ def _valve_states(
         for row in range(len(designs)):
             record = record_run(problem, designs[row])
             series = record.series
-            state = series.state[:, np.searchsorted(record.watched, links)]
-            state = np.select(
-                [state <= LinkState.CLOSED, state == LinkState.ACTIVE],
-                [ValveState.CLOSED, ValveState.ACTIVE],
-                ValveState.OPEN,
-            )
+            state = valve_states(series.state[:, np.searchsorted(record.watched, links)])
             yield row, steps_in_force(problem, series.time_s), state, series.outlet_m
         return
     with Simulator(problem) as simulator:
@@ -233,10 +227,6 @@ def _valve_states(
             states = simulator.simulate(designs, step)
             outlet_m = (states.head_m - network.elevation_m)[:, network.end[links]]
             yield np.arange(len(designs)), step, states.prv_state, outlet_m
-
-
-def _is_new(problem: Problem) -> Bools:
-    return np.array([prv.is_new for prv in problem.prvs], dtype=bool)
 
 
 def _removable(problem: Problem) -> Bools:

@@ -41,6 +41,15 @@ class ValveState(IntEnum):
     ACTIVE = 2
 
 
+def valve_states(link_state: Floats | Ints) -> Ints:
+    """A `ValveState` for each of the toolkit's `LinkState`s."""
+    return np.select(
+        [link_state <= LinkState.CLOSED, link_state == LinkState.ACTIVE],
+        [ValveState.CLOSED, ValveState.ACTIVE],
+        ValveState.OPEN,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class States:
     """One step's steady state, for each design."""
@@ -140,11 +149,7 @@ class Simulator:
             head_m=head[:, self._position],
             flow_m3_s=flow * LITRE_M3,
             delivered_m3_s=problem.consumption_m3_s[step] - undelivered,
-            prv_state=np.select(
-                [state <= LinkState.CLOSED, state == LinkState.ACTIVE],
-                [ValveState.CLOSED, ValveState.ACTIVE],
-                ValveState.OPEN,
-            ),
+            prv_state=valve_states(state),
             converged=converged,
         )
 

@@ -173,10 +173,9 @@ def _groups(problem: Problem, first_option: Ints) -> tuple[Bools, Ints]:
     groups = [([pipes + v for v in group.valves], group.at_most) for group in problem.open_groups]
     if limits.max_new_pipes is not None:
         groups.append((list(range(pipes)), limits.max_new_pipes))
-    if limits.max_new_valves is not None:
-        certain = sum(prv.is_new and not prv.optional for prv in problem.prvs)
+    if (cap := problem.optional_prv_cap) is not None:
         optional = list(range(pipes + valves, len(first_option) - 1))
-        groups.append((optional, limits.max_new_valves - certain))
+        groups.append((optional, cap))
     in_group = np.zeros((len(groups), first_option[-1]), dtype=bool)
     for row, (decisions, _) in zip(in_group, groups, strict=True):
         for decision in decisions:

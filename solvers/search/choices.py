@@ -26,10 +26,9 @@ def find_caps(problem: Problem) -> Caps:
     caps = [([pipes + v for v in group.valves], group.at_most) for group in problem.open_groups]
     if limits.max_new_pipes is not None:
         caps.append((list(range(pipes)), limits.max_new_pipes))
-    if limits.max_new_valves is not None:
+    if (cap := problem.optional_prv_cap) is not None:
         optional = [pipes + valves + at for at, prv in enumerate(problem.prvs) if prv.optional]
-        required = sum(prv.is_new and not prv.optional for prv in problem.prvs)
-        caps.append((optional, max(limits.max_new_valves - required, 0)))
+        caps.append((optional, max(cap, 0)))
     members = np.zeros((len(caps), pipes + valves + len(problem.prvs)), dtype=bool)
     for row, (switches, _) in enumerate(caps):
         members[row, switches] = True

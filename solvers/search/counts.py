@@ -84,9 +84,8 @@ class _Search:
             Trials(problem, context.workers),
             Learner(surrogate_for(problem)),
         )
-        optional, cap = sum(p.optional for p in problem.prvs), problem.case.limits.max_new_valves
-        required = sum(prv.is_new and not prv.optional for prv in problem.prvs)
-        self.most = optional if cap is None else min(optional, cap - required)
+        optional, cap = sum(p.optional for p in problem.prvs), problem.optional_prv_cap
+        self.most = optional if cap is None else min(optional, cap)
         affordable = work_s / trial_cost_s(problem) / max(self.most + 1, 1)
         self._runs = int(np.clip(affordable, *_RUNS_A_COUNT))  # that each count has left
         self._today = nearest_to_today(problem)
