@@ -13,6 +13,8 @@ LowerLimit = Annotated[Number, AfterValidator(ranges.LOWER_LIMIT.check)]
 Velocity = Annotated[Number, AfterValidator(ranges.VELOCITY.check)]
 Diameter = Annotated[Number, AfterValidator(ranges.DIAMETER.check)]
 Cost = Annotated[Number, AfterValidator(ranges.COST.check)]
+FireFlow = Annotated[Number, AfterValidator(ranges.FIRE_FLOW.check)]
+Share = Annotated[Number, AfterValidator(ranges.SHARE.check)]
 Count = Annotated[int, Field(strict=True), AfterValidator(ranges.COUNT.check)]
 
 
@@ -72,7 +74,7 @@ class Limits(Entry):
     excluded_junctions: tuple[Identifier, ...] = ()
     max_new_pipes: Count | None = None
     max_new_valves: Count | None = None
-    tank_margin: Annotated[Number, AfterValidator(ranges.SHARE.check)] = 0.1  # of a tank's range
+    tank_margin: Share = 0.1  # of a tank's range
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -150,7 +152,7 @@ class Leakage(Entry):
 
 
 class Fire(Entry):
-    flow_l_s: Annotated[Number, AfterValidator(ranges.FIRE_FLOW.check)]
+    flow_l_s: FireFlow
     min_pressure_m: Pressure
     junctions: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
 

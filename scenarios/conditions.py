@@ -25,45 +25,34 @@ _TYPICAL_STATES = 8
 _AZP_SCALE_M = 10.0  # a change of this much sets two states as far apart as one of the mean demand
 
 
-@dataclass(frozen=True)
-class OwnMinimum:
-    """A pressure that a condition asks in place of the case's limits, wherever there is demand."""
-
-    pressure_m: float
-    also_at: tuple[int, ...] = ()  # further nodes
-
-    def applies(self, problem: Problem) -> Bools:
-        """[node]"""
-        return problem.served | np.isin(np.arange(len(problem.served)), self.also_at)
-
-    def margin_m(self, problem: Problem, head_m: Floats) -> Floats:
-        """[design], from its heads in that condition."""
-        pressure = (head_m - problem.network.elevation_m)[:, self.applies(problem)]
-        return pressure.min(axis=1) - self.pressure_m
-
-
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """One steady state's inputs. Its time gives its demands, and says whose settings apply."""
+    """One steady state's inputs, for the file's own nodes and links.
+
+    Its time says whose settings apply.
+    """
 
     time_s: int
+    demand_m3_s: Floats
     source_head_m: Floats
     tank_outflow_m3_s: Floats  # in the run that it comes from
-    links: Ints  # of the file's own, those that may change
+    links: Ints  # those that may change
     closed: Bools
     setting: Floats
     weight: float = 0.0  # in the objectives; with none, only its limits count
-    extra_demand: tuple[tuple[int, float], ...] = ()  # (node, m3/s)
-    own_minimum: OwnMinimum | None = None
+    floor_m: Floats | None = None  # a minimum pressure, in place of all the case's limits
+    hydrant: int | None = None  # where a fire is a part of the demand
 
     @property
     def key(self) -> tuple[object, ...]:
         """The same for this condition in any design's run."""
-        return self.time_s, self.extra_demand, self.own_minimum
+        return self.time_s, self.hydrant
 
-    def with_fire(self, hydrant: int, flow_m3_s: float, least_m: float) -> "Condition":
-        minimum = OwnMinimum(least_m, (hydrant,))
-        return replace(self, weight=0.0, extra_demand=((hydrant, flow_m3_s),), own_minimum=minimum)
+    def with_fire(self, hydrant: int, flow_m3_s: float, least_m: float, served: Bools) -> Self:
+        is_hydrant = np.arange(len(self.demand_m3_s)) == hydrant
+        floor_m = np.where(served[: len(is_hydrant)] | is_hydrant, least_m, -np.inf)
+        demand = self.demand_m3_s + flow_m3_s * is_hydrant
+        return replace(self, weight=0.0, demand_m3_s=demand, floor_m=floor_m, hydrant=hydrant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +80,13 @@ class Conditions:
         network = network_in(self.problem.original, self.items)
         update = {"time": Time(hours=network.hours), "fire": None}
         case = self.problem.case.model_copy(update=update)
-        return replace(with_steps(self.problem, network), case=case)
+        added = 0, len(self.problem.network.nodes) - len(network.nodes)
+        floors = {
+            step: np.pad(each.floor_m, added, constant_values=-np.inf)
+            for step, each in enumerate(self)
+            if each.floor_m is not None
+        }
+        return replace(with_steps(self.problem, network), case=case, own_floor_m=floors)
 
     @cached_property
     def weight(self) -> Floats:
@@ -113,12 +108,10 @@ def network_in(network: Network, conditions: Sequence[Condition]) -> Network:
         np.tile(values[0], (len(conditions), 1))
         for values in (network.source_head_m, network.closed, network.setting)
     )
-    demand = network.demands.at([each.time_s for each in conditions])
+    demand = np.array([each.demand_m3_s for each in conditions])
     for step, each in enumerate(conditions):
         head[step, network.sources] = each.source_head_m
         closed[step, each.links], setting[step, each.links] = each.closed, each.setting
-        for node, flow_m3_s in each.extra_demand:
-            demand[step, node] += flow_m3_s
     hours = tuple(range(len(conditions)))
     return replace(
         network, hours=hours, demand_m3_s=demand, source_head_m=head, closed=closed, setting=setting
@@ -130,25 +123,26 @@ def at_hours(problem: Problem) -> Conditions:
     network, weight = problem.original, 1 / problem.step_count
     links, no_outflow = np.arange(len(network.links)), np.zeros(len(network.tanks))
     heads = network.source_head_m[:, network.sources]
-    states = zip(problem.hours, heads, network.closed, network.setting, strict=True)
+    inputs = network.demand_m3_s, heads, network.closed, network.setting
     items = (
-        Condition(hour * HOUR_S, head, no_outflow, links, closed, setting, weight)
-        for hour, head, closed, setting in states
+        Condition(hour * HOUR_S, demand, head, no_outflow, links, closed, setting, weight)
+        for hour, demand, head, closed, setting in zip(problem.hours, *inputs, strict=True)
     )
     return Conditions(problem, tuple(items))
 
 
 def at_times(
-    problem: Problem, record: Record, times_s: Iterable[int], weights: Iterable[float] = ()
+    problem: Problem, record: Record, times_s: Sequence[int] | Ints, weights: Iterable[float] = ()
 ) -> Conditions:
     """With the tank levels and link states that a run has then. By default they have no weight."""
     series, own = record.series, record.watched < len(problem.original.links)
     items, weight = [], iter(weights)
-    for time_s in times_s:
+    for time_s, demand in zip(times_s, problem.original.demands.at(times_s), strict=True):
         row = np.searchsorted(series.time_s, time_s, side="right") - 1  # it holds until the next
         items.append(
             Condition(
                 time_s=int(time_s),
+                demand_m3_s=demand,
                 source_head_m=series.source_head_m[row],
                 tank_outflow_m3_s=series.tank_outflow_m3_s[row],
                 links=record.watched[own],

@@ -1,6 +1,6 @@
 """The problem that every solver is given: a case joined to its network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -55,8 +55,8 @@ class Problem:
 
     `network` is the file's network with every candidate built in. Added nodes and links follow
     the file's own, so an index into `original` means the same in `network`. Where a design decides
-    a link's diameter, status or setting, it overrides what `network` says. But a PRV that
-    `network` has closed at a step is shut by its timer then, whatever the design.
+    a link's diameter, status or setting, it overrides what `network` says. But a link that
+    `network` has closed at a step is shut then, by its timer or an outage, whatever the design.
 
     If the problem `is_scheduled`, every step of its networks holds the start of the run, and no
     design is scored on them. `scenarios.conditions` gives steady states of the period.
@@ -75,6 +75,8 @@ class Problem:
     weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
     bounds: dict[StateLimit, Floats]  # [node] or [link]; infinite where a limit does not apply
     notes: tuple[str, ...]  # what the user must be told about how the files were read
+    # By step, [node]: a minimum pressure that is the only limit in that step, as in a fire.
+    own_floor_m: dict[int, Floats] = field(default_factory=dict)
 
     @property
     def hours(self) -> tuple[int, ...]:
@@ -102,6 +104,12 @@ class Problem:
     def min_pressure_m(self) -> Floats:
         """[node]; -inf where the node does not count."""
         return self.bounds[MIN_PRESSURE]
+
+    @cached_property
+    def floor_m(self) -> Floats:
+        """[step, node]: the minimum pressure. Where it is -inf, a junction may also be cut off."""
+        usual = self.min_pressure_m
+        return np.array([self.own_floor_m.get(step, usual) for step in range(self.step_count)])
 
     @cached_property
     def max_velocity_m_s(self) -> Floats:

@@ -74,7 +74,9 @@ class FireVerdict:
         """One fire, under its limit."""
         node, least_m = int(self.problem.hydrants[hydrant]), self.limit.least_m[state, hydrant]
         before = self.fires.conditions.items[state]
-        return before.with_fire(node, self.problem.fire_flow_m3_s, float(least_m))
+        return before.with_fire(
+            node, self.problem.fire_flow_m3_s, float(least_m), self.problem.served
+        )
 
     @cached_property
     def _newly_broken(self) -> Bools:

@@ -104,7 +104,7 @@ def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fir
 
     A case with `hours` needs none, as it holds today's.
     """
-    times_s = fire_times(problem).values()
+    times_s = list(fire_times(problem).values())
     if not problem.is_scheduled:
         conditions = at_hours(problem)
     elif record is None:

@@ -29,7 +29,7 @@ def directions(
     network = problem.network
     is_open = ~closed
     is_open[[pipe.link for pipe in problem.new_pipes]] = design.diameter_mm[0] > 0
-    is_open[[valve.link for valve in problem.boundary_valves]] = design.is_open[0]
+    is_open[[valve.link for valve in problem.boundary_valves]] &= design.is_open[0]
     kind = network.link_kind
     regulates = ((kind == LinkKind.PRV) | (kind == LinkKind.PSV)) & ~np.isnan(setting)
     regulates[[prv.link for prv in problem.prvs]] = design.installed[0]
@@ -68,7 +68,8 @@ def _most_closed(designs: Designs) -> Designs:
 
 def _cut_off(problem: Problem, design: Designs, step: int) -> Bools:
     ways = allowed_directions(problem, design, step)
-    return unreached(problem, *ways, problem.network.demand_m3_s[step])
+    matters = np.isfinite(problem.floor_m[step])
+    return unreached(problem, *ways, problem.network.demand_m3_s[step]) & matters
 
 
 def unreached(problem: Problem, forwards: Bools, backwards: Bools, demand_m3_s: Floats) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
+from scenarios.limits import MIN_PRESSURE
 from scenarios.long_work import checkpoint
 from scenarios.problem import Problem
 from scenarios.simulation.connectivity import cut_off_junctions, trapped_junctions
@@ -41,13 +42,17 @@ def score_states(problem: Problem, designs: Designs, step: int, states: States) 
     is_met = (states.delivered_m3_s == problem.consumption_m3_s[step]).all(axis=1)
     supplied = supplied_power(problem, head, states.flow_m3_s, network.demand_m3_s[step], is_met)
     values = state_values(problem, designs, head, states.flow_m3_s)
+    excess = np.maximum(excesses(problem, values), 0.0)
+    if step in problem.own_floor_m:
+        excess[:] = 0.0
+        excess[:, 0] = np.max(problem.floor_m[step] - values[MIN_PRESSURE], axis=1, initial=0.0)
     cut_off = cut_off_junctions(problem, designs, step) | trapped_junctions(problem, head, step)
     # Row sums, not matrix products: a design's score must not depend on the rest of its batch.
     return StepScores(
         azp_m=((head - network.elevation_m) * problem.weight).sum(axis=1),
         surplus_power=(states.delivered_m3_s * head).sum(axis=1) - problem.required_power[step],
         available_power=supplied - problem.required_power[step],
-        excess=np.maximum(excesses(problem, values), 0.0),
+        excess=excess,
         converged=states.converged,
         connected=~np.any(cut_off, axis=1),
         physical=~np.any(physics_breaches(problem, designs, step, states), axis=1),

@@ -251,7 +251,7 @@ class Simulator:
                 self._diameters_mm[pipe.link] = diameter
                 self._project.set_link(pipe.link, LinkValue.DIAMETER, diameter)
         for valve, is_open in zip(problem.boundary_valves, designs.is_open[row], strict=True):
-            self._set_state(valve.link, is_open)
+            self._set_state(valve.link, is_open and not problem.network.closed[step, valve.link])
         for prv, setting in zip(problem.prvs, designs.setting_m[row, :, step], strict=True):
             self._set_state(prv.link, not problem.network.closed[step, prv.link], setting)
 

@@ -63,10 +63,8 @@ class Engine:
         memory = self._new_memory(slots)
         self._kept_flow, self._memory = memory.flow, packed(memory)
 
-    def tank_outflow(self, slots: Ints) -> Floats:
-        network = self.problem.network
-        links = self._core.carrier[network.tank_links]
-        return network.tank_outflow(self._kept_flow[slots[:, None], links])
+    def flows(self, slots: Ints, links: Ints) -> Floats:
+        return self._kept_flow[slots[:, None], self._core.carrier[links]]
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M

@@ -26,28 +26,29 @@ from solvers.hydraulics.jobs import (
 class EpanetHydraulics:
     def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
         self._simulator = Simulator(problem, pressure_driven=pressure_driven, warm=True)
+        prvs = np.array([prv.link for prv in problem.prvs], dtype=np.int64)
+        self._watched = np.union1d(problem.network.tank_links, prvs)
         self.reserve(0)
 
     def reserve(self, slots: int) -> None:
         """EPANET starts each solve from the flows of the last one, and keeps no others."""
-        self._tank_outflow = np.zeros((slots + 1, len(self._simulator.problem.network.tanks)))
+        self._flows = np.zeros((slots + 1, len(self._watched)))
 
-    def tank_outflow(self, slots: Ints) -> Floats:
-        return self._tank_outflow[slots]
+    def flows(self, slots: Ints, links: Ints) -> Floats:
+        return self._flows[slots[:, None], np.searchsorted(self._watched, links)]
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
         problem = self._simulator.problem
-        min_head = problem.network.elevation_m + problem.min_pressure_m
+        min_head = problem.network.elevation_m + problem.floor_m
         scale = [(x.sense == CEILING) * x.metres / METRES_PER_EXCESS for x in problem.bounds]
         for step in np.unique(jobs[:, STEP]).tolist():
             rows, slots = jobs[jobs[:, STEP] == step][:, [ROW, KEEP]].T
             batch = Designs.from_rows(problem, designs[rows])
             states = self._simulator.simulate(batch, step)
-            tank_flow = states.flow_m3_s[:, problem.network.tank_links]
-            self._tank_outflow[slots] = problem.network.tank_outflow(tank_flow)
+            self._flows[slots] = states.flow_m3_s[:, self._watched]
             scores = score_states(problem, batch, step, states)
             outcome = np.select([~scores.connected, ~scores.sound], [CUT_OFF, UNCONVERGED], SOLVED)
-            margin = (states.head_m - min_head).min(axis=1)
+            margin = (states.head_m - min_head[step]).min(axis=1)
             powers = scores.surplus_power, scores.available_power
             terms[rows, step] = np.column_stack(
                 [scores.azp_m, *powers, margin, (scores.excess * scale).max(axis=1), outcome]

@@ -137,7 +137,7 @@ def _constants(
         (WEIGHT, np.add, problem.weight[nodes]),
         (CONSUMPTION, np.add, consumption),
         (INFLOW, np.add, inflow),
-        (MIN_HEAD, np.maximum, ground + problem.min_pressure_m[nodes]),
+        (MIN_HEAD, np.maximum, ground + problem.floor_m[:, nodes]),
         (GROUND, np.minimum, np.where(matters, ground, np.inf)),
     ):
         combine.at(constants[:, :, column].T, station, np.broadcast_to(values, ground.shape).T)

@@ -45,5 +45,5 @@ class Hydraulics(Protocol):
 class StateHydraulics(Hydraulics, Protocol):
     """Hydraulics in which each job is one steady state."""
 
-    def tank_outflow(self, slots: Ints) -> Floats:
-        """[slot, tank]: in the solutions that are kept there."""
+    def flows(self, slots: Ints, links: Ints) -> Floats:
+        """[slot, link]: in the solutions that are kept there, of tanks' links and PRVs."""

@@ -46,6 +46,8 @@ class Nodes(NamedTuple):
     sources: Ints
     elevation_m: Floats
     min_head_m: Floats  # -inf where the node does not count
+    has_own_floor: Bools  # [step]: it is the only limit then
+    floor_head_m: Floats  # [step, node]
     capped: Ints  # the nodes that have a ceiling on pressure
     max_head_m: Floats
     weight: Floats
@@ -198,6 +200,8 @@ def _nodes(problem: Problem, core: Ints, pressure_driven: bool) -> Nodes:
         sources=np.flatnonzero(network.is_source[core]),
         elevation_m=np.array(network.elevation_m[core], dtype=float),
         min_head_m=(network.elevation_m + problem.min_pressure_m)[core],
+        has_own_floor=np.isin(np.arange(problem.step_count), list(problem.own_floor_m)),
+        floor_head_m=np.array((network.elevation_m + problem.floor_m)[:, core], order="C"),
         capped=np.flatnonzero(np.isfinite(max_head_m)),
         max_head_m=max_head_m,
         weight=problem.weight[core],

@@ -88,6 +88,11 @@ def score_job(
     delivered = get(core, SURPLUS, lane) - shortfall[CONSUMPTION]
     supplied = get(core, AVAILABLE, lane) - shortfall[INFLOW] - model.nodes.excluded_power[step]
     margin, highest = get(core, MARGIN, lane), 0.0
+    has_own_floor = model.nodes.has_own_floor[step]
+    if has_own_floor:
+        margin = math.inf
+        for node in range(len(model.nodes.weight)):
+            margin = min(margin, get(work.head, node, lane) - model.nodes.floor_head_m[step, node])
     for station in range(len(constants)):
         head = station_head(stations, work, lane, station)
         azp += constants[station, WEIGHT] * head
@@ -101,7 +106,8 @@ def score_job(
         excess = max(excess, over_m / METRES_PER_EXCESS)
     result[AZP], result[MARGIN] = azp, margin
     result[SURPLUS], result[AVAILABLE] = delivered - required, supplied - required
-    result[EXCESS] = max(excess, _chain_speeding(model.chains, work, lane, step))
+    excess = max(excess, _chain_speeding(model.chains, work, lane, step))
+    result[EXCESS] = 0.0 if has_own_floor else excess
     result[OUTCOME] = CUT_OFF if highest > TRAPPED_PRESSURE_M else get(core, OUTCOME, lane)
 
 

@@ -30,7 +30,7 @@ class Zones(NamedTuple):
     start: Ints  # [border]: the zones on its two sides
     end: Ints
     reversible_from: Ints  # [border]: _CHECK_VALVES or _ALL
-    counts: Bools  # [zone]: holds a junction that counts
+    counts: Bools  # [step, zone]: holds a junction that has a minimum pressure
     draws: Bools  # [step, zone]: and one of those has a demand
     has_source: Bools  # [zone]
     has_water: Bools  # [step, zone]: a source or an inflow
@@ -56,7 +56,7 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
 
     most_closed = Designs.blank(problem, 1)
     most_closed.setting_m[:] = 0.0
-    steps = range(problem.step_count)
+    steps, matters = range(problem.step_count), np.isfinite(problem.floor_m)
     return Zones(
         is_safe=np.array([not cut_off_junctions(problem, most_closed, s).any() for s in steps]),
         gate=borders.astype(np.uint32),
@@ -65,8 +65,8 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
         reversible_from=np.where(
             network.link_kind[links] == LinkKind.CHECK_VALVE, _CHECK_VALVES, _ALL
         ),
-        counts=holding(problem.counted),
-        draws=np.array([holding(problem.counted & (step != 0)) for step in network.demand_m3_s]),
+        counts=np.array([holding(step) for step in matters]),
+        draws=np.array([holding(step) for step in matters & (network.demand_m3_s != 0)]),
         has_source=holding(network.is_source),
         has_water=np.array(
             [holding(network.is_source | (step > 0)) for step in problem.inflow_m3_s]
@@ -94,7 +94,7 @@ def is_connected(zones: Zones, work: Workspace, lane: int, step: int) -> bool:
     # inflow supplies water, but only a source fixes the head.
     for reverse in range(_ALL + zones.has_inflows):
         seeds = (zones.has_water[step], zones.reached, zones.has_source)[reverse]
-        wanted = zones.draws[step] if reverse == _NONE else zones.counts
+        wanted = zones.draws[step] if reverse == _NONE else zones.counts[step]
         if not _reaches(zones, work, lane, seeds, wanted, reverse):
             return False
     if len(zones.passed):

@@ -76,10 +76,7 @@ class Learner:
             for state, condition in enumerate(conditions):
                 states = simulator.simulate(designs, state)
                 scores = score_states(held, designs, state, states)
-                breach = scores.excess.sum(axis=1)
-                if condition.own_minimum:
-                    breach = -condition.own_minimum.margin_m(held, states.head_m)
-                if np.any(scores.sound & (breach <= 0)):
+                if np.any(scores.sound & (scores.excess.sum(axis=1) <= 0)):
                     kept.append(condition)
         return kept
 

@@ -87,7 +87,7 @@ class SearchRun:
         self.hydraulics: Hydraulics = self._simulator
         capacity = front_capacity(held)
         if self._surrogate:
-            self.hydraulics = SurrogateHydraulics(self._surrogate, self._simulator, kind)
+            self.hydraulics = SurrogateHydraulics(self._surrogate, self._simulator)
             capacity = capacity // _SURROGATE_THINNING
         self.archive = Archive(problem, _ARCHIVE_ROOM, capacity)
         self.time_limit_s = context.time_limit_s

@@ -70,9 +70,7 @@ def _margins_m(
             break
         part = Conditions(problem, tuple(fires[first : first + size]))
         engine, spread = Engine(part.steady), part.spread(designs)
-        margins += [
-            fire.own_minimum.margin_m(problem, engine.simulate(spread, state).head_m)
-            for state, fire in enumerate(part)
-            if fire.own_minimum
-        ]
+        min_head_m = problem.network.elevation_m + part.steady.floor_m
+        for state in range(len(part)):
+            margins.append((engine.simulate(spread, state).head_m - min_head_m[state]).min(axis=1))
     return np.column_stack(margins)

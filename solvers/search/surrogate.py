@@ -22,7 +22,7 @@ class Surrogate(Conditions):
 
     @property
     def fires(self) -> tuple[Condition, ...]:
-        return tuple(each for each in self if each.extra_demand)
+        return tuple(each for each in self if each.hydrant is not None)
 
     @cached_property
     def mean_of_step(self) -> Floats:

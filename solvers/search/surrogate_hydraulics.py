@@ -1,14 +1,9 @@
 """Lets a search see a surrogate as if each of its problem's steps were one state."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
-from scenarios.limits import MIN_PRESSURE
-from scenarios.problem import Problem
 from solvers.hydraulics.jobs import (
     AZP,
     COLD,
@@ -25,9 +20,6 @@ from solvers.hydraulics.jobs import (
 )
 from solvers.search.surrogate import Surrogate
 
-Kind = Callable[[Problem], StateHydraulics]
-
-_USUAL = 0
 _BATCH = 64  # jobs at a time, where their flows must be kept to see what tanks give
 
 
@@ -37,14 +29,11 @@ class SurrogateHydraulics:
     A tank that gives more than its allowance counts as EXCESS, the limit that no goal relaxes.
     """
 
-    def __init__(self, surrogate: Surrogate, inner: StateHydraulics, kind: Kind) -> None:
-        """`inner` has the case's limits, and `kind` makes hydraulics with others."""
+    def __init__(self, surrogate: Surrogate, inner: StateHydraulics) -> None:
         problem = surrogate.problem
-        if any(each.own_minimum for each in surrogate):
-            inner = _ByLimits(surrogate, inner, kind)
         self._surrogate, self._inner = surrogate, inner
         # A step that the run never reaches borrows the state of highest demand.
-        usual = np.array([not each.extra_demand for each in surrogate])
+        usual = np.array([each.floor_m is None for each in surrogate])
         peak = [np.argmax(surrogate.steady.consumption_m3_s.sum(axis=1) * usual)]
         own = [np.flatnonzero(surrogate.step == step) for step in range(problem.step_count)]
         states = [each if len(each) else peak for each in own]
@@ -99,7 +88,8 @@ class SurrogateHydraulics:
         terms[:, MARGIN] = np.minimum.reduceat(each[:, MARGIN], starts) - surrogate.safety_m
         terms[:, EXCESS:] = np.maximum.reduceat(each[:, EXCESS:], starts)
         if self._watches_tanks:
-            more = self._inner.tank_outflow(inner[:, KEEP])
+            network = surrogate.problem.network
+            more = network.tank_outflow(self._inner.flows(inner[:, KEEP], network.tank_links))
             more -= surrogate.tank_outflow_m3_s[inner[:, STEP]]
             drawn = np.add.reduceat(more * self._mean[place, None], starts)
             terms[:, EXCESS] += np.max(drawn / surrogate.tank_allowance_m3_s - 1, axis=1, initial=0)
@@ -112,42 +102,3 @@ class SurrogateHydraulics:
         settings = batch.setting_m[np.arange(len(jobs)), :, jobs[:, STEP], None]
         spread = np.repeat(settings, len(self._surrogate), axis=2)
         return np.ascontiguousarray(Designs(batch.diameter_mm, batch.is_open, spread).to_rows())
-
-
-class _ByLimits:
-    """Sends each condition to hydraulics that have its limits.
-
-    Conditions whose own minimum applies at the same nodes share theirs, whatever that minimum is.
-    """
-
-    def __init__(self, conditions: Surrogate, usual: StateHydraulics, kind: Kind) -> None:
-        steady, minima = conditions.steady, [each.own_minimum for each in conditions]
-        self._least_m = np.array([each.pressure_m if each else 0.0 for each in minima])
-        self._owner, self._all = np.full(len(minima), _USUAL), [usual]
-        owners: dict[bytes, int] = {}
-        for index, minimum in enumerate(minima):
-            if minimum is None:
-                continue
-            applies = minimum.applies(steady)
-            self._owner[index] = owner = owners.setdefault(applies.tobytes(), len(self._all))
-            if owner == len(self._all):
-                least_m = np.where(applies, 0.0, -np.inf)
-                self._all.append(kind(replace(steady, bounds={MIN_PRESSURE: least_m})))
-
-    def reserve(self, slots: int) -> None:
-        for hydraulics in self._all:
-            hydraulics.reserve(slots)
-
-    def tank_outflow(self, slots: Ints) -> Floats:
-        """It means nothing for a condition with a minimum of its own, which has no weight."""
-        return self._all[_USUAL].tank_outflow(slots)
-
-    def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
-        owners = self._owner[jobs[:, STEP]]
-        for owner, hydraulics in enumerate(self._all):
-            hydraulics.solve(designs, jobs[owners == owner], terms, rough=rough)
-        terms[jobs[:, ROW], jobs[:, STEP], MARGIN] -= self._least_m[jobs[:, STEP]]
-
-    def close(self) -> None:
-        for hydraulics in self._all:
-            hydraulics.close()

@@ -142,7 +142,8 @@ def test_lanes_that_change_step_give_each_step_its_own_trees_and_chains():
             azp_m = score_states(problem, designs[rows], step, states).azp_m
             outflow = problem.network.tank_outflow(states.flow_m3_s[:, problem.network.tank_links])
             np.testing.assert_allclose(terms[rows, step, AZP], azp_m, atol=1e-3)
-            np.testing.assert_allclose(engine.tank_outflow(rows + 1), outflow, atol=1e-5)
+            kept = engine.flows(rows + 1, problem.network.tank_links)
+            np.testing.assert_allclose(problem.network.tank_outflow(kept), outflow, atol=1e-5)
 
 
 @pytest.mark.parametrize(("name", "steps"), [("pescara", [0]), ("net25", [3, 8]), ("modena", [0])])

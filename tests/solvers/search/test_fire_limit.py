@@ -12,7 +12,6 @@ from solvers.hydraulics.jobs import COLD, EXCESS, MARGIN, TERM_COUNT
 from solvers.search.fronts import joined
 from solvers.search.screening import failing_fires
 from solvers.search.surrogate import surrogate_for
-from solvers.search.surrogate_hydraulics import _ByLimits
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, WithFires, fire_table
 from tests.solvers.search.test_loop import PEAK, SUPPLY, solve
@@ -72,7 +71,7 @@ def test_the_engine_gives_each_fire_the_referees_margin_and_screening_finds_the_
     surrogate = surrogate_for(problem).adding(fires)
     jobs = np.array([[0, state, COLD, COLD] for state in range(6)])
     terms = np.empty((1, 6, TERM_COUNT))
-    hydraulics = _ByLimits(surrogate, Engine(surrogate.steady), Engine)
+    hydraulics = Engine(surrogate.steady)
     hydraulics.solve(surrogate.spread(design).to_rows(), jobs, terms)
     margin_m = judge_fires(problem, design).margin_m[0]
     assert terms[0, 1:, MARGIN] == pytest.approx(margin_m, abs=1e-3)

@@ -110,9 +110,7 @@ def test_a_steps_terms_are_its_states_weighted_by_time():
     surrogate, designs = surrogate_for(problem), random_designs(problem, 5)
     jobs = np.array([[row, step, COLD, COLD] for row in range(5) for step in (0, 1)])
     terms = np.empty((5, 2, TERM_COUNT))
-    SurrogateHydraulics(surrogate, Engine(surrogate.steady), Engine).solve(
-        designs.to_rows(), jobs, terms
-    )
+    SurrogateHydraulics(surrogate, Engine(surrogate.steady)).solve(designs.to_rows(), jobs, terms)
     with Simulator(surrogate.steady) as simulator:
         states = range(len(surrogate))
         scores = [score_step(simulator, surrogate.spread(designs), state) for state in states]
