@@ -94,7 +94,7 @@ def timed_fires_s(problem: Problem) -> float:
     with Simulator(today) as simulator:
         for nodes in np.array_split(sample, min(_TIMED_CHUNKS, len(sample))):
             started = time.perf_counter()
-            simulator.simulate_draws(nothing, 0, nodes, problem.fire_flow_m3_s)
+            simulator.simulate_draws(nothing, 0, nodes, np.full(len(nodes), problem.fire_flow_m3_s))
             each_s.append((time.perf_counter() - started) / len(nodes))
     return float(np.median(each_s)) * fire_count(problem)
 
@@ -158,7 +158,9 @@ def _solve_each(conditions: Conditions, design: Designs) -> Fires:
                     left = duration(spent_s * (count - done) / done)
                     tell_watcher(f"fire {done:,} of {count:,}, about {left} to go")
                 part, nodes = (state, slice(first, first + size)), hydrants[first : first + size]
-                states = simulator.simulate_draws(design, state, nodes, problem.fire_flow_m3_s)
+                states = simulator.simulate_draws(
+                    design, state, nodes, np.full(len(nodes), problem.fire_flow_m3_s)
+                )
                 pressure, rows = states.head_m - network.elevation_m, np.arange(len(nodes))
                 limited = np.where(problem.served, pressure, np.inf)
                 limited[rows, nodes] = fires.at_hydrant_m[part] = pressure[rows, nodes]

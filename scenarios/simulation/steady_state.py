@@ -112,13 +112,13 @@ class Simulator:
         projects = (self._prepared(designs, row, step) for row in range(len(designs)))
         return self._solve_each(projects, len(designs), step)
 
-    def simulate_draws(self, design: Designs, step: int, nodes: Ints, flow_m3_s: float) -> States:
+    def simulate_draws(self, design: Designs, step: int, nodes: Ints, flow_m3_s: Floats) -> States:
         """A state of one design for each of the junctions, which draws this much more in it."""
 
         def projects() -> Iterator[Project]:
             project = self._prepared(design, 0, step)
-            for node in nodes.tolist():
-                self._set_demand(node, self._demand_m3_s[node] + flow_m3_s)
+            for node, more in zip(nodes.tolist(), flow_m3_s.tolist(), strict=True):
+                self._set_demand(node, self._demand_m3_s[node] + more)
                 yield project
                 self._set_demand(node, self._demand_m3_s[node])
 
