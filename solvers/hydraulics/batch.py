@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats, Ints
+from scenarios.problem import Problem
 from solvers.hydraulics.compiling import inlined, kernel, spliced
-from solvers.hydraulics.elimination import Pattern, System
+from solvers.hydraulics.elimination import Pattern, System, analyse, new_system
+from solvers.hydraulics.folding import Folding
 from solvers.hydraulics.jobs import (
     COLD,
     CUT_OFF,
@@ -23,12 +25,12 @@ from solvers.hydraulics.jobs import (
 )
 from solvers.hydraulics.lanes import LANES, lane_rows, load, prefetch, store, where
 from solvers.hydraulics.loading import keep, recall, restart_flows, set_design, set_step
-from solvers.hydraulics.model import Model
+from solvers.hydraulics.model import Model, build_model, unsupported_feature
 from solvers.hydraulics.newton import newton_step
 from solvers.hydraulics.scoring import score_core, score_job
 from solvers.hydraulics.valves import update_states
-from solvers.hydraulics.workspace import Workspace
-from solvers.hydraulics.zones import Zones, is_connected
+from solvers.hydraulics.workspace import Workspace, new_workspace
+from solvers.hydraulics.zones import Zones, find_zones, is_connected
 
 # Valves are checked at every Newton step at first. That can cycle, so later they are checked only
 # once the flows have settled; then the job starts again, cold, and checks wait for full accuracy;
@@ -64,6 +66,17 @@ class Machine(NamedTuple):
     work: Workspace
     system: System
     progress: Progress
+
+
+def new_machine(problem: Problem, pressure_driven: bool) -> tuple[Machine, Folding]:
+    """Raises ValueError for an `unsupported_feature`."""
+    if feature := unsupported_feature(problem):
+        raise ValueError(f"the compiled engine cannot model {feature}")
+    model, folding = build_model(problem, pressure_driven)
+    pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end)
+    zones = find_zones(problem, folding.reduction.links[model.gates.link])
+    work, system = new_workspace(model), new_system(pattern)
+    return Machine(model, pattern, zones, work, system, new_progress()), folding
 
 
 @kernel

@@ -7,8 +7,7 @@ from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.simulation.scoring import StepScores
 from scenarios.simulation.steady_state import States
-from solvers.hydraulics.batch import Machine, new_progress, solve_jobs
-from solvers.hydraulics.elimination import analyse, new_system
+from solvers.hydraulics.batch import new_machine, solve_jobs
 from solvers.hydraulics.jobs import (
     AVAILABLE,
     AZP,
@@ -25,13 +24,12 @@ from solvers.hydraulics.jobs import (
     TERM_COUNT,
     Memory,
 )
-from solvers.hydraulics.model import FCV, PRV, PSV, build_model, unsupported_feature
+from solvers.hydraulics.loading import new_memory
 from solvers.hydraulics.packing import packed
-from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, new_workspace
-from solvers.hydraulics.zones import find_zones
+from solvers.hydraulics.workspace import CLOSED
 
 # Newton stops when its estimate of the error in any head is under this. The true error is smaller.
-_ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 1e-3
+ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 1e-3
 
 
 class Engine:
@@ -42,15 +40,10 @@ class Engine:
     """
 
     def __init__(self, problem: Problem, *, pressure_driven: bool = False) -> None:
-        if feature := unsupported_feature(problem):
-            raise ValueError(f"the compiled engine cannot model {feature}")
         self.problem, self._pressure_driven = problem, pressure_driven
-        model, self._folding = build_model(problem, pressure_driven)
-        self._model, self._core = model, self._folding.reduction
-        pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end)
-        zones, work = find_zones(problem, self._core.links[model.gates.link]), new_workspace(model)
-        self._progress = progress = new_progress()
-        self._machine = packed(Machine(model, pattern, zones, work, new_system(pattern), progress))
+        machine, self._folding = new_machine(problem, pressure_driven)
+        self._model, self._core = machine.model, self._folding.reduction
+        self._machine, self._progress = packed(machine), machine.progress
         self.newton_steps = 0
         self.reserve(0)
 
@@ -60,14 +53,14 @@ class Engine:
         return int(self._progress.solved[0])
 
     def reserve(self, slots: int) -> None:
-        memory = self._new_memory(slots)
+        memory = new_memory(self._model, slots)
         self._kept_flow, self._memory = memory.flow, packed(memory)
 
     def flows(self, slots: Ints, links: Ints) -> Floats:
         return self._kept_flow[slots[:, None], self._core.carrier[links]]
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
-        accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M
+        accuracy = _ROUGH_ACCURACY_M if rough else ACCURACY_M
         self.newton_steps += solve_jobs(self._machine, self._memory, designs, jobs, terms, accuracy)
 
     def close(self) -> None:
@@ -87,7 +80,7 @@ class Engine:
 
     def simulate(self, designs: Designs, step: int) -> States:
         problem, gates = self.problem, self._model.gates
-        memory = self._new_memory(len(designs), with_heads=True)
+        memory = new_memory(self._model, len(designs), with_heads=True)
         solved = self._solve_step(designs, step, packed(memory), keep=True)[:, OUTCOME] == SOLVED
         flow, state, head, outflow = (array[1:] for array in memory)
         flow[:, gates.link] *= state != CLOSED
@@ -112,16 +105,5 @@ class Engine:
             jobs[:, KEEP] = np.arange(count) + 1
         rows = np.array(designs.to_rows(), dtype=float, order="C")
         terms = np.empty((count, steps, TERM_COUNT))
-        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, _ACCURACY_M)
+        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, ACCURACY_M)
         return terms[:, step].copy()
-
-    def _new_memory(self, slots: int, *, with_heads: bool = False) -> Memory:
-        """Every slot starts cold: all links open at a modest flow, and regulating valves active."""
-        state = np.where(np.isin(self._model.gates.role, (PRV, PSV, FCV)), ACTIVE, OPEN)
-        nodes, stations = len(self._core.nodes), len(self._model.stations.anchor)
-        return Memory(
-            flow=np.tile(self._model.links.usual_flow_m3_s, (slots + 1, 1)),
-            state=np.tile(state, (slots + 1, 1)),
-            head=np.zeros((slots + 1, (nodes + stations) * with_heads)),
-            outflow=np.zeros((slots + 1, nodes * with_heads)),
-        )

@@ -47,6 +47,7 @@ class Stations(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Folding:
     reduction: Reduction
+    pipes: Pipes  # all the network's links
     chains: Chains
     stations: Stations
     column: Ints  # [node]: its root, among the core's nodes and then the stations
@@ -96,7 +97,7 @@ def fold(problem: Problem, reduction: Reduction, pipes: Pipes) -> Folding:
         passed_on_m3_s=np.array(reduction.passed_on_m3_s[:, feeders], order="C"),
     )
     column = np.where(place < 0, len(reduction.nodes) + station, place)
-    return Folding(reduction, chains, stations, column, drop)
+    return Folding(reduction, pipes, chains, stations, column, drop)
 
 
 def _chains(problem: Problem, reduction: Reduction, pipes: Pipes) -> Chains:

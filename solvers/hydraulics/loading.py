@@ -2,16 +2,30 @@
 
 import math
 
+import numpy as np
+
 from scenarios.arrays import Floats
 from solvers.hydraulics.compiling import inlined
 from solvers.hydraulics.jobs import Memory
 from solvers.hydraulics.lanes import get, put
 from solvers.hydraulics.laws import DIAMETER, MINOR, PER_AREA, RESISTANCE
-from solvers.hydraulics.model import BOUNDARY_VALVE, NEW_PIPE, PRV, PSV, THROTTLE, Gates, Model
+from solvers.hydraulics.model import BOUNDARY_VALVE, FCV, NEW_PIPE, PRV, PSV, THROTTLE, Gates, Model
 from solvers.hydraulics.scoring import station_head
-from solvers.hydraulics.workspace import ACTIVE, CLOSED, Workspace
+from solvers.hydraulics.workspace import ACTIVE, CLOSED, OPEN, Workspace
 
 _USUAL_PRESSURE_M = 30.0  # gives an emitter its first flow
+
+
+def new_memory(model: Model, slots: int, *, with_heads: bool = False) -> Memory:
+    """Every slot starts cold: all links open at a modest flow, and regulating valves active."""
+    state = np.where(np.isin(model.gates.role, (PRV, PSV, FCV)), ACTIVE, OPEN)
+    nodes, stations = len(model.nodes.weight), len(model.stations.anchor)
+    return Memory(
+        flow=np.tile(model.links.usual_flow_m3_s, (slots + 1, 1)),
+        state=np.tile(state, (slots + 1, 1)),
+        head=np.zeros((slots + 1, (nodes + stations) * with_heads)),
+        outflow=np.zeros((slots + 1, nodes * with_heads)),
+    )
 
 
 @inlined

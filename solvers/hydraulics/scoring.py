@@ -29,6 +29,7 @@ from solvers.hydraulics.jobs import (
 from solvers.hydraulics.lanes import get, larger, load, smaller, spread, store, where
 from solvers.hydraulics.laws import PER_AREA
 from solvers.hydraulics.model import Model
+from solvers.hydraulics.taps import Taps
 from solvers.hydraulics.workspace import OPEN, Workspace
 
 
@@ -112,7 +113,7 @@ def score_job(
 
 
 @inlined
-def station_head(stations: Stations, work: Workspace, lane: int, station: int) -> float:
+def station_head(stations: Stations | Taps, work: Workspace, lane: int, station: int) -> float:
     pipe, flow = stations.pipe[station], get(work.flow, stations.link[station], lane)
     loss = get(work.base_loss, pipe, lane) + get(work.loss_slope, pipe, lane) * flow
     return get(work.head, stations.anchor[station], lane) - loss
