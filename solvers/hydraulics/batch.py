@@ -8,7 +8,14 @@ import numpy as np
 from scenarios.arrays import Floats, Ints
 from scenarios.problem import Problem
 from solvers.hydraulics.compiling import inlined, kernel, spliced
-from solvers.hydraulics.elimination import Pattern, System, analyse, new_system
+from solvers.hydraulics.elimination import (
+    Ordering,
+    Pattern,
+    System,
+    analyse,
+    least_degree,
+    new_system,
+)
 from solvers.hydraulics.folding import Folding
 from solvers.hydraulics.jobs import (
     COLD,
@@ -68,12 +75,14 @@ class Machine(NamedTuple):
     progress: Progress
 
 
-def new_machine(problem: Problem, pressure_driven: bool) -> tuple[Machine, Folding]:
+def new_machine(
+    problem: Problem, pressure_driven: bool, ordering: Ordering = least_degree
+) -> tuple[Machine, Folding]:
     """Raises ValueError for an `unsupported_feature`."""
     if feature := unsupported_feature(problem):
         raise ValueError(f"the compiled engine cannot model {feature}")
     model, folding = build_model(problem, pressure_driven)
-    pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end)
+    pattern = analyse(len(model.nodes.weight), model.links.start, model.links.end, ordering)
     zones = find_zones(problem, folding.reduction.links[model.gates.link])
     work, system = new_workspace(model), new_system(pattern)
     return Machine(model, pattern, zones, work, system, new_progress()), folding

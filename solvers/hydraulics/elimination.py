@@ -9,6 +9,7 @@ though an open valve conducts 1e14 times as well as a closed one.
 """
 
 import heapq
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from solvers.hydraulics.lanes import add, lane_rows, load, store
 _LEAST_PIVOT = 1e-24
 
 Star = tuple[int, list[int]]  # a node, and the neighbours that it has when its turn comes
+Graph = dict[int, set[int]]  # the neighbours of each node
+Ordering = Callable[[Graph, int], float]  # the node that it rates lowest is removed next
 
 
 class Pattern(NamedTuple):
@@ -42,9 +45,19 @@ class System(NamedTuple):
     supply: Floats  # [node, lane]; holds the unknowns after `solve_system`
 
 
-def analyse(node_count: int, start: Ints, end: Ints) -> Pattern:
+def least_degree(around: Graph, node: int) -> float:
+    return len(around[node])
+
+
+def least_fill(around: Graph, node: int) -> float:
+    """The joins that the removal adds, for each neighbour. Slower to order, quicker to solve."""
+    star = around[node]
+    return sum(len(star - around[other]) for other in star) / max(len(star), 1)
+
+
+def analyse(node_count: int, start: Ints, end: Ints, ordering: Ordering = least_degree) -> Pattern:
     ends = list(zip(start.tolist(), end.tolist(), strict=True))
-    stars = _branch_by_branch(_least_degree_first(node_count, ends))
+    stars = _branch_by_branch(_removals(node_count, ends, ordering))
     row: dict[tuple[int, int], int] = {}
     for node, neighbours in stars:
         for other in neighbours:
@@ -61,23 +74,26 @@ def analyse(node_count: int, start: Ints, end: Ints) -> Pattern:
     return Pattern._make(np.fromiter(part, np.uint32) for part in parts)
 
 
-def _least_degree_first(count: int, ends: list[tuple[int, int]]) -> list[Star]:
-    around: dict[int, set[int]] = {node: set() for node in range(count)}
+def _removals(count: int, ends: list[tuple[int, int]], ordering: Ordering) -> list[Star]:
+    around: Graph = {node: set() for node in range(count)}
     for start, end in ends:
         around[start].add(end)
         around[end].add(start)
+    rating = [ordering(around, node) for node in around]
     # Among equals, the node that has waited longest goes first.
-    queue = sorted((len(others), 0, node) for node, others in around.items())
+    queue = sorted((rating[node], 0, node) for node in around)
     stars: list[Star] = []
     while around:
-        degree, _, node = heapq.heappop(queue)
-        if node in around and degree == len(around[node]):
+        rated, _, node = heapq.heappop(queue)
+        if node in around and rated == rating[node]:
             neighbours = around.pop(node)
             stars.append((node, sorted(neighbours)))
             for other in neighbours:
                 around[other] |= neighbours
                 around[other] -= {node, other}
-                heapq.heappush(queue, (len(around[other]), len(stars), other))
+            for other in neighbours:
+                rating[other] = ordering(around, other)
+                heapq.heappush(queue, (rating[other], len(stars), other))
     return stars
 
 

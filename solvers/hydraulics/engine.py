@@ -29,7 +29,7 @@ from solvers.hydraulics.packing import packed
 from solvers.hydraulics.workspace import CLOSED
 
 # Newton stops when its estimate of the error in any head is under this. The true error is smaller.
-ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 1e-3
+_ACCURACY_M, _ROUGH_ACCURACY_M = 5e-5, 1e-3
 
 
 class Engine:
@@ -60,7 +60,7 @@ class Engine:
         return self._kept_flow[slots[:, None], self._core.carrier[links]]
 
     def solve(self, designs: Floats, jobs: Ints, terms: Floats, *, rough: bool = False) -> None:
-        accuracy = _ROUGH_ACCURACY_M if rough else ACCURACY_M
+        accuracy = _ROUGH_ACCURACY_M if rough else _ACCURACY_M
         self.newton_steps += solve_jobs(self._machine, self._memory, designs, jobs, terms, accuracy)
 
     def close(self) -> None:
@@ -105,5 +105,5 @@ class Engine:
             jobs[:, KEEP] = np.arange(count) + 1
         rows = np.array(designs.to_rows(), dtype=float, order="C")
         terms = np.empty((count, steps, TERM_COUNT))
-        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, ACCURACY_M)
+        self.newton_steps += solve_jobs(self._machine, memory, rows, jobs, terms, _ACCURACY_M)
         return terms[:, step].copy()

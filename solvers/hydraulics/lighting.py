@@ -4,20 +4,24 @@ import math
 from typing import NamedTuple
 
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.simulation.connectivity import CUT_OFF_PRESSURE_M
 from solvers.hydraulics.batch import Machine
 from solvers.hydraulics.compiling import inlined, kernel, spliced
-from solvers.hydraulics.jobs import OUTCOME, SOLVED
+from solvers.hydraulics.jobs import KEEP, OUTCOME, RECALL, SOLVED
 from solvers.hydraulics.lanes import LANES, get, load, put, spread, store, where
 from solvers.hydraulics.laws import listed_pipe_loss
 from solvers.hydraulics.loading import set_step
 from solvers.hydraulics.scoring import station_head
 from solvers.hydraulics.taps import NO_PARENT, Taps, Trees
-from solvers.hydraulics.workspace import CLOSED, Workspace
+from solvers.hydraulics.workspace import CLOSED, LEAK, Workspace
 
 # Rows of `Burning.scratch`.
 _LOWEST, _LOWEST_TAP, _LOSS = range(3)
 SCRATCH_ROWS = 3
+# Slots of the engine's memory. The first holds a state with no fire.
+BASE, FIRST_FIRE = 1, 2
+# A fire in a thin pipe can lose kilometres of head, so the usual sign of a cut-off junction would
+# mislead. This is the pressure that draws 0.1 L/s through a shut link.
+_CUT_OFF_M = -1e-4 / LEAK
 
 
 class Burning(NamedTuple):
@@ -27,6 +31,8 @@ class Burning(NamedTuple):
     taps: Taps
     trees: Trees
     prvs: Ints  # links of the core
+    jobs: Ints  # [lane, column]
+    owner: Ints  # [slot]: the key of the fire that is kept there
     terms: Floats  # [lane, step, term], which `solve_jobs` fills in
     first: Ints  # [lane, and one more]: its fires, as positions in their order
     scratch: Floats
@@ -48,6 +54,10 @@ def light(
             set_step(machine.model, machine.work, lane, step)
             machine.progress.step[lane] = step
         _set_draw(burning, lane, step, tap, flow)
+        key = step * len(burning.taps.node) + tap
+        slot = FIRST_FIRE + key % (len(burning.owner) - FIRST_FIRE)
+        burning.jobs[lane, RECALL] = slot if burning.owner[slot] == key else BASE
+        burning.jobs[lane, KEEP] = slot
         burning.first[lane] = done
         done += 1
         while (
@@ -91,8 +101,10 @@ def put_out(
         tap = trees.tap[hydrants[order[burning.first[lane]]]]
         head = station_head(burning.taps, work, lane, tap)
         elsewhere = trees.top_node[step, burning.taps.node[int(get(scratch, _LOWEST_TAP, lane))]]
-        # A lane goes on with the others after it is solved, and must have stayed so.
         solved = burning.terms[lane, step, OUTCOME] == SOLVED
+        if solved:
+            burning.owner[burning.jobs[lane, KEEP]] = step * len(burning.taps.node) + tap
+        # A lane goes on with the others after it is solved, and must have stayed so.
         solved &= burning.machine.progress.error[0, lane] < 1
         for at in range(burning.first[lane], burning.first[lane + 1]):
             fire = order[at]
@@ -100,7 +112,7 @@ def put_out(
             lowest_m[fire], junction[fire] = head - level, node
             if get(scratch, _LOWEST, lane) < lowest_m[fire]:
                 lowest_m[fire], junction[fire] = get(scratch, _LOWEST, lane), elsewhere
-            converged[fire] = solved and lowest_m[fire] > CUT_OFF_PRESSURE_M
+            converged[fire] = solved and lowest_m[fire] > _CUT_OFF_M
             for prv, link in enumerate(burning.prvs):
                 is_shut = get(work.state, link, lane) == CLOSED
                 prv_flow_m3_s[fire, prv] = 0.0 if is_shut else get(work.flow, link, lane)

@@ -52,13 +52,11 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
     links = gates[borders]
 
     def holding(nodes: Bools) -> Bools:
-        return np.isin(np.arange(count), zone[nodes])
+        return np.bincount(zone[nodes], minlength=count) > 0
 
-    most_closed = Designs.blank(problem, 1)
-    most_closed.setting_m[:] = 0.0
     steps, matters = range(problem.step_count), np.isfinite(problem.floor_m)
     return Zones(
-        is_safe=np.array([not cut_off_junctions(problem, most_closed, s).any() for s in steps]),
+        is_safe=_safe_steps(problem),
         gate=borders.astype(np.uint32),
         start=zone[network.start[links]],
         end=zone[network.end[links]],
@@ -75,6 +73,21 @@ def find_zones(problem: Problem, gates: Ints) -> Zones:
         reached=np.zeros(count, dtype=bool),
         passed=np.full(_REMEMBERED * (len(steps) * 4 ** len(borders) < 2**63), -1),
     )
+
+
+def _safe_steps(problem: Problem) -> Bools:
+    """[step]. Of hundreds of steps, most allow the same directions, so each kind is tried once."""
+    network, most_closed = problem.network, Designs.blank(problem, 1)
+    most_closed.setting_m[:] = 0.0
+    of_links = network.closed, np.isnan(network.setting), network.tank_direction
+    of_nodes = np.sign(network.demand_m3_s), np.isfinite(problem.floor_m)
+    kinds = [row.tobytes() for row in np.hstack([x.astype(np.int8) for x in of_links + of_nodes])]
+    examples = {kind: step for step, kind in enumerate(kinds)}
+    is_safe = {
+        kind: not cut_off_junctions(problem, most_closed, step).any()
+        for kind, step in examples.items()
+    }
+    return np.array([is_safe[kind] for kind in kinds])
 
 
 @spliced
