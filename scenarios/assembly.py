@@ -15,7 +15,7 @@ from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
 from scenarios.limits import MIN_PRESSURE, STATE_LIMITS, StateLimit
 from scenarios.network import Link, LinkKind, Network, Node, NodeKind
-from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice
+from scenarios.problem import BoundaryChoice, OpenGroup, PipeChoice, Problem, PrvChoice, ZoneChoice
 from scenarios.times import duration_s
 from scenarios.wording import first_few
 
@@ -72,6 +72,7 @@ def assemble(
         weight=builder.weights(min_pressure),
         bounds=bounds,
         notes=(*notes, *builder.notes),
+        zones=builder.zones(),
     )
 
 
@@ -86,6 +87,7 @@ def as_it_is(problem: Problem) -> Problem:
         boundary_valves=(),
         prvs=(),
         open_groups=(),
+        zones=(),
         served=problem.served[:nodes],
         weight=problem.weight[:nodes],
         bounds={
@@ -97,8 +99,9 @@ def as_it_is(problem: Problem) -> Problem:
 
 
 def unchanged_case(case: Case) -> Case:
-    nothing = dict.fromkeys(("new_pipes", "prvs", "boundary_valves", "open_limits"), ())
-    return case.model_copy(update=nothing)
+    nothing = dict.fromkeys(("new_pipes", "prvs", "boundary_valves", "open_limits", "zones"), ())
+    uncapped = dict.fromkeys(("max_new_pipes", "max_new_valves", "max_closed_valves"))
+    return case.model_copy(update={**nothing, "limits": case.limits.model_copy(update=uncapped)})
 
 
 def with_steps(problem: Problem, original: Network) -> Problem:
@@ -181,6 +184,7 @@ class _Builder:
             ("prvs", "pipe or valve", [str(prv.pipe or prv.valve) for prv in case.prvs]),
             ("boundary_valves", "id", [valve.id for valve in case.boundary_valves]),
             ("boundary_valves", "pipe", [valve.pipe for valve in case.boundary_valves]),
+            ("zones", "id", [zone.id for zone in case.zones]),
             *(("open_limits", "valve", list(limit.valves)) for limit in case.open_limits),
         ):
             for name, count in Counter(names).items():
@@ -313,19 +317,32 @@ class _Builder:
         return self.add_link(Link(prv.id, LinkKind.PRV, inlet, outlet, diameter_m=pipe.diameter_m))
 
     def open_groups(self) -> tuple[OpenGroup, ...]:
-        known = {valve.id: index for index, valve in enumerate(self.case.boundary_valves)}
-        for number, limit in enumerate(self.case.open_limits, start=1):
-            for name in limit.valves:
-                if name not in known:
-                    raise self.fault(
-                        f"open_limits entry {number}",
-                        f"there is no boundary valve {name!r}{suggestion(name, known)}; "
-                        "use an id from boundary_valves",
-                    )
         return tuple(
-            OpenGroup(tuple(known[name] for name in limit.valves), limit.at_most)
-            for limit in self.case.open_limits
+            OpenGroup(self.among(f"open_limits entry {n}", "boundary_valves", x.valves), x.at_most)
+            for n, x in enumerate(self.case.open_limits, start=1)
         )
+
+    def zones(self) -> tuple[ZoneChoice, ...]:
+        return tuple(
+            ZoneChoice(
+                zone.id,
+                self.among(f"zones {zone.id!r}", "prvs", zone.prvs),
+                self.among(f"zones {zone.id!r}", "boundary_valves", zone.valves),
+            )
+            for zone in self.case.zones
+        )
+
+    def among(self, entry: str, table: str, names: Sequence[str]) -> tuple[int, ...]:
+        """The positions of candidates in one of the case's tables."""
+        known = {each.id: index for index, each in enumerate(getattr(self.case, table))}
+        for name in names:
+            if name not in known:
+                what = "PRV" if table == "prvs" else "boundary valve"
+                raise self.fault(
+                    entry,
+                    f"there is no {what} {name!r}{suggestion(name, known)}; use an id from {table}",
+                )
+        return tuple(dict.fromkeys(known[name] for name in names))
 
     def has_demand(self) -> Bools:
         time, original = self.case.time, self.original

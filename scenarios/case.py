@@ -74,6 +74,7 @@ class Limits(Entry):
     excluded_junctions: tuple[Identifier, ...] = ()
     max_new_pipes: Count | None = None
     max_new_valves: Count | None = None
+    max_closed_valves: Count | None = None
     tank_margin: Share = 0.1  # of a tank's range
 
     @model_validator(mode="after")
@@ -143,6 +144,14 @@ class OpenLimit(Entry):
     at_most: Count
 
 
+class Zone(Entry):
+    """Candidates that work together: its PRVs feed it, and its valves change from today's state."""
+
+    id: Identifier
+    prvs: Annotated[tuple[Identifier, ...], Field(min_length=1)]
+    valves: tuple[Identifier, ...] = ()
+
+
 class Leakage(Entry):
     exponent: Annotated[Number, AfterValidator(ranges.LEAKAGE_EXPONENT.check)] = 1.0
     today_m3_day: Annotated[Number, AfterValidator(ranges.LEAKAGE.check)] | None = None
@@ -172,6 +181,7 @@ class Case(Entry):
     prvs: tuple[Prv, ...] = ()
     boundary_valves: tuple[BoundaryValve, ...] = ()
     open_limits: tuple[OpenLimit, ...] = ()
+    zones: tuple[Zone, ...] = ()
     fire: Fire | None = None
     leakage: Leakage = Leakage()
     run: RunDefaults = RunDefaults()

@@ -77,6 +77,11 @@ def new_valve_counts(problem: Problem, designs: Designs) -> Ints:
     return designs.installed[:, problem.is_new_prv].sum(axis=1)
 
 
+def closure_counts(problem: Problem, designs: Designs) -> Ints:
+    """[design]: the boundary valves that it shuts, and that are open today."""
+    return (~designs.is_open & problem.is_open_today).sum(axis=1)
+
+
 def broken_rules(problem: Problem, designs: Designs) -> list[str]:
     """For each design, the first of the case's choices and caps that it breaks, or ''."""
     rules: list[tuple[Bools, str]] = []
@@ -100,6 +105,9 @@ def broken_rules(problem: Problem, designs: Designs) -> list[str]:
     if limits.max_new_valves is not None:
         added = new_valve_counts(problem, designs)
         rules.append((added > limits.max_new_valves, "more PRVs are added than max_new_valves"))
+    if limits.max_closed_valves is not None:
+        too_many = closure_counts(problem, designs) > limits.max_closed_valves
+        rules.append((too_many, "more valves are shut than max_closed_valves"))
     reasons = [""] * len(designs)
     for broken, reason in reversed(rules):
         for row in np.flatnonzero(broken):

@@ -49,6 +49,13 @@ class OpenGroup:
     at_most: int
 
 
+@dataclass(frozen=True)
+class ZoneChoice:
+    id: str
+    prvs: tuple[int, ...]  # positions in Problem.prvs
+    valves: tuple[int, ...]  # and in Problem.boundary_valves
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Plain data that holds its own files' contents, so it can be sent to any worker.
@@ -75,6 +82,7 @@ class Problem:
     weight: Floats  # [node]: share of AZP, summing to 1; 0 where the node does not count
     bounds: dict[StateLimit, Floats]  # [node] or [link]; infinite where a limit does not apply
     notes: tuple[str, ...]  # what the user must be told about how the files were read
+    zones: tuple[ZoneChoice, ...] = ()
     # By step, [node]: a minimum pressure that is the only limit in that step, as in a fire.
     own_floor_m: dict[int, Floats] = field(default_factory=dict)
 
@@ -87,6 +95,12 @@ class Problem:
     def is_new_prv(self) -> Bools:
         """[PRV]"""
         return np.array([prv.is_new for prv in self.prvs], dtype=bool)
+
+    @cached_property
+    def is_open_today(self) -> Bools:
+        """[boundary valve]: at any of the steps of `original`."""
+        links = [valve.link for valve in self.boundary_valves]
+        return ~np.all(self.original.closed[:, links], axis=0)
 
     @property
     def optional_prv_cap(self) -> int | None:

@@ -6,9 +6,7 @@ from pathlib import Path
 
 from comparison.drafting.draft import Draft, Progress
 from comparison.drafting.existing_prvs import add_existing_prvs
-from comparison.drafting.joint_sites import add_joint_sites
 from comparison.drafting.new_pipes import USUAL_PIPES, add_new_pipes
-from comparison.drafting.prv_sites import add_prv_sites
 from comparison.drafting.request import Control, Request
 from comparison.drafting.snapshots import start_snapshots
 from comparison.drafting.whole_period import (
@@ -20,7 +18,7 @@ from comparison.drafting.whole_period import (
 from comparison.drafting.writer import case_text
 from comparison.runner.forecast import verdicts_forecast
 from scenarios.capacity import read_bytes
-from scenarios.case import Case, Fire, NetworkSource, Time
+from scenarios.case import Case, NetworkSource, Time
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import read_network
@@ -86,20 +84,17 @@ def draft_text(
     if pipes := USUAL_PIPES if request.pipes is None else request.pipes:
         progress(0.15, "trying new pipes")
         add_new_pipes(draft, pipes)
-    if request.valves:
-        from solvers.search.counts import verdict_range  # slow to import
-
-        ahead = draft.copy()
-        ahead.case = ahead.case.model_copy(update={"fire": fire})
-        for line in verdicts_forecast(ahead.problem(), *verdict_range(request.valves)):
-            foretell(line)
-    _add_sites(draft, request.valves, fire, lambda done, text: progress(0.25 + 0.75 * done, text))
+    limits = draft.case.limits.model_copy(update={"max_new_valves": request.valves})
+    draft.case = draft.case.model_copy(update={"limits": limits, "fire": fire})
+    for line in verdicts_forecast(
+        draft.problem(), 0 if request.valves == 0 else 3, 3 * (1 + (request.valves or 0))
+    ):
+        foretell(line)
+    if request.valves != 0:
+        _add_sites(draft, request.valves, lambda done, text: progress(0.25 + 0.75 * done, text))
     if draft.is_scheduled and request.control != "snapshots":
         set_schedule(draft, request.control or "fixed")
-    if fire:
-        for line in verdicts_forecast(draft.problem(), 0):
-            foretell(line)
-        draft.notes += fire_notes(draft.problem())
+    draft.notes += fire_notes(draft.problem())
     if not draft.case.prvs and not draft.case.new_pipes:
         asked = request.valves != 0 and pipes
         why = "No valve or pipe would help within the limits" if asked else "Nothing is proposed"
@@ -107,19 +102,11 @@ def draft_text(
     return case_text(draft, request.amounts()), draft.notes
 
 
-def _add_sites(draft: Draft, valves: int | None, fire: Fire | None, progress: Progress) -> None:
-    if valves is not None:
-        add_joint_sites(draft, valves, fire, progress)
-        return
-    add_prv_sites(draft, progress)
-    if any(prv.pipe for prv in draft.case.prvs):
-        draft.notes.append("To see what each further valve buys, draft with --valves K.")
-    if fire:
-        draft.case = draft.case.model_copy(update={"fire": fire})
-        draft.notes.append(
-            "The run keeps the fire flow, which may cut the gains given for these sites. "
-            "--valves K chooses sites under it."
-        )
+def _add_sites(draft: Draft, valves: int | None, progress: Progress) -> None:
+    from comparison.drafting import proposals, sites  # slow to import
+
+    add = proposals.add_the_best if valves is None else proposals.add_every_count
+    add(draft, sites.find_sites(draft, valves, progress))
 
 
 def _start(inp: InpFile, data: bytes, case: Case, control: Control | None) -> Draft:

@@ -28,7 +28,9 @@ Progress = Callable[[float, str], None]
 class Today:
     """What the file's network does at the times that the case judges."""
 
-    highest_pressure_m: Floats  # [node]
+    azp_m: float
+    min_pressure_m: Floats  # [node]: its limit
+    highest_pressure_m: Floats
     flow_range_m3_s: Floats  # [2, link]: the least and the most
     watched: Ints  # links, among them every PRV
     closed: Bools  # [time, watched link]
@@ -48,7 +50,6 @@ class Draft:
     notes: list[str]  # for the terminal, and for the top of the case file
     conditions: tuple[Condition, ...] = ()
     today: Today = field(init=False)
-    period_azp_m: float = math.nan  # with a schedule: over the period, at `settings_m`
     time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id
@@ -60,11 +61,6 @@ class Draft:
     @property
     def units(self) -> UnitSystem:
         return units_of(self.network)
-
-    @property
-    def setting_of_state(self) -> Ints:
-        """[state]: which of a PRV's settings holds."""
-        return np.arange(len(self.network.hours)) * (not self.is_scheduled)
 
     @property
     def share(self) -> Floats:
@@ -107,14 +103,11 @@ class Draft:
         problem = self.problem(**entries)
         return Conditions(problem, self.conditions).steady if self.conditions else problem
 
-    def designs(
-        self, problem: Problem, count: int = 1, settings_m: dict[str, Floats] | None = None
-    ) -> Designs:
+    def designs(self, problem: Problem, count: int = 1) -> Designs:
         """Copies of the design that has the PRVs of `settings_m`, and builds nothing else."""
         designs = Designs.blank(problem, count)
-        settings_m = self.settings_m if settings_m is None else settings_m
         for index, prv in enumerate(problem.prvs):
-            designs.setting_m[:, index] = settings_m.get(prv.id, np.nan)
+            designs.setting_m[:, index] = self.settings_m.get(prv.id, np.nan)
         return designs
 
     def simulate(self, held: Problem, *, rough: bool = False) -> list[States]:

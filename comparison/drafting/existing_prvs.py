@@ -98,7 +98,6 @@ def _add_those_that_match(draft: Draft, prvs: list[Prv], azp_m: float) -> None:
     rise_m = verdict.azp_m[0] - azp_m
     if verdict.feasible[0] and (draft.is_scheduled or abs(rise_m) < _SAME_AZP_M):
         draft.add(prvs=tuple(prvs))
-        draft.period_azp_m = float(verdict.azp_m[0])
         if rise_m > 10 * _SAME_AZP_M:
             draft.notes.append(
                 f"Controls vary the settings of PRVs today. Held at their highest they raise AZP "

@@ -14,11 +14,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from comparison.drafting.draft import Draft
-from comparison.drafting.verification import affordable_runs
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.case import NewPipe
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
-from scenarios.judging.referee import judge
+from scenarios.judging.referee import judge, verdict_cost_s
 from scenarios.judging.verdicts import combine_steps
 from scenarios.network import LinkKind, Network
 from scenarios.simulation.scoring import score_step
@@ -27,6 +26,7 @@ from scenarios.simulation.steady_state import Simulator
 USUAL_PIPES = 3
 _SHORTLIST, _LISTED_A_PIPE, _NEIGHBOURS = 12, 3, 8
 _LEAST_GAIN = 1e-4
+_PATIENCE_S = 5.0  # of whole runs; where they are slow, the pipes are tried together
 _DETOUR = 1.2  # a street is longer than the straight line
 _SHORTEST_M = 10.0
 _STANDARD_SIZES_MM = (50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
@@ -68,12 +68,18 @@ def _those_that_hold(
     if not draft.is_scheduled:
         yield from rows
         return
-    for row in rows[: wanted - 1 + affordable_runs(draft.problem(), len(pipes) + 1)]:
-        problem = draft.problem(new_pipes=(pipes[row],))
-        design = draft.designs(problem)
-        design.diameter_mm[0] = pipes[row].diameters_mm[-1]
-        if judge(problem, design).feasible[0]:
-            yield row
+    affordable = int(_PATIENCE_S / verdict_cost_s(draft.problem()))
+    if affordable < wanted and _holds(draft, [pipes[row] for row in rows[:wanted]]):
+        yield from rows[:wanted]
+        return
+    yield from (row for row in rows[: wanted + affordable] if _holds(draft, [pipes[row]]))
+
+
+def _holds(draft: Draft, pipes: list[NewPipe]) -> bool:
+    problem = draft.problem(new_pipes=tuple(pipes))
+    design = draft.designs(problem)
+    design.diameter_mm[0] = [pipe.diameters_mm[-1] for pipe in pipes]
+    return bool(judge(problem, design).feasible[0])
 
 
 def _shortlist(draft: Draft, length: int) -> list[tuple[NewPipe, str]]:

@@ -148,7 +148,10 @@ def _set_own_limits(draft: Draft, label: str) -> None:
     times_s = np.array(problem.hours) * HOUR_S
     allow_todays_worst(draft, problem, worst_in(problem, values, times_s, slice(None)))
     flows, links = np.array([flow.min(axis=0), flow.max(axis=0)]), np.arange(len(network.links))
-    draft.today = Today(pressure.max(axis=0), flows, links, network.closed, network.setting)
+    eased = draft.problem()
+    azp_m, highest_m = float((pressure * eased.weight).sum(axis=1).mean()), pressure.max(axis=0)
+    states_of_links = links, network.closed, network.setting
+    draft.today = Today(azp_m, eased.min_pressure_m, highest_m, flows, *states_of_links)
 
 
 def _pressures(problem: Problem, states: list[States]) -> Floats:

@@ -77,13 +77,14 @@ def _start(draft: Draft, label: str) -> Draft:
     allow_todays_worst(draft, problem, record.worst)
     series = record.series
     draft.today = Today(
+        series.mean(series.azp_m),
+        draft.problem().min_pressure_m,
         record.highest_pressure_m,
         record.flow_range_m3_s,
         record.watched,
         series.closed,
         series.setting,
     )
-    draft.period_azp_m = series.mean(series.azp_m)
     draft.hold(*typical(draft.problem()))
     if not network.duration_s:
         draft.notes.append(f"{label} has no duration but its demands vary, so we run it a day.")

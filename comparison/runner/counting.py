@@ -26,7 +26,7 @@ class _CountSearch(Solver[SolverOptions]):
         self._known = known
 
     def solve(self, problem: Problem, options: SolverOptions, context: Context) -> Result:
-        from solvers.search.counts import search_counts
+        from solvers.search.least_azp import search_counts
 
         work_s = _WORK_S if context.evaluations is None else _BUDGETED_S
         if limit_s := context.time_limit_s:

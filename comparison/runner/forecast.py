@@ -106,11 +106,11 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
 
 
 def _counting_s(problem: Problem, verdict_s: float, limit_s: float | None) -> tuple[float, float]:
-    from solvers.search.counts import verdict_range
+    from solvers.search.least_azp import RUNS_A_COUNT
 
     if (cap := problem.case.limits.max_new_valves) is None:
         return 0.0, 0.0
-    most_s = verdict_range(cap)[1] * verdict_s
+    most_s = (cap + 1) * (RUNS_A_COUNT[0] + 1) * verdict_s
     if limit_s:
         most_s = min(most_s, limit_s + verdict_s)
     return min(verdict_s, most_s), most_s

@@ -1,8 +1,10 @@
 """Jobs solved by EPANET itself, one at a time, on a toolkit handle that stays open."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.limits import CEILING
@@ -21,6 +23,8 @@ from solvers.hydraulics.jobs import (
     STEP,
     UNCONVERGED,
 )
+
+_IDLING_SPEED = 1e-3
 
 
 class EpanetHydraulics:
@@ -59,26 +63,26 @@ class EpanetHydraulics:
         self._simulator.close()
 
 
-def stalled_pump(problem: Problem) -> str | None:
-    """A constant-power pump that is on but carries nothing in EPANET's state of today, by name.
+def stalled_pumps(problem: Problem) -> Bools:
+    """[step, link]: constant-power pumps that are on, but carry nothing in EPANET's state of today.
 
     Such a pump can lift to any head, so the compiled engine makes it run.
     """
-    network = problem.original
+    stalled, today = np.zeros(problem.network.closed.shape, dtype=bool), as_it_is(problem)
     pumps = [
-        index
-        for index, link in enumerate(network.links)
-        if link.kind == LinkKind.PUMP and not link.curve
+        i for i, x in enumerate(today.network.links) if x.kind == LinkKind.PUMP and not x.curve
     ]
-    if not pumps:
-        return None
-    today = as_it_is(problem)
-    nothing = Designs.blank(today, 1)
-    with Simulator(today) as simulator:
-        for step in range(problem.step_count):
-            flow = simulator.simulate(nothing, step).flow_m3_s[0]
-            is_on, _ = allowed_directions(today, nothing, step)
-            for index in pumps:
-                if is_on[index] and abs(flow[index]) < FLOW_TOLERANCE_M3_S:
-                    return f"pump {network.links[index].id} standing stalled, as EPANET has it"
-    return None
+    if pumps:
+        nothing = Designs.blank(today, 1)
+        with Simulator(today, rough=True) as simulator:
+            for step in range(problem.step_count):
+                flow = simulator.simulate(nothing, step).flow_m3_s[0, pumps]
+                is_on = allowed_directions(today, nothing, step)[0][pumps]
+                stalled[step, pumps] = is_on & (np.abs(flow) < FLOW_TOLERANCE_M3_S)
+    return stalled
+
+
+def idling(problem: Problem, pumps: Bools) -> Problem:
+    """With these [step, link] turning so slowly that they lift nothing: near enough to a stall."""
+    setting = np.where(pumps, _IDLING_SPEED, problem.network.setting)
+    return replace(problem, network=replace(problem.network, setting=setting))

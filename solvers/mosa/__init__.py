@@ -27,12 +27,12 @@ def anneal(
     clock = Clock()
     if not problem.needs_surrogate:
         return _search(options, problem, context, start)
-    from solvers.search.loop import search_period, search_uncorrected
+    from solvers.search.pareto_front import search_front, search_uncorrected
 
     search = partial(_search, options.model_copy(update={"snapshots": 0}))
     if options.objective == "grf" or options.constraints == "lagrangian":
         return search_uncorrected(problem, search, context)
-    return search_period(problem, search, context, clock, options.snapshots, options.engine)
+    return search_front(problem, search, context, clock, options.snapshots, options.engine)
 
 
 def _search(

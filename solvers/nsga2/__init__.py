@@ -32,11 +32,11 @@ class Nsga2(Solver[Nsga2Options]):
     def solve(self, problem: Problem, options: Nsga2Options, context: Context) -> Result:
         clock = Clock()  # the imports count against the time limit
         from solvers.nsga2.evolution import evolve
-        from solvers.search.loop import search_period
+        from solvers.search.pareto_front import search_front
 
         if problem.needs_surrogate:
             search = partial(evolve, population=options.population, snapshots=0)
-            return search_period(problem, search, context, clock, options.snapshots)
+            return search_front(problem, search, context, clock, options.snapshots)
         return evolve(
             problem, context, None, options.population, options.snapshots, clock.elapsed_s
         )

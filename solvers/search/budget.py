@@ -1,6 +1,7 @@
 """How a run's time and evaluations are shared between searching and verifications."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,9 @@ _LEAST_RUNS = 60
 _JUDGING_S, _REPORTED = 10.0, (60, 1000)  # the referee runs every reported design again
 
 
-def trial_cost_s(problem: Problem) -> float:
-    week_s = run_cost_s(problem) * WEEK_S / period_s(problem) if needs_a_week(problem) else 0.0
+def trial_cost_s(problem: Problem, runs_a_week: bool = True) -> float:
+    runs_a_week &= needs_a_week(problem)
+    week_s = run_cost_s(problem) * WEEK_S / period_s(problem) if runs_a_week else 0.0
     return verdict_cost_s(problem) + week_s
 
 
@@ -32,26 +34,36 @@ def reported_count(problem: Problem) -> int:
     return int(np.clip(_JUDGING_S / verdict_cost_s(problem), *_REPORTED))
 
 
-def allowance(problem: Problem, context: Context) -> tuple[float, float]:
-    """The seconds and the verifications that a search may spend. One of them may be infinite."""
+class Allowance(NamedTuple):
+    """What a search may spend. One of the two may be infinite."""
+
+    seconds: float
+    runs: float  # verifications
+
+
+def allowance(problem: Problem, context: Context) -> Allowance:
+    """That of a solver."""
     cost_s = trial_cost_s(problem)
     default_s = _LEAST_S + _DEFAULT_RUNS * cost_s + _LINK_S * len(problem.network.links)
     fires_s = _DEFAULT_RUNS * fire_cost_s(problem)
     default_s = min(default_s, (default_s - fires_s) * (1 + _MOST_FOR_FIRES), _MOST_S)
     if (evaluations := context.evaluations) is None:
-        return context.time_limit_s or problem.case.run.time_limit_s or default_s, math.inf
+        return Allowance(
+            context.time_limit_s or problem.case.run.time_limit_s or default_s, math.inf
+        )
     wanted = max(evaluations / _EVALUATIONS_A_RUN, _LEAST_RUNS)
     wanted = min(wanted, max(default_s / cost_s, _LEAST_RUNS))
-    return context.time_limit_s or math.inf, math.ceil(min(_RUN_SHARE * evaluations, wanted))
+    runs = math.ceil(min(_RUN_SHARE * evaluations, wanted))
+    return Allowance(context.time_limit_s or math.inf, runs)
 
 
 class Budget:
     """With `evaluations` alone, nothing here depends on the clock or on the workers."""
 
-    def __init__(self, problem: Problem, context: Context, clock: Clock, trials: Trials) -> None:
+    def __init__(self, context: Context, clock: Clock, trials: Trials, allowed: Allowance) -> None:
         self._context, self._clock, self._trials = context, clock, trials
-        self._cost_s = trial_cost_s(problem)
-        clock.seconds, self._most_runs = allowance(problem, context)
+        self._cost_s = trial_cost_s(trials.problem, trials.runs_a_week)
+        clock.seconds, self._most_runs = allowed
         self.searched = 0
         # Where each worker has a search and a run of its own, results depend on their number.
         self.width = context.workers.count if context.evaluations is None else 1

@@ -8,9 +8,10 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from scenarios.conditions import Condition, Conditions
 from scenarios.designs import Designs
+from scenarios.problem import Problem
 from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
-from solvers.search.surrogate import Surrogate
+from solvers.search.surrogate import Surrogate, surrogate_for
 from solvers.search.trials import Trial
 
 _NEW_STATES = 4  # at a time; more where there are more steps
@@ -33,6 +34,10 @@ class Learner:
         # [trial, tank]: how much more it was to give, and whether it bore that
         self._tried, self._bore = np.empty((0, len(flow))), np.empty((0, len(flow)), dtype=bool)
 
+    def move_to(self, problem: Problem) -> None:
+        """Go on with other candidates on the same network."""
+        self.surrogate = replace(self.surrogate, problem=surrogate_for(problem).problem)
+
     def learn(self, trials: Sequence[Trial], references: Designs) -> bool:
         """Returns whether the surrogate has changed enough to search it again.
 
@@ -41,9 +46,9 @@ class Learner:
         """
         before = self.surrogate
         failed = [t for t in trials if t.is_sound and t.tank_holds.all() and not t.keeps_limits]
-        slight = [t.deficit_m.max() for t in failed if 0 < t.deficit_m.max() < _SLIGHT_M]
+        slight = [t.deficit_m.max() for t in failed if _is_slight(t)]
         safety_m = min(before.safety_m + 1.5 * max(slight, default=0.0), _MOST_SAFETY_M)
-        grave = [t for t in failed if not 0 < t.deficit_m.max() < _SLIGHT_M]
+        grave = [t for t in failed if not _is_slight(t)]
         conditions, by_drift = self._new_conditions(grave, references)
         sound = [trial for trial in trials if trial.is_sound]
         allowance = self._allowance(sound, [t.tank_lasts & (t not in by_drift) for t in sound])
@@ -83,7 +88,7 @@ class Learner:
     def _allowance(self, trials: list[Trial], bears: list[Bools]) -> Floats:
         """For each tank, midway between the most that it has borne and the least it has not."""
         allowance = self.surrogate.tank_allowance_m3_s
-        if not np.isfinite(allowance).any() or not trials:
+        if not self.surrogate.problem.is_scheduled or not len(allowance) or not trials:
             return allowance
         drawn = self._drawn(Designs.join([trial.design for trial in trials]))
         solved = np.isfinite(drawn).all(axis=1)
@@ -106,3 +111,7 @@ class Learner:
                 more[:, state] = outflow - surrogate.tank_outflow_m3_s[state]
                 more[~states.converged, state] = np.nan
         return np.max(surrogate.mean_of_step @ more, axis=1)
+
+
+def _is_slight(trial: Trial) -> bool:
+    return bool(0 < trial.deficit_m.max() < _SLIGHT_M and trial.breach_m < _SLIGHT_M)

@@ -15,7 +15,7 @@ from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
 from solvers.hydraulics.compiling import is_compiled
-from solvers.hydraulics.epanet import EpanetHydraulics, stalled_pump
+from solvers.hydraulics.epanet import EpanetHydraulics, idling, stalled_pumps
 from solvers.hydraulics.jobs import (
     COLD,
     CUT_OFF,
@@ -71,7 +71,14 @@ class SearchRun:
         self.problem, self.context, self.goal, self._started = problem, context, goal, started
         self.states_a_step = held.step_count / problem.step_count
         self.notes: list[str] = []
-        if engine == "compiled" and (feature := unsupported_feature(held) or stalled_pump(held)):
+        feature = unsupported_feature(held)
+        if engine == "compiled" and not feature and (stalled := stalled_pumps(held)).any():
+            if self._surrogate:  # whose designs are verified
+                held = idling(held, stalled)
+            else:
+                pump = held.network.links[np.nonzero(stalled)[1][0]]
+                feature = f"pump {pump.id} standing stalled, as EPANET has it"
+        if engine == "compiled" and feature:
             engine = "epanet"
             self.notes.append(
                 f"The compiled engine cannot model {feature}, so the search simulated in EPANET, "

@@ -49,7 +49,7 @@ class Trial:
         return self.holds and bool(self.tank_lasts.all())
 
 
-def run_trial(problem: Problem, design: Designs) -> Trial:
+def run_trial(problem: Problem, design: Designs, runs_a_week: bool) -> Trial:
     verdict = verdict_on(problem, design, fires_last=True)
     deficit_m, hardest = verdict.deficit_m.copy(), list[Condition]()
     holds = lasts = np.ones(0, dtype=bool)
@@ -57,7 +57,7 @@ def run_trial(problem: Problem, design: Designs) -> Trial:
         hardest += _hardest_times(problem, verdict.record)
         holds = -verdict.worst[TANK_LEVEL].excess >= _tank_spare_m(problem)
         lasts = holds.copy()
-        if verdict.is_sound and holds.all():
+        if runs_a_week and verdict.is_sound and holds.all():
             lasts[list(emptied_in_a_week(problem, design))] = False
     if fires := verdict.fires:
         short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
@@ -98,8 +98,8 @@ def _tank_spare_m(problem: Problem) -> Floats:
 
 
 class Trials:
-    def __init__(self, problem: Problem, workers: Workers) -> None:
-        self.problem, self._workers = problem, workers
+    def __init__(self, problem: Problem, workers: Workers, runs_a_week: bool) -> None:
+        self.problem, self._workers, self.runs_a_week = problem, workers, runs_a_week
         self._by_design: dict[bytes, Trial] = {}
         self._fronts: dict[bool, list[Trial]] = {False: [], True: []}
 
@@ -116,7 +116,10 @@ class Trials:
     def run(self, designs: Sequence[Designs]) -> list[Trial]:
         """Each is one design. None is run twice."""
         new = {_key(design): design for design in designs if not self.has(design)}
-        jobs = {k: self._workers.submit(run_trial, self.problem, d) for k, d in new.items()}
+        jobs = {
+            k: self._workers.submit(run_trial, self.problem, d, self.runs_a_week)
+            for k, d in new.items()
+        }
         for key, job in jobs.items():
             self._by_design[key] = trial = job.result()
             for lasting in {False, trial.lasts} if trial.holds else ():
@@ -126,6 +129,9 @@ class Trials:
     def front(self, *, lasting: bool) -> list[Trial]:
         """By rising AZP: the best of those that hold, or of those that also last a week."""
         return self._fronts[lasting]
+
+    def lowest(self, *, lasting: bool) -> Trial | None:
+        return next(iter(self._fronts[lasting]), None)
 
     def reported(self, count: int) -> Front:
         """Both fronts, thinned to about `count` in all, with the referee's figures."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from comparison import load_case
-from comparison.drafting import draft_case, joint_sites
+from comparison.drafting import draft_case, sites
 from comparison.drafting.amounts import read_amount
 from scenarios.designs import Designs
 from scenarios.judging.consequences import capital_cost
@@ -35,7 +35,7 @@ Units LPS
 
 @pytest.fixture(autouse=True)
 def brief_search(monkeypatch):
-    monkeypatch.setattr(joint_sites, "_WORK_S", 0.2)
+    monkeypatch.setattr(sites, "THOROUGH", sites.Effort(2, 0.2, 5, 100, 1.0))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from scenarios.designs import Designs
 from scenarios.judging.referee import judge
 from solvers.contract import Context
-from solvers.search.counts import search_counts
+from solvers.search.least_azp import search_counts
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem
 from tests.period_builders import WithFires, fire_table, scheduled
 from tests.solvers.small_cases import enumerated

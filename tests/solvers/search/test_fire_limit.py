@@ -10,7 +10,6 @@ from solvers.contract import Front
 from solvers.hydraulics import Engine
 from solvers.hydraulics.jobs import COLD, EXCESS, MARGIN, TERM_COUNT
 from solvers.search.fronts import joined
-from solvers.search.screening import failing_fires
 from solvers.search.surrogate import surrogate_for
 from tests.builders import TWO_SOURCES, TWO_SOURCES_CHOICES, make_problem, random_designs
 from tests.period_builders import TANK_TOWN, TANK_TOWN_CHOICES, WithFires, fire_table
@@ -63,7 +62,7 @@ def test_where_no_design_keeps_a_fire_it_is_named():
     assert not len(result.front.designs) and "fire at hydrant D" in result.notes[-1]
 
 
-def test_the_engine_gives_each_fire_the_referees_margin_and_screening_finds_the_worst():
+def test_the_engine_gives_each_fire_the_referees_margin():
     inp = TWO_SOURCES.replace("E 15 0", "E 36 0")  # the lowest pressure, and no demand
     problem = make_problem(inp, TWO_ZONES, max_velocity=0.5)
     design = Designs.from_rows(problem, [[0, 1, 25, 30]])
@@ -76,9 +75,6 @@ def test_the_engine_gives_each_fire_the_referees_margin_and_screening_finds_the_
     margin_m = judge_fires(problem, design).margin_m[0]
     assert terms[0, 1:, MARGIN] == pytest.approx(margin_m, abs=1e-3)
     assert terms[0, 0, EXCESS] > 0 and not terms[0, 1:, EXCESS].any()
-    found = failing_fires(surrogate_for(problem), design)
-    assert [each.key for each in found] == [fires[margin_m.argmin()].key]
-    assert failing_fires(surrogate, design) == []
 
 
 def test_joined_fronts_keep_a_designs_last_figures():

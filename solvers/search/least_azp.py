@@ -1,0 +1,130 @@
+"""The objective of the valve counts and of `init`: the lowest AZP with 0, 1, ... new PRVs.
+
+Most such designs are dominated, and so on no solver's front. They build no new pipe, so that the
+step from one count to the next is the valve's alone.
+"""
+
+import time
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios import effort
+from scenarios.designs import Designs, new_valve_counts
+from scenarios.problem import Problem
+from solvers.clock import Clock
+from solvers.contract import Context, Front, Result
+from solvers.hydraulics.totals import Goal
+from solvers.search.budget import Allowance, trial_cost_s
+from solvers.search.finishing import leave_dead_bands
+from solvers.search.loop import Search, holds
+from solvers.search.race import race_layouts
+from solvers.search.run import SearchRun
+from solvers.search.trials import Trial, objectives
+
+RUNS_A_COUNT, _PLENTY = (3, 40), 5
+_GLANCE = 0.04  # of the work
+_FEW = 1000  # evaluations, which a race has however slow they are
+_PATIENCE = 40  # heats; a race that goes to the end also gets one for each candidate
+
+
+def search_counts(problem: Problem, known: Designs, context: Context, work_s: float) -> Result:
+    """A feasible design for each count that has one, starting from the `known` ones.
+
+    The races take about `work_s`, and the verifications as long again. Both are counts,
+    so the result repeats unless the context's time limit cuts it short.
+    """
+    objective = LeastAzp(problem, known, work_s)
+    counts = max(objective.most + 1, 1)
+    runs = counts * int(np.clip(work_s / trial_cost_s(problem, False) / counts, *RUNS_A_COUNT))
+    allowance = Allowance(context.time_limit_s or np.inf, runs + len(known) + 1)
+    search = Search(problem, objective, context, Clock(), allowance)
+    if objective.most >= 0:
+        search.verify([search.today, *objective.each_known()])
+        search.run()
+    reason = "time limit" if search.clock.is_up else "search done"
+    reason = "interrupted" if context.interrupted else reason
+    return Result(objective.front(search), reason, search.budget.evaluations)
+
+
+class LeastAzp:
+    lasts_a_week = False
+
+    def __init__(
+        self,
+        problem: Problem,
+        known: Designs,
+        work_s: float,
+        patience: int | None = None,
+        every_count: bool = True,
+    ) -> None:
+        """Unless it is after `every_count`, any design that holds with the highest will do."""
+        optional, cap = sum(prv.optional for prv in problem.prvs), problem.optional_prv_cap
+        self.most = optional if cap is None else min(optional, cap)
+        self.shares: tuple[float, ...] = (0.7, 0.15, 0.15) if problem.needs_surrogate else (1.0,)
+        self._problem, self._work_s, self._every_count = problem, work_s, every_count
+        self._patience = patience or _PATIENCE + optional * (self.most > 0)
+        self._known, self.found = known[:], known[:0]
+        self._known.diameter_mm[:] = 0.0
+
+    def each_known(self) -> list[Designs]:
+        return [self._known[row] for row in range(len(self._known))]
+
+    def explore(self, search: Search, share: float) -> list[Designs]:
+        problem, clock, surrogate = self._problem, search.clock, search.learner.surrogate
+        share, seed = share or _GLANCE, int(search.random.integers(2**32))
+        seconds = share * clock.left_s / 2  # verifications need the rest
+        context = Context(seed, seconds, progress=search.context.progress)
+        with closing(SearchRun(surrogate, context, time.monotonic(), Goal())) as run:
+            before_s = clock.elapsed_s
+            run.start_clock()
+            clock.seconds += clock.elapsed_s - before_s  # compiling is not counted
+            each_s = effort.layout_s(len(problem.network.links), len(surrogate), run.is_compiled)
+            starts = Designs.join([self.found, self._known, search.today])
+            run.context = replace(
+                context, evaluations=max(int(2 * share * self._work_s / each_s), _FEW)
+            )
+            evaluations, patience = int(share * self._work_s / each_s), share * self._patience
+            self.found = race_layouts(run, starts, self.most, evaluations + 1, int(patience) + 1)
+            leave_dead_bands(run.problem, self.found)
+            search.budget.searched += run.evaluations
+        return self._leaders()
+
+    def finish(self, search: Search, is_corrected: bool) -> None:
+        leaders = self.explore(search, self.shares[-1]) if is_corrected else self._leaders()
+        if not self._every_count and all(map(holds, search.verify(leaders))):
+            return
+        search.stage = "turning down to the limits"
+        for done, leader in enumerate(reversed(leaders)):
+            count = int(new_valve_counts(self._problem, leader)[0])
+
+            def incumbent(count: int = count) -> Trial | None:
+                return min(self.best(search, count), key=lambda trial: trial.azp_m, default=None)
+
+            runs = search.budget.runs_left // (len(leaders) - done)
+            if runs > _PLENTY and not all(map(holds, search.verify([leader]))):
+                rivals = np.flatnonzero(new_valve_counts(self._problem, self.found) == count)[1:]
+                runs -= len(search.verify([self.found[int(row)] for row in rivals]))
+            search.land(leader, holds, incumbent, runs)
+
+    def best(self, search: Search, up_to: float = np.inf) -> list[Trial]:
+        """By rising count, the lowest that holds. Today's need only be feasible."""
+        today = search.trials.run([search.today]) if search.trials.has(search.today) else []
+        trials = [t for t in search.trials.all if t.holds or (t.is_feasible and t in today)]
+        trials.sort(key=lambda trial: trial.azp_m)
+        counts = new_valve_counts(self._problem, self._designs(trials))
+        firsts = np.unique(counts, return_index=True)[1]
+        return [trials[row] for row in firsts if counts[row] <= up_to]
+
+    def front(self, search: Search) -> Front:
+        best = self.best(search)
+        return Front(self._designs(best), *objectives(best))
+
+    def _leaders(self) -> list[Designs]:
+        """By falling count."""
+        firsts = np.unique(new_valve_counts(self._problem, self.found), return_index=True)[1]
+        return [self.found[int(row)] for row in firsts[::-1][: None if self._every_count else 1]]
+
+    def _designs(self, trials: list[Trial]) -> Designs:
+        return Designs.join([self.found[:0], *(trial.design for trial in trials)])
