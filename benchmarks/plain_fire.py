@@ -34,18 +34,27 @@ class FireChecker:
         table = tomllib.loads(Path(case).read_text("utf-8"))
         self.fire, self.time = table["fire"], table["time"]
         demands = self._demands(network)
-        self.times = self._peaks(network, demands)
+        self.times = [hour * 3600 for hour in self.time.get("hours", ())]
         judged = self.times if "hours" in self.time else demands
         excluded = table["limits"].get("excluded_junctions", ())
         drawn = {name for t in judged for name, flow in demands[t].items() if flow > 0}
         self.served = sorted(drawn - set(excluded))
         self.hydrants = self.fire.get("junctions", self.served)
         self._held = self._tanks_and_pumps(network) if "hours" in self.time else {}
+        with _opened(network) as epanet:
+            self._clock_s = epanet.ENgettimeparam(EN.STARTTIME)
         self.today = self.fires(network)
 
     def least_m(self, fire):
-        limit, today = self.fire["min_pressure_m"], self.today[fire].lowest_m
+        rivals = (each for key, each in self.today.items() if self._place(key) == self._place(fire))
+        limit, today = self.fire["min_pressure_m"], min(each.lowest_m for each in rivals)
         return limit if today >= limit - 0.001 else today - 0.1
+
+    def _place(self, fire):
+        """Its hydrant, and the hour whose settings apply."""
+        hours = self.time.get("schedule_hours", ())
+        since = {hour: (fire[1] + self._clock_s - hour * 3600) % DAY_S for hour in hours}
+        return fire[0], min(since, key=since.get, default=fire[1])
 
     def margins_m(self, path):
         return {key: fire.lowest_m - self.least_m(key) for key, fire in self.fires(path).items()}
@@ -54,7 +63,7 @@ class FireChecker:
         found = {}
         with _opened(path) as epanet:
             for time_s in self._run(epanet):
-                if time_s in self.times:
+                if time_s in self.times or not self.times:
                     levels, speeds = self._held.get(time_s, ({}, {}))
                     for tank, level in levels.items():
                         epanet.ENsetnodevalue(epanet.ENgetnodeindex(tank), EN.TANKLEVEL, level)
@@ -62,7 +71,7 @@ class FireChecker:
                         epanet.ENsetlinkvalue(epanet.ENgetlinkindex(pump), EN.SETTING, speed)
                     found |= {(name, time_s): self._light(epanet, name) for name in self.hydrants}
                     epanet.ENrunH()  # the run goes on from the state without a fire
-        assert len(found) == len(self.times) * len(self.hydrants), "a fire's time was not solved"
+        assert {time_s for _, time_s in found} >= set(self.times), "a fire's time was not solved"
         return found
 
     def _light(self, epanet, hydrant):
@@ -133,21 +142,6 @@ class FireChecker:
                 }
                 held[time_s] = levels, speeds
         return held
-
-    def _peaks(self, network, demands):
-        if "hours" in self.time:
-            return [hour * 3600 for hour in self.time["hours"]]
-        with _opened(network) as epanet:
-            clock_s = epanet.ENgettimeparam(EN.STARTTIME)
-        peaks = {}
-        for time_s, flows in demands.items():
-            hour = min(
-                self.time["schedule_hours"], key=lambda h: (time_s + clock_s - h * 3600) % DAY_S
-            )
-            total = sum(max(flow, 0) for flow in flows.values())
-            if hour not in peaks or total > peaks[hour][0] * (1 + 1e-9):
-                peaks[hour] = total, time_s
-        return [time_s for _, time_s in peaks.values()]
 
 
 def _link_id(epanet, index):

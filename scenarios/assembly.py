@@ -42,6 +42,7 @@ def assemble(
     builder = _Builder(case, original, network_bytes, label)
     builder.refuse_repeats()
     builder.check_hydrants()
+    builder.check_conditions()
     new_pipes = tuple(builder.add_pipe(pipe) for pipe in case.new_pipes)
     boundary_valves = tuple(
         BoundaryChoice(valve.id, builder.boundary_link(valve.id, valve.pipe))
@@ -82,7 +83,7 @@ def as_it_is(problem: Problem) -> Problem:
     return replace(
         problem,
         case=unchanged_case(problem.case),
-        network=problem.original,
+        network=_with_shut(problem.original, [problem.out_of_service]),
         new_pipes=(),
         boundary_valves=(),
         prvs=(),
@@ -104,10 +105,19 @@ def unchanged_case(case: Case) -> Case:
     return case.model_copy(update={**nothing, "limits": case.limits.model_copy(update=uncapped)})
 
 
-def with_steps(problem: Problem, original: Network) -> Problem:
-    """The problem on other steady states of its network, under the same limits."""
+def with_steps(problem: Problem, original: Network, shut: Sequence[Sequence[int]] = ()) -> Problem:
+    """The problem on other steady states of its network. `shut` has links for each step."""
     network = _built(problem.case, original, problem.network.nodes, problem.network.links)
+    network = _with_shut(network, shut or [problem.out_of_service])
     return replace(problem, original=original, network=network)
+
+
+def _with_shut(network: Network, shut: Sequence[Sequence[int]]) -> Network:
+    """One list of links stands for every step."""
+    if not any(shut):
+        return network
+    links = np.arange(len(network.links))
+    return replace(network, closed=network.closed | [np.isin(links, each) for each in shut])
 
 
 def _built(case: Case, original: Network, nodes: Sequence[Node], links: Sequence[Link]) -> Network:
@@ -184,6 +194,7 @@ class _Builder:
             ("prvs", "pipe or valve", [str(prv.pipe or prv.valve) for prv in case.prvs]),
             ("boundary_valves", "id", [valve.id for valve in case.boundary_valves]),
             ("boundary_valves", "pipe", [valve.pipe for valve in case.boundary_valves]),
+            ("conditions", "name", [entry.name for entry in case.conditions]),
             ("zones", "id", [zone.id for zone in case.zones]),
             *(("open_limits", "valve", list(limit.valves)) for limit in case.open_limits),
         ):
@@ -194,8 +205,9 @@ class _Builder:
     def check_hydrants(self) -> None:
         if self.case.fire is None:
             return
-        entry = "fire, junctions"
-        for name, count in Counter(self.case.fire.junctions).items():
+        listed = [("fire, junctions", *each) for each in Counter(self.case.fire.junctions).items()]
+        listed += [("fire, junction_flow_l_s", x, 1) for x in self.case.fire.junction_flow_l_s]
+        for entry, name, count in listed:
             self.junction(entry, name)
             if count > 1:
                 raise self.fault(entry, f"{name!r} is listed twice; remove the repeat")
@@ -208,6 +220,13 @@ class _Builder:
                 "In a fire, the file's controls and rules do not act: each link that they switch "
                 "stays as it was just before."
             )
+
+    def check_conditions(self) -> None:
+        for each in self.case.conditions:
+            for name in each.closed:
+                self.find(
+                    f"conditions {each.name!r}, closed", "link", name, self.original.link_index
+                )
 
     def take_over(self, link: int, by: str) -> None:
         """The design decides this link's state, whatever the file says."""

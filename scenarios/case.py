@@ -13,6 +13,7 @@ LowerLimit = Annotated[Number, AfterValidator(ranges.LOWER_LIMIT.check)]
 Velocity = Annotated[Number, AfterValidator(ranges.VELOCITY.check)]
 Diameter = Annotated[Number, AfterValidator(ranges.DIAMETER.check)]
 Cost = Annotated[Number, AfterValidator(ranges.COST.check)]
+Factor = Annotated[Number, AfterValidator(ranges.DEMAND_FACTOR.check)]
 FireFlow = Annotated[Number, AfterValidator(ranges.FIRE_FLOW.check)]
 Share = Annotated[Number, AfterValidator(ranges.SHARE.check)]
 Count = Annotated[int, Field(strict=True), AfterValidator(ranges.COUNT.check)]
@@ -117,6 +118,7 @@ class Prv(Entry):
     setting_m: tuple[Pressure, Pressure]
     cost: Cost | None = None
     keep_timed_closures: Annotated[bool, Field(strict=True)] = False
+    fire_override: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -164,6 +166,18 @@ class Fire(Entry):
     flow_l_s: FireFlow
     min_pressure_m: Pressure
     junctions: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
+    junction_flow_l_s: dict[str, FireFlow] = {}
+    demand_factor: Factor = 1.0
+    keep_share: Share | None = None
+
+
+class Contingency(Entry):
+    """An entry of `[[conditions]]`."""
+
+    name: Identifier
+    demand_factor: Factor = 1.0
+    closed: tuple[Identifier, ...] = ()
+    min_pressure_m: Pressure | None = None
 
 
 class RunDefaults(Entry):
@@ -182,6 +196,7 @@ class Case(Entry):
     boundary_valves: tuple[BoundaryValve, ...] = ()
     open_limits: tuple[OpenLimit, ...] = ()
     zones: tuple[Zone, ...] = ()
+    conditions: tuple[Contingency, ...] = ()
     fire: Fire | None = None
     leakage: Leakage = Leakage()
     run: RunDefaults = RunDefaults()

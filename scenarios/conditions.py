@@ -41,12 +41,14 @@ class Condition:
     setting: Floats
     weight: float = 0.0  # in the objectives; with none, only its limits count
     floor_m: Floats | None = None  # a minimum pressure, in place of all the case's limits
+    contingency: str = ""  # its name
+    shut: tuple[int, ...] = ()  # links that are out of service, whatever the design
     hydrant: int | None = None  # where a fire is a part of the demand
 
     @property
     def key(self) -> tuple[object, ...]:
         """The same for this condition in any design's run."""
-        return self.time_s, self.hydrant
+        return self.time_s, self.contingency, self.hydrant
 
     def with_fire(self, hydrant: int, flow_m3_s: float, least_m: float, served: Bools) -> Self:
         is_hydrant = np.arange(len(self.demand_m3_s)) == hydrant
@@ -75,10 +77,10 @@ class Conditions:
     def steady(self) -> Problem:
         """The problem with a step for each condition, as the engine and the exact model take it.
 
-        Its hours only number the steps. It has no `[fire]`: a fire is a part of its step's demand.
+        Its hours only number the steps. A fire or a contingency is a part of its step's inputs.
         """
         network = network_in(self.problem.original, self.items)
-        update = {"time": Time(hours=network.hours), "fire": None}
+        update = {"time": Time(hours=network.hours), "fire": None, "conditions": ()}
         case = self.problem.case.model_copy(update=update)
         added = 0, len(self.problem.network.nodes) - len(network.nodes)
         floors = {
@@ -86,7 +88,8 @@ class Conditions:
             for step, each in enumerate(self)
             if each.floor_m is not None
         }
-        return replace(with_steps(self.problem, network), case=case, own_floor_m=floors)
+        steady = with_steps(self.problem, network, [each.shut for each in self])
+        return replace(steady, case=case, own_floor_m=floors)
 
     @cached_property
     def weight(self) -> Floats:
@@ -118,17 +121,17 @@ def network_in(network: Network, conditions: Sequence[Condition]) -> Network:
     )
 
 
-def at_hours(problem: Problem) -> Conditions:
-    """Those of a case with `hours`, of equal weight."""
+def at_hours(problem: Problem, steps: Sequence[int] | Ints | None = None) -> Conditions:
+    """Those of a case with `hours`, of equal weight; or only some."""
     network, weight = problem.original, 1 / problem.step_count
     links, no_outflow = np.arange(len(network.links)), np.zeros(len(network.tanks))
     heads = network.source_head_m[:, network.sources]
     inputs = network.demand_m3_s, heads, network.closed, network.setting
-    items = (
+    items = [
         Condition(hour * HOUR_S, demand, head, no_outflow, links, closed, setting, weight)
         for hour, demand, head, closed, setting in zip(problem.hours, *inputs, strict=True)
-    )
-    return Conditions(problem, tuple(items))
+    ]
+    return _of(problem, items if steps is None else [items[step] for step in steps])
 
 
 def at_times(
@@ -150,6 +153,20 @@ def at_times(
                 setting=series.setting[row, own],
                 weight=next(weight, 0.0),
             )
+        )
+    return _of(problem, items)
+
+
+def _of(problem: Problem, items: Iterable[Condition]) -> Conditions:
+    """Those of a contingency take its name, outages and limits with them, and have no weight."""
+    if entry := problem.contingency:
+        floor_m, shut = (
+            problem.min_pressure_m[: len(problem.original.nodes)],
+            problem.out_of_service,
+        )
+        items = (
+            replace(each, weight=0.0, floor_m=floor_m, contingency=entry.name, shut=shut)
+            for each in items
         )
     return Conditions(problem, tuple(items))
 

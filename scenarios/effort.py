@@ -15,7 +15,12 @@ def extended_period_s(links: int, solved_times: int) -> float:
 
 def fires_s(links: int, fires: int) -> float:
     """One design's fires in EPANET, which share a network that is set up once."""
-    return 2e-5 * links + fires * (1.5e-4 + 1.5e-6 * links)
+    return 2e-5 * links + fires * (1e-4 + 9e-7 * links)
+
+
+def engine_fires_s(links: int, fires: int) -> float:
+    """The same on the compiled engine, which is built for each design's states."""
+    return 0.01 + 5e-5 * links + fires * 3e-8 * links
 
 
 def annealing_state_s(links: int, is_compiled: bool) -> float:

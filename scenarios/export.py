@@ -6,7 +6,9 @@ import numpy as np
 
 from scenarios.designs import Designs
 from scenarios.exporting.design_text import DesignText
+from scenarios.exporting.overrides import write_overrides
 from scenarios.exporting.portable import make_portable
+from scenarios.judging.fire_day import override_triggers
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run, runnable_text
 
@@ -26,5 +28,8 @@ def export_notes(problem: Problem, design: Designs) -> list[str]:
 def _export(problem: Problem, row: bytes) -> DesignText:
     design = Designs.from_rows(problem, np.frombuffer(row)[None])
     export = runnable_text(problem, design, record_run(problem, design).convergence)
+    export.notes += write_overrides(
+        export.editor, problem, design, override_triggers(problem, design)
+    )
     export.notes += make_portable(export.editor, problem.original)
     return export

@@ -9,6 +9,9 @@ from typing import Literal
 
 PRESSURE_TOLERANCE_M = 0.001
 VELOCITY_TOLERANCE_M_S = 0.001
+# A search keeps the rest of those in hand, so that its designs hold in another build of EPANET.
+SEARCH_SLACK = 2e-4
+WORSENING_M = 0.1  # allowed in a fire or a contingency that fails today
 FLOOR, CEILING = -1, 1
 
 Quantity = Literal["pressure", "velocity", "length"]  # a unit of `quantities.UnitSystem`
@@ -86,11 +89,20 @@ MAX_PRESSURE = StateLimit(
     own_key="junction_max_pressure_m",
     easing_steps=10,
 )
-# The bounds of these two rest on today's network: see `judging.tanks` and `judging.fire_limit`.
+# The bounds of the rest depend on today's network, and each has a module in `judging`.
 TANK_LEVEL = Limit("tank", "tank_deficit_m", "length", "tank", FLOOR, 1e-6, "a tank is too low")
 FIRE_PRESSURE = Limit(
     "fire", "fire_deficit_m", "pressure", "hydrant", FLOOR, PRESSURE_TOLERANCE_M, "a fire is short"
 )
+CONDITION_PRESSURE = Limit(
+    "condition",
+    "condition_deficit_m",
+    "pressure",
+    "junction",
+    FLOOR,
+    PRESSURE_TOLERANCE_M,
+    "pressure is short in a condition",
+)
 
 STATE_LIMITS = (MIN_PRESSURE, MAX_VELOCITY, MAX_PRESSURE)
-LIMITS = (*STATE_LIMITS, TANK_LEVEL, FIRE_PRESSURE)
+LIMITS = (*STATE_LIMITS, TANK_LEVEL, FIRE_PRESSURE, CONDITION_PRESSURE)

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.case import Case
+from scenarios.case import Case, Contingency
 from scenarios.limits import (
     CEILING,
+    CONDITION_PRESSURE,
     FIRE_PRESSURE,
     MIN_PRESSURE,
     TANK_LEVEL,
@@ -83,6 +84,7 @@ class Problem:
     bounds: dict[StateLimit, Floats]  # [node] or [link]; infinite where a limit does not apply
     notes: tuple[str, ...]  # what the user must be told about how the files were read
     zones: tuple[ZoneChoice, ...] = ()
+    contingency: Contingency | None = None  # that it stands for: see `scenarios.contingencies`
     # By step, [node]: a minimum pressure that is the only limit in that step, as in a fire.
     own_floor_m: dict[int, Floats] = field(default_factory=dict)
 
@@ -112,7 +114,12 @@ class Problem:
     @property
     def limits(self) -> tuple[Limit, ...]:
         """All that the case has."""
-        return *self.bounds, *[TANK_LEVEL] * self.is_scheduled, *[FIRE_PRESSURE] * self.has_fires
+        further = {
+            TANK_LEVEL: self.is_scheduled,
+            FIRE_PRESSURE: self.has_fires,
+            CONDITION_PRESSURE: self.case.conditions,
+        }
+        return *self.bounds, *(limit for limit, applies in further.items() if applies)
 
     @property
     def min_pressure_m(self) -> Floats:
@@ -149,21 +156,44 @@ class Problem:
         return self.case.fire is not None
 
     @property
+    def has_events(self) -> bool:
+        """Fires or contingencies: conditions with limits of their own, and no weight."""
+        return self.has_fires or bool(self.case.conditions)
+
+    @property
+    def has_override(self) -> Bools:
+        """[PRV]"""
+        return np.array([prv.fire_override for prv in self.case.prvs], dtype=bool)
+
+    @property
+    def out_of_service(self) -> tuple[int, ...]:
+        """The links that its contingency shuts."""
+        names = self.contingency.closed if self.contingency else ()
+        return tuple(self.original.link_index[name] for name in names)
+
+    @property
     def needs_surrogate(self) -> bool:
-        """Whether a verdict takes more states than a search can solve: a period's, or fires."""
-        return self.is_scheduled or self.has_fires
+        """Whether a verdict takes more states than a search solves at once."""
+        return self.is_scheduled or self.has_events
 
     @cached_property
     def hydrants(self) -> Ints:
         """The nodes at which a fire is tried, one at a time."""
-        fire = self.case.fire
-        if fire is not None and fire.junctions is not None:
-            return np.array([self.original.node_index[name] for name in fire.junctions])
-        return np.flatnonzero(self.served & self.has_fires)
+        if not (fire := self.case.fire):
+            return np.arange(0)
+        index, own = self.original.node_index, fire.junction_flow_l_s
+        usual = [index[name] for name in fire.junctions or ()] or np.flatnonzero(
+            self.served
+        ).tolist()
+        return np.array(list(dict.fromkeys([*usual, *(index[name] for name in own)])), np.int64)
 
-    @property
-    def fire_flow_m3_s(self) -> float:
-        return self.case.fire.flow_l_s / 1000 if self.case.fire else 0.0
+    @cached_property
+    def fire_flows_m3_s(self) -> Floats:
+        """[hydrant]"""
+        fire, names = self.case.fire, (self.original.nodes[node].id for node in self.hydrants)
+        return (
+            np.array([fire.junction_flow_l_s.get(x, fire.flow_l_s) for x in names if fire]) / 1000
+        )
 
     @property
     def fire_pressure_m(self) -> float:

@@ -10,8 +10,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.breaches import describe_fault
-from scenarios.judging.fire_limit import FireVerdict
-from scenarios.judging.fires import solve_fires
+from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.hours_verdict import judge_hours
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period
 from scenarios.limits import PRESSURE_TOLERANCE_M
@@ -99,22 +98,16 @@ class Limits:
 
         So only the hydrants that have under twice that and a metre in hand are solved again.
         """
-        problem, fire = self.problem, self.problem.case.fire
-        if self.fires is None or fire is None:
+        problem = self.problem
+        if self.fires is None:
             return np.empty(0)
         if not by_m or (problem.is_scheduled and not lowered.outcome.is_sound):
             return self.fires.margin_m
         margin_m = self.fires.margin_m.copy()
-        near = np.flatnonzero((margin_m < 2 * by_m + 1.0).any(axis=0))
-        if len(near):
-            names = tuple(problem.network.nodes[node].id for node in problem.hydrants[near])
-            case = problem.case.model_copy(
-                update={"fire": fire.model_copy(update={"junctions": names})}
-            )
-            fires = solve_fires(replace(problem, case=case), lowered.design, lowered.outcome.record)
-            least_m = self.fires.limit.least_m[:, near]
-            solved_m = np.where(fires.converged, fires.lowest_m - least_m, -1.0)
-            margin_m[:, near] = np.where(np.isinf(least_m), np.inf, solved_m)
+        if (near := margin_m < 2 * by_m + 1.0).any():
+            verdict = lowered.outcome if problem.is_scheduled else None
+            fires = judge_fires(problem, lowered.design, verdict, only=near)
+            margin_m[near] = np.nan_to_num(fires.margin_m, nan=-1.0, posinf=np.inf)[near]
         return margin_m
 
     def _junction(self, node: int) -> dict[str, Any]:

@@ -4,21 +4,26 @@ import numpy as np
 import pandas as pd
 
 from scenarios.designs import Designs
-from scenarios.judging.fire_limit import WORSENING_M
-from scenarios.judging.hydrants import binding, design_study, todays_study
+from scenarios.judging.hydrants import binding, design_study, lowest_today_m, todays_study
+from scenarios.limits import WORSENING_M
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.wording import counted, first_few
+from solvers.search.drawers import quick_drawer
 
 
 def fire_tables(problem: Problem, design: Designs) -> dict[str, pd.DataFrame]:
     """With no design, the hydrants are today's. Without `[fire]` there are no tables."""
     if not problem.has_fires:
         return {}
-    today = todays_study(problem)
-    study = design_study(problem, design) if len(design) else today
+    today = todays_study(problem, quick_drawer(problem))
+    study = design_study(problem, design, quick_drawer(problem)) if len(design) else today
     hydrants = pd.DataFrame(map(vars, study.hydrants)).drop(columns="step")
-    binds = hydrants["id"].isin([each.id for each in binding(study.hydrants) if len(design)])
+    today_m = lowest_today_m(problem, study, today)
+    hydrants.insert(hydrants.columns.get_loc("fails_today"), "today_m", today_m)
+    available = {each.id: each.available_l_s for each in today.hydrants}
+    hydrants["available_today_l_s"] = hydrants["id"].map(available)
+    binds = hydrants["id"].isin([x.id for x in binding(study.hydrants, today_m) if len(design)])
     pressures = {
         "junction": [node.id for node in problem.original.nodes],
         "today_m": today.in_any_fire_m,

@@ -11,6 +11,7 @@ from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
+from scenarios.judging.hydrants import PrvDuties, prv_duties
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
@@ -40,6 +41,7 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
     readings = _readings(problem, outcome.record)[series.sound]
     hold_s = series.hold_s[series.sound]
     fires = _fires(problem, design, outcome)
+    in_fires = prv_duties(problem, design) if fires else None
     limits = Limits(problem, design, outcome, fires)
     for index in installed:
         names = dict.fromkeys(("junction", "stopped_by", "hydrant", "fire_flow_hydrant"), "")
@@ -48,8 +50,8 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
             times = series.time_s[series.sound], hold_s if hold_s.any() else hold_s + 1
             rows[-1] |= _duty(problem, *times, readings[:, :, index].T)
             rows[-1] |= limits.first_to_break(int(index))
-        if fires:
-            rows[-1] |= _fire_duty(fires, int(index))
+        if in_fires:
+            rows[-1] |= _fire_duty(problem, in_fires, int(index))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -90,22 +92,21 @@ def _duty(problem: Problem, time_s: Ints, hold_s: Ints, readings: Floats) -> dic
 
 def _fires(problem: Problem, design: Designs, outcome: PeriodVerdict) -> FireVerdict | None:
     is_judged = problem.has_fires and (outcome.is_sound or not problem.is_scheduled)
-    return judge_fires(problem, design, outcome.record) if is_judged else None
+    return judge_fires(problem, design) if is_judged else None
 
 
-def _fire_duty(verdict: FireVerdict, prv: int) -> dict[str, Any]:
+def _fire_duty(problem: Problem, fires: PrvDuties, prv: int) -> dict[str, Any]:
     """The most that any one fire asks of the valve."""
-    fires, problem = verdict.fires, verdict.problem
-    flow, drop_m = fires.prv_flow_m3_s[:, :, prv], fires.prv_drop_m[:, :, prv]
-    passes = fires.has_figures & (flow > FLOW_TOLERANCE_M3_S)
+    flow, drop_m = fires.flow_m3_s[:, prv], fires.drop_m[:, prv]
+    passes = flow > FLOW_TOLERANCE_M3_S
     if not passes.any():
-        return {"fire_flow_l_s": 0.0} if fires.has_figures.any() else {}
+        return {"fire_flow_l_s": 0.0} if len(flow) else {}
     flow, throttles = np.where(passes, flow, 0.0), passes & (drop_m >= LEAST_DROP_M)
-    first = np.argmax(flow.max(axis=0) >= flow.max() - FLOW_TOLERANCE_M3_S)
+    first = np.argmax(flow >= flow.max() - FLOW_TOLERANCE_M3_S)
     open_flow = max(flow[passes & ~throttles], default=np.nan)
     return {
         "fire_flow_l_s": 1000 * flow.max(),
-        "fire_flow_hydrant": problem.network.nodes[problem.hydrants[first]].id,
+        "fire_flow_hydrant": problem.network.nodes[fires.hydrant[first]].id,
         "fire_kv": max(_kv(flow[throttles], drop_m[throttles]), default=np.nan),
         "fire_open_flow_l_s": 1000 * open_flow,
         "fire_open_kv": _kv(open_flow, 1.0),

@@ -30,6 +30,8 @@ _KEYWORDS = {
     "--max-velocity": "max_velocity_m_s",
     "--fire-flow": "fire_flow_l_s",
     "--fire-pressure": "fire_pressure_m",
+    "--fire-override": "fire_override",
+    "--demand-factor": "demand_factor",
     "--control snapshots": 'control="snapshots"',
     "--control hourly": 'control="hourly"',
     "--control": "control",
@@ -52,6 +54,8 @@ def draft_case(
     max_velocity_m_s: float | str | None = None,
     fire_flow_l_s: float | str | None = None,
     fire_pressure_m: float | str | None = None,
+    fire_override: bool = False,
+    demand_factor: float | None = None,
     control: Control | None = None,
     valves: int | None = None,
     pipes: int | None = None,
@@ -64,8 +68,18 @@ def draft_case(
     """
     target, copy = None if out is None else Path(out), None
     with _as_keywords():
-        amounts = min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m
-        request = Request(*amounts, control, valves, pipes, max_pressure_m)
+        request = Request(
+            min_pressure_m=min_pressure_m,
+            max_pressure_m=max_pressure_m,
+            max_velocity_m_s=max_velocity_m_s,
+            fire_flow_l_s=fire_flow_l_s,
+            fire_pressure_m=fire_pressure_m,
+            fire_override=fire_override,
+            demand_factor=demand_factor,
+            control=control,
+            valves=valves,
+            pipes=pipes,
+        )
         if isinstance(network, str | os.PathLike):
             path = Path(network)
             data = read_bytes(path)

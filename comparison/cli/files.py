@@ -138,6 +138,13 @@ def init(
     fire_pressure: Annotated[
         str | None, Option(metavar="PRESSURE", help="The minimum in a fire. Default: 20psi.")
     ] = None,
+    fire_override: Annotated[
+        bool, Option("--fire-override", help="Let each PRV open wide when a fire draws through it.")
+    ] = False,
+    demand_factor: Annotated[
+        float | None,
+        Option(metavar="F", help="Designs must also hold with every demand times this, as 1.2."),
+    ] = None,
     control: Annotated[
         Control | None,
         Option(
@@ -162,6 +169,8 @@ def init(
             max_velocity_m_s=max_velocity,
             fire_flow_l_s=fire_flow,
             fire_pressure_m=fire_pressure,
+            fire_override=fire_override,
+            demand_factor=demand_factor,
             valves=valves,
             pipes=pipes,
             control=control.value if control else None,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from comparison.drafting.draft import Draft, Progress
 from comparison.drafting.existing_prvs import add_existing_prvs
@@ -24,6 +25,7 @@ from scenarios.epanet.parsing import parse_inp
 from scenarios.epanet.reader import read_network
 from scenarios.errors import InputError
 from scenarios.files.storage import write_atomically
+from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.fire_limit import fire_notes
 
 
@@ -31,25 +33,16 @@ def draft_case(
     network: Path,
     out: Path,
     *,
-    min_pressure_m: float | str | None = None,
-    max_pressure_m: float | str | None = None,
-    max_velocity_m_s: float | str | None = None,
-    fire_flow_l_s: float | str | None = None,
-    fire_pressure_m: float | str | None = None,
-    control: Control | None = None,
-    valves: int | None = None,
-    pipes: int | None = None,
     overwrite: bool = False,
     progress: Progress = lambda fraction, message: None,
     foretell: Callable[[str], object] = str,
+    **asked: Any,
 ) -> list[str]:
     """Write a commented case that runs as written. Returns notes.
 
-    An amount may also be text with a unit. With no `control` the case has fixed outlets, or held
-    hours if today's run cannot be judged. `foretell` is told of long work before it begins.
+    `asked` are the fields of a `Request`. `foretell` is told of long work before it begins.
     """
-    amounts = min_pressure_m, max_velocity_m_s, fire_flow_l_s, fire_pressure_m
-    request = Request(*amounts, control, valves, pipes, max_pressure_m)
+    request = Request(**asked)
     data = read_bytes(network)
     check_target(network, out, overwrite)
     text, notes = draft_text(data, reference(network, out), request, progress, foretell)
@@ -85,7 +78,12 @@ def draft_text(
         progress(0.15, "trying new pipes")
         add_new_pipes(draft, pipes)
     limits = draft.case.limits.model_copy(update={"max_new_valves": request.valves})
-    draft.case = draft.case.model_copy(update={"limits": limits, "fire": fire})
+    draft.case = draft.case.model_copy(
+        update={"limits": limits, "fire": fire, "conditions": request.conditions()}
+    )
+    if request.fire_override:
+        prvs = tuple(prv.model_copy(update={"fire_override": True}) for prv in draft.case.prvs)
+        draft.case, draft.has_overrides = draft.case.model_copy(update={"prvs": prvs}), True
     for line in verdicts_forecast(
         draft.problem(), 0 if request.valves == 0 else 3, 3 * (1 + (request.valves or 0))
     ):
@@ -94,7 +92,7 @@ def draft_text(
         _add_sites(draft, request.valves, lambda done, text: progress(0.25 + 0.75 * done, text))
     if draft.is_scheduled and request.control != "snapshots":
         set_schedule(draft, request.control or "fixed")
-    draft.notes += fire_notes(draft.problem())
+    draft.notes += contingency_notes(draft.problem()) + fire_notes(draft.problem())
     if not draft.case.prvs and not draft.case.new_pipes:
         asked = request.valves != 0 and pipes
         why = "No valve or pipe would help within the limits" if asked else "Nothing is proposed"

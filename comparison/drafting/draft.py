@@ -50,6 +50,7 @@ class Draft:
     notes: list[str]  # for the terminal, and for the top of the case file
     conditions: tuple[Condition, ...] = ()
     today: Today = field(init=False)
+    has_overrides: bool = False  # whether its PRVs get one for fires
     time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id

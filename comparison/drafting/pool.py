@@ -82,5 +82,6 @@ def _prv(draft: Draft, pipe: int, outlet: int) -> Prv:
         pipe=network.links[pipe].id,
         into=network.nodes[outlet].id,
         optional=True,
+        fire_override=draft.has_overrides,
         setting_m=(low, draft.top_setting(outlet, highest)),
     )

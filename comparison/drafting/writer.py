@@ -47,6 +47,8 @@ def _lines(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
     yield f"\n[network]\nfile = {_value(case.network.file)}"
     yield from _time(draft)
     yield from _limits(draft, typed)
+    for condition in case.conditions:
+        yield from _entry(draft, "conditions", condition, "Minimum pressures hold in this too.")
     yield from _fire(draft, typed)
     yield from _leakage(draft)
     for prv in case.prvs:
@@ -106,10 +108,11 @@ def _fire(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
         yield "\n# Fire flow is not checked. To check it, draft again with --fire-flow."
         return
     yield "\n[fire]"
-    yield "# One fire at a time, on top of the highest demand. One that fails today may get hardly"
-    yield "# any worse."
+    yield "# One fire at a time, whenever it breaks out."
     yield _amount(draft, typed, "fire.flow_l_s")
     yield _amount(draft, typed, "fire.min_pressure_m", "there, and wherever there is demand")
+    yield f"keep_share = {draft.case.fire.keep_share}  # of what a weak hydrant can give today"
+    yield "# demand_factor = 1.5  # fires come on top of the maximum day"
     example = draft.network.nodes[int(draft.network.demand_m3_s.max(axis=0).argmax())].id
     yield f"# junctions = {_value([example])}  # the hydrants; by default all with demand"
 

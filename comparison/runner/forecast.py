@@ -5,17 +5,25 @@ and so only ever go into words: budgets rest on counts, which repeat.
 """
 
 import math
+import time
+from contextlib import closing
 from dataclasses import dataclass
+
+import numpy as np
 
 from comparison.runner.tasks import plan_tasks
 from comparison.settings import Settings
-from scenarios.judging.fires import fire_cost_s, fire_count, timed_fires_s
+from scenarios.assembly import as_it_is
+from scenarios.designs import Designs
+from scenarios.judging.fire_day import fire_cost_s, fire_count
 from scenarios.judging.referee import verdict_cost_s
 from scenarios.long_work import duration
 from scenarios.problem import Problem
+from scenarios.simulation.draws import EpanetDrawer
 from scenarios.wording import counted, listed
 
 _SLOW_S = 0.5  # for one verdict
+_TIMED_FIRES, _TIMED_PARTS = 50, 5
 _FEW_VERDICTS = 20  # a search that can afford fewer finds little
 # Verdicts, at the most that is usual: to find what stops a PRV going lower; to tidy one design.
 _VERDICTS_A_PRV, _TIDYING_VERDICTS = 2, 3
@@ -36,6 +44,22 @@ class _Pace:
     def __str__(self) -> str:
         fires = f", with its {counted(fire_count(self.problem), 'fire')}," * self.problem.has_fires
         return f"EPANET's verdict on one design{fires} takes about {duration(self.verdict_s)} here."
+
+
+def timed_fires_s(problem: Problem) -> float:
+    """How long one design's fires take on this machine now, from a sample of today's."""
+    if not problem.has_fires:
+        return 0.0
+    today, each_s = as_it_is(problem), []
+    sample = np.unique(np.linspace(0, len(problem.hydrants) - 1, _TIMED_FIRES).astype(int))
+    with closing(EpanetDrawer(today)) as drawer:
+        for part in np.array_split(sample, min(_TIMED_PARTS, len(sample))):
+            started = time.perf_counter()
+            drawer.draw(
+                Designs.blank(today, 1), 0, problem.hydrants[part], problem.fire_flows_m3_s[part]
+            )
+            each_s.append((time.perf_counter() - started) / len(part))
+    return float(np.median(each_s)) * fire_count(problem)
 
 
 def _pace(problem: Problem) -> _Pace | None:
@@ -70,14 +94,14 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     from solvers.search.budget import allowance, reported_count, trial_cost_s  # slow to import
 
     verdict_s, tasks = pace.verdict_s, plan_tasks(problem, settings)
-    again_s = pace.without_fires_s if is_local else verdict_s  # for a design that has been tried
+    again_s = pace.without_fires_s if is_local else verdict_s  # for a design that has been judged
     limit_s, most_runs = allowance(problem, tasks[0].context)
-    trial_s = verdict_s + trial_cost_s(problem) - verdict_cost_s(problem)  # with a week's run
+    trial_s = trial_cost_s(problem)
     runs = min(math.ceil(limit_s / trial_s) if limit_s < math.inf else math.inf, most_runs)
     # A solver with no seed sweeps the levels, without fires. The others try their designs.
     sweeps = sum(not task.solver.uses_seed for task in tasks)
     searches, counts = len(tasks) - sweeps, problem.case.limits.max_new_valves or 0
-    judging_s = searches * again_s * min(runs, reported_count(problem) / workers)
+    judging_s = searches * verdict_s * min(runs, reported_count(problem) / workers)
     judging_s += sweeps * verdict_s * math.ceil(settings.levels / workers)
     parts = {
         "today's network": (verdict_s, verdict_s),

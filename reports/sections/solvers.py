@@ -14,7 +14,7 @@ from reports.figures.charts import Painter, chart
 from reports.figures.front_plots import front_legend
 from reports.folder import Folder
 from reports.sections.columns import INDICATOR_NAMES, table, with_diameters_in
-from scenarios.limits import FIRE_PRESSURE, LIMITS
+from scenarios.limits import LIMITS, STATE_LIMITS
 from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
@@ -197,7 +197,9 @@ def _violation_tables(folder: Folder) -> Iterator[Block]:
     """For each kind of limit, as each has its own unit."""
     units, places = folder.units, folder.tables["violations_by_place"]
     for limit, sizes in folder.tables["violation_sizes"].groupby("limit"):
-        is_hourly = not folder.problem.is_scheduled and limit != FIRE_PRESSURE.name
+        is_hourly = not folder.problem.is_scheduled and limit in {
+            each.name for each in STATE_LIMITS
+        }
         each = "solution, place and hour" if is_hourly else "solution and place"
         unit = next(getattr(units, each.quantity) for each in LIMITS if each.name == limit)
         worst = places[places["limit"] == limit].head(PLACES_SHOWN)

@@ -27,13 +27,27 @@ class DesignText:
         self.editor = InpEditor(inp)
         done = works(problem, design)
         self.notes = [work.sentence for work in done]
-        self.lines = {x.tokens[0]: x for s in ("PIPES", "VALVES") for x in inp.entries(s)}
+        self.lines = {x.tokens[0]: x for s in ("PIPES", "PUMPS", "VALVES") for x in inp.entries(s)}
         self._write_pipes()
         statuses = {work.link: _STATUS[work.kind] for work in done if work.kind in _STATUS}
-        for link, status in statuses.items():
-            self._set_status(link, status)
+        shut = dict.fromkeys(problem.contingency.closed if problem.contingency else ())
+        for link in statuses.keys() - shut.keys() if shut else statuses:
+            self._set_status(link, statuses[link])
         self._write_prvs()
-        self._override_the_file({*statuses, *(prv.valve for prv in problem.case.prvs if prv.valve)})
+        for link in shut:
+            self._take_out_of_service(link)
+        own_prvs = (prv.valve for prv in problem.case.prvs if prv.valve)
+        self._override_the_file({*statuses, *shut, *own_prvs})
+
+    def _take_out_of_service(self, name: str) -> None:
+        line = self.lines[name]
+        if line.section == "PIPES":
+            self._set_status(name, "Closed")  # which also takes a check valve out
+        elif line.section == "PUMPS":  # a pattern would start it again
+            for at in [at for at in range(3, len(line.tokens) - 1, 2) if line.has(at, "PATT")]:
+                self.editor.set_token(line, at, "SPEED")
+                self.editor.set_token(line, at + 1, "0")
+        self.editor.add("STATUS", name, "Closed")
 
     def _write_pipes(self) -> None:
         for pipe, size in zip(self.problem.new_pipes, self.design.diameter_mm[0], strict=True):
@@ -72,7 +86,8 @@ class DesignText:
     def _write_prvs(self) -> None:
         table = timetable(self.problem)
         for index, programme in enumerate(table.programmes):
-            if self.design.installed[0, index]:
+            is_in_service = self.problem.prvs[index].link not in self.problem.out_of_service
+            if self.design.installed[0, index] and is_in_service:
                 self._write_prv(index, programme)
         if self.design.installed.any() and table.note:
             self.notes.append(table.note)
@@ -144,7 +159,7 @@ class DesignText:
         original = self.problem.original
         boundary = [valve.link for valve in self.problem.boundary_valves]
         always_open = (original.link_kind == LinkKind.PIPE) & ~original.closed.any(axis=0)
-        always_open[[*boundary, *original.controlled_links]] = False
+        always_open[[*boundary, *original.controlled_links, *self.problem.out_of_service]] = False
         inner = ~original.is_source[original.start] & ~original.is_source[original.end]
         if not always_open.any():
             raise self.inp.fault(self.lines[decided], "its rule cannot be kept; remove the rule")

@@ -84,6 +84,9 @@ def write_run_options(editor: InpEditor, problem: Problem, choice: Convergence) 
             keyword = "HEADE" if option == Option.HEAD_ERROR else name[:4].upper()
             editor.set_keyword("OPTIONS", (keyword,), *name.split(), value)
             changed.append(f"{name} {value:g}")
+    if problem.contingency and problem.contingency.demand_factor != 1:
+        factor = own[Option.DEMAND_MULTIPLIER] * problem.contingency.demand_factor
+        editor.set_keyword("OPTIONS", ("DEMAND", "MULT"), "Demand", "Multiplier", factor)
     if changed:
         notes.append(f"For accurate heads, the options now say {', '.join(changed)}.")
     return notes

@@ -17,6 +17,7 @@ _FOLLOWS = {
     "VALVES": _NODES,
     "STATUS": _NETWORK,
     "CONTROLS": _NETWORK,
+    "RULES": _NETWORK,
     "TIMES": (),
     "OPTIONS": (),
     "COORDINATES": _NODES,

@@ -1,32 +1,32 @@
 """What a design means against today's network: leakage and cost."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.judging.fire_limit import todays_fires
-from scenarios.judging.period_verdict import todays_period
-from scenarios.judging.referee import judge, with_fires
-from scenarios.judging.verdict import Verdict
+from scenarios.judging.operation import todays_operation
 from scenarios.judging.verdicts import Verdicts
+from scenarios.limits import CONDITION_PRESSURE, FIRE_PRESSURE
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.measures import leakage_index
 from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
+from scenarios.simulation.worst import Worst
 from scenarios.times import steps_in_force
 
 
 def today(problem: Problem) -> Verdicts:
     """The verdict on the network as its file has it, under the case's limits: one row."""
-    unchanged = as_it_is(problem)
-    if not problem.is_scheduled:
-        return judge(unchanged, Designs.blank(unchanged, 1))
-    verdict: Verdict = todays_period(problem)
-    if problem.has_fires and verdict.is_sound:
-        verdict = with_fires(verdict, todays_fires(problem))
-    return Verdicts.of(problem, [verdict])
+    unchanged, verdict = as_it_is(problem), todays_operation(problem)
+    if verdict.is_sound:  # what rests on today's network, it keeps
+        nowhere = np.empty(0), np.empty(0), np.arange(0)
+        kept = {x: Worst(x, *nowhere) for x in (FIRE_PRESSURE, CONDITION_PRESSURE)}
+        verdict = replace(verdict, worst=kept | verdict.worst)
+    return Verdicts.of(unchanged, [verdict])
 
 
 def today_heads(problem: Problem) -> Floats:

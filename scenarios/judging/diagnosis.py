@@ -5,8 +5,9 @@ import numpy as np
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.consequences import nearest_to_today
-from scenarios.judging.hours_verdict import judge_hours, solve_hours
-from scenarios.judging.period_verdict import PeriodVerdict, todays_period
+from scenarios.judging.hours_verdict import solve_hours
+from scenarios.judging.operation import todays_operation
+from scenarios.judging.period_verdict import PeriodVerdict
 from scenarios.judging.referee import judge, verdict_on
 from scenarios.judging.supply import Shortage, shortage_in_run, shortage_in_steps
 from scenarios.judging.verdict import Verdict
@@ -58,10 +59,7 @@ def why_no_design(problem: Problem) -> str:
 def _today(problem: Problem) -> tuple[Problem, Designs, Verdict]:
     """Before any fire."""
     unchanged = as_it_is(problem)
-    nothing = Designs.blank(unchanged, 1)
-    if problem.is_scheduled:
-        return unchanged, nothing, todays_period(problem)
-    return unchanged, nothing, judge_hours(unchanged, nothing)
+    return unchanged, Designs.blank(unchanged, 1), todays_operation(problem)
 
 
 def _explained(problem: Problem, design: Designs, verdict: Verdict) -> str:

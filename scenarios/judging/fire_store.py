@@ -1,7 +1,7 @@
 """Fires that one command has solved, kept in a temporary folder that its processes share.
 
 The search, the referee and the report all ask for the same design's fires, and every verdict asks
-for today's. Only `fires.solve_fires` writes here, and nothing outlasts the command.
+for today's. Only `fire_limit` writes here, and nothing outlasts the command.
 """
 
 import hashlib

@@ -1,174 +1,191 @@
-"""Fires as steady states: when they are held, and what EPANET makes of each.
-
-Every fire is solved, from a cold start. Arrays are [state, hydrant], with a state for each of the
-`fire_times` and hydrants in the order of `Problem.hydrants`.
-"""
+"""Finds each hydrant's worst fire in each step, by branch and bound over the times of the run."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
-from scenarios import effort
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.assembly import as_it_is
-from scenarios.conditions import Conditions, at_hours, at_times
 from scenarios.designs import Designs
-from scenarios.judging.fire_store import Arrays, kept
-from scenarios.long_work import checkpoint, duration, tell_watcher
+from scenarios.exporting.overrides import WIDE_OPEN_M
+from scenarios.judging.outbreaks import Outbreaks, Span
+from scenarios.long_work import checkpoint, tell_watcher
 from scenarios.problem import Problem
-from scenarios.simulation.physics import physics_breaches, regulators
-from scenarios.simulation.record import Record
-from scenarios.simulation.steady_state import Simulator
-from scenarios.times import DAY_S, HOUR_S, period_s, steps_in_force
+from scenarios.simulation.draws import Drawer, Draws
+
+DrawerKind = Callable[[Problem], Drawer]
 
 # EPANET forces 0.1 L/s through a closed link or a flow-control valve at about this pressure.
 UNDELIVERED_M = -1e5
-_SAME_DEMAND = 1e-9  # as a share of it
+_SAME_M = 5e-4  # an envelope this close to the worst fire found stands for it
 _CHUNK_LINKS = 100_000  # links times fires, between two checkpoints: a fraction of a second
-_TIMED_CHUNKS = 5
-_KEPT_FROM_S = 0.1  # quicker fires are not worth a file
 _SILENT_S = 1.0  # before progress is told
 
 
 @dataclass(frozen=True, eq=False)
 class Fires:
-    """One design's. A pressure means nothing where EPANET has not `converged`."""
+    """Arrays are [step, hydrant, ...], or [fire, ...]."""
 
-    conditions: Conditions  # [state]: before any fire
-    lowest_m: Floats  # of the hydrant and the junctions with demand
+    lowest_m: Floats  # of the hydrant and the junctions with demand; inf if none was tried
     junction: Ints  # which has that pressure
-    at_hydrant_m: Floats
+    state: Ints  # among those that occur
     converged: Bools
-    broken: Bools  # [state, hydrant, suspect], as `physics.broken_physics` has them
-    pressure_m: Floats  # [node]: its lowest in any fire that `has_figures`
-    prv_flow_m3_s: Floats  # [state, hydrant, PRV], and the next
-    prv_drop_m: Floats
+    broken: Bools  # [..., suspect], as `physics.broken_physics` has them
+    opened: Bools  # [..., PRV]: by its override
+
+    def __getitem__(self, rows: Bools | Ints) -> "Fires":
+        return Fires(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def __setitem__(self, place: object, others: "Fires") -> None:
+        for each in fields(self):
+            getattr(self, each.name)[place] = getattr(others, each.name)
 
     @property
     def has_figures(self) -> Bools:
-        return self.converged & (self.lowest_m >= UNDELIVERED_M)
+        return self.converged & (self.lowest_m >= UNDELIVERED_M) & np.isfinite(self.lowest_m)
 
 
-def fire_times(problem: Problem) -> dict[int, int]:
-    """By step, the time of the run at which its fires are held.
+class FireSolver:
+    """One design's fires. Use in a `with` block. Hydrants are positions in `Problem.hydrants`."""
 
-    With a schedule it is the first time of highest total demand while the step's settings are in
-    force. A step that the run never reaches has no fires.
-    """
-    if not problem.is_scheduled:
-        return {step: hour * HOUR_S for step, hour in enumerate(problem.hours)}
-    network, end_s = problem.original, period_s(problem)
-    demands = network.demands
-    firsts = (np.array(problem.hours) * HOUR_S - network.start_clock_s) % DAY_S
-    changes = [np.arange(first, end_s + 1, DAY_S) for first in firsts]
-    changes.append(np.arange(-demands.start_s % demands.step_s, end_s + 1, demands.step_s))
-    times = np.unique(np.concatenate([[0], *changes]))
-    total, steps = demands.total(times), steps_in_force(problem, times)
-    peaks = {}
-    for step in np.unique(steps).tolist():
-        highest = total[steps == step].max()
-        is_peak = (steps == step) & (total >= highest - _SAME_DEMAND * abs(highest))
-        peaks[step] = int(times[is_peak.argmax()])
-    return peaks
+    def __init__(
+        self, problem: Problem, design: Designs, outbreaks: Outbreaks, kind: DrawerKind
+    ) -> None:
+        self.problem, self.outbreaks, states = problem, outbreaks, outbreaks.states
+        self._design = states.spread(design)
+        self._drawer = kind(states.steady) if len(states) else None
+        self._started, self.solved = time.monotonic(), 0
 
+    def __enter__(self) -> Self:
+        return self
 
-def fire_count(problem: Problem) -> int:
-    return len(fire_times(problem)) * len(problem.hydrants)
+    def __exit__(self, *_: object) -> None:
+        if self._drawer:
+            self._drawer.close()
 
+    def worst(self, flow_m3_s: Floats, enough_m: Floats, excused: Bools | None) -> Fires:
+        """Inputs are [step, hydrant]. Where `enough_m` is -inf, no fire is tried.
 
-def fire_cost_s(problem: Problem) -> float:
-    """About how long one design's fires take."""
-    if not problem.has_fires:
-        return 0.0
-    return effort.fires_s(len(problem.network.links), fire_count(problem))
+        A hydrant that keeps `enough_m` may be given a lower pressure than its true worst, but never
+        a higher one. A state that is unconverged, or broken and not `excused`[hydrant, suspect], is
+        the worst. With no `excused`, `broken` has all that were seen, and none counts.
+        """
+        shape, prvs = enough_m.shape, len(self.problem.prvs)
+        suspects = self.light(0, np.arange(0), np.empty(0)).broken.shape[1] if self._drawer else 0
+        found = Fires(
+            lowest_m=np.full(shape, np.inf),
+            junction=np.zeros(shape, dtype=np.int64),
+            state=np.zeros(shape, dtype=np.int64),
+            converged=np.ones(shape, dtype=bool),
+            broken=np.zeros((*shape, suspects), dtype=bool),
+            opened=np.zeros((*shape, prvs), dtype=bool),
+        )
+        seen, rank = found.broken.copy(), np.full(shape, np.inf)  # rank: -inf if it is not sound
+        incumbent_m = rank.copy()
 
+        def visit(span: Span, hydrants: Ints) -> None:
+            if not len(hydrants):
+                return
+            step, flow = span.step, flow_m3_s[span.step, hydrants]
+            fires = self.light(span.hardest, hydrants, flow)
+            fires.state[:] = span.example
+            seen[step, hydrants] |= fires.broken
+            value_m = np.where(_is_sound(fires, hydrants, excused), fires.lowest_m, -np.inf)
+            if span.halves:
+                value_m = np.minimum(value_m, self._if_fewer_open(span, hydrants, flow, fires))
+                fires.lowest_m[:] = value_m
+            else:
+                incumbent_m[step, hydrants] = np.minimum(incumbent_m[step, hydrants], value_m)
+            stands = np.full(len(hydrants), not span.halves)
+            for half in span.halves:
+                wanted_m = np.minimum(enough_m[step], incumbent_m[step] - _SAME_M)[hydrants]
+                stands |= value_m >= wanted_m
+                visit(half, hydrants[~stands])
+            worse = stands & (value_m < rank[step, hydrants])
+            found[step, hydrants[worse]], rank[step, hydrants[worse]] = fires[worse], value_m[worse]
 
-def timed_fires_s(problem: Problem) -> float:
-    """How long one design's fires take on this machine now, from a sample of today's."""
-    if not problem.has_fires:
-        return 0.0
-    today, hydrants = as_it_is(problem), problem.hydrants
-    sample = hydrants[:: 1 + len(hydrants) // (_TIMED_CHUNKS * _chunk_size(problem))]
-    nothing, each_s = Designs.blank(today, 1), []
-    with Simulator(today) as simulator:
-        for nodes in np.array_split(sample, min(_TIMED_CHUNKS, len(sample))):
-            started = time.perf_counter()
-            simulator.simulate_draws(nothing, 0, nodes, np.full(len(nodes), problem.fire_flow_m3_s))
-            each_s.append((time.perf_counter() - started) / len(nodes))
-    return float(np.median(each_s)) * fire_count(problem)
+        for span in self.outbreaks.spans:
+            visit(span, np.flatnonzero(enough_m[span.step] > -np.inf))
+        return replace(found, broken=seen) if excused is None else found
 
+    def light(self, state: int, hydrants: Ints, flow_m3_s: Floats) -> Fires:
+        """A fire at each, once the overrides have acted. Where they hunt, the lowest pressure."""
+        trigger = self.outbreaks.trigger_m3_s
+        fires, flow = self._draw(
+            state, hydrants, flow_m3_s, np.zeros((len(hydrants), len(trigger)), bool)
+        )
+        lowest_m = np.full(len(hydrants), np.inf)
+        for _ in range(2 + np.isfinite(trigger).sum()):
+            moves = fires.converged & np.any((flow >= trigger) != fires.opened, axis=1)
+            if not moves.any():
+                return fires
+            opened = flow[moves] >= trigger
+            fires[moves], flow[moves] = self._draw(state, hydrants[moves], flow_m3_s[moves], opened)
+            lowest_m = np.minimum(lowest_m, fires.lowest_m)
+        fires.lowest_m[moves] = lowest_m[moves]
+        return fires
 
-def solve_fires(problem: Problem, design: Designs, record: Record | None) -> Fires:
-    """`record` is the design's own run, whose tank levels and link states are held.
+    def draws(self, state: int, hydrants: Ints, flow_m3_s: Floats, opened: Bools) -> Draws:
+        """With the PRVs `opened`[PRV] set wide open."""
+        assert self._drawer
+        checkpoint()
+        self.solved += len(hydrants)
+        if time.monotonic() - self._started > _SILENT_S:
+            tell_watcher(
+                f"{self.solved:,} fires solved, at {len(self.problem.hydrants):,} hydrants"
+            )
+        setting_m = np.where(opened[:, None], WIDE_OPEN_M, self._design.setting_m)
+        design = replace(self._design, setting_m=setting_m)
+        return self._drawer.draw(design, state, self.problem.hydrants[hydrants], flow_m3_s)
 
-    A case with `hours` needs none, as it holds today's.
-    """
-    times_s = list(fire_times(problem).values())
-    if not problem.is_scheduled:
-        conditions = at_hours(problem)
-    elif record is None:
-        raise ValueError("fires over a whole period need the design's run")
-    else:
-        conditions = at_times(problem, record, times_s)
-    held, design = conditions.steady, conditions.spread(design)
+    def batches(self, opened: Bools) -> list[Ints]:
+        """Rows of [fire, PRV] that are alike, few enough for one call of `draws`."""
+        size = 1 + _CHUNK_LINKS // len(self.problem.network.links)
+        kinds = np.unique(opened, axis=0, return_inverse=True)[1].ravel() if opened.any() else None
+        groups = [np.arange(len(opened))]
+        if kinds is not None:
+            groups = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+        return [rows[at : at + size] for rows in groups for at in range(0, len(rows) or 1, size)]
 
-    def solve() -> Arrays:
-        fires = _solve_each(conditions, design)
-        return {name: values for name, values in vars(fires).items() if name != "conditions"}
+    def _draw(
+        self, state: int, hydrants: Ints, flow_m3_s: Floats, opened: Bools
+    ) -> tuple[Fires, Floats]:
+        """And the flows in the PRVs. `opened` is [fire, PRV]."""
+        batches = self.batches(opened)
+        parts = []
+        for rows in batches:
+            part = self.draws(state, hydrants[rows], flow_m3_s[rows], np.any(opened[rows], axis=0))
+            parts.append(
+                (part.lowest_m, part.junction, part.converged, part.broken, part.prv_flow_m3_s)
+            )
+        back = np.argsort(np.concatenate(batches))
+        lowest_m, junction, converged, broken, flow = (
+            np.concatenate(each)[back] for each in zip(*parts, strict=True)
+        )
+        return Fires(lowest_m, junction, np.full(len(back), state), converged, broken, opened), flow
 
-    if fire_cost_s(problem) < _KEPT_FROM_S:
-        return Fires(conditions, **solve())
-    network = held.network
-    states = network.demand_m3_s, network.source_head_m, network.closed, network.setting
-    key = [problem.case.model_dump_json().encode(), problem.network_bytes]
-    key += [values.tobytes() for values in (design.to_rows(), *states)]
-    return Fires(conditions, **kept(key, solve))
+    def _if_fewer_open(self, span: Span, hydrants: Ints, flow_m3_s: Floats, fires: Fires) -> Floats:
+        """An override that acts in a span's hardest state may not in an easier one.
 
-
-def _chunk_size(problem: Problem) -> int:
-    return 1 + _CHUNK_LINKS // len(problem.network.links)
-
-
-def _solve_each(conditions: Conditions, design: Designs) -> Fires:
-    problem, held = conditions.problem, conditions.steady
-    hydrants, network = problem.hydrants, problem.network
-    shape = len(conditions), len(hydrants)
-    fires = Fires(
-        conditions=conditions,
-        lowest_m=np.zeros(shape),
-        junction=np.empty(shape, dtype=np.int64),
-        at_hydrant_m=np.empty(shape),
-        converged=np.zeros(shape, dtype=bool),
-        broken=np.empty((*shape, len(regulators(network)) + 2 * len(network.tanks)), dtype=bool),
-        pressure_m=np.full(len(network.nodes), np.inf),
-        prv_flow_m3_s=np.empty((*shape, len(problem.prvs))),
-        prv_drop_m=np.empty((*shape, len(problem.prvs))),
-    )
-    prvs = [prv.link for prv in problem.prvs]
-    inlets, outlets = network.start[prvs], network.end[prvs]
-    size, count, cost_s = _chunk_size(problem), fires.lowest_m.size, fire_cost_s(problem)
-    started = time.monotonic()
-    with Simulator(held) as simulator:
-        for state in range(len(conditions)):
-            for first in range(0, len(hydrants), size):
-                done = state * len(hydrants) + first
-                checkpoint(needs_s=cost_s * (1 - done / count))
-                if done and (spent_s := time.monotonic() - started) > _SILENT_S:
-                    left = duration(spent_s * (count - done) / done)
-                    tell_watcher(f"fire {done:,} of {count:,}, about {left} to go")
-                part, nodes = (state, slice(first, first + size)), hydrants[first : first + size]
-                states = simulator.simulate_draws(
-                    design, state, nodes, np.full(len(nodes), problem.fire_flow_m3_s)
+        Returns a bound on the pressure if so: inf where the same act at both ends, and -inf where
+        more than one differs.
+        """
+        bound_m, rows = np.full(len(hydrants), np.inf), np.flatnonzero(fires.opened.any(axis=1))
+        if len(rows):
+            easy = self.light(span.easiest, hydrants[rows], flow_m3_s[rows])
+            differ = np.where(easy.converged, (easy.opened != fires.opened[rows]).sum(axis=1), 2)
+            bound_m[rows[differ > 1]] = -np.inf
+            if len(one := rows[differ == 1]):
+                again, _ = self._draw(
+                    span.hardest, hydrants[one], flow_m3_s[one], easy.opened[differ == 1]
                 )
-                pressure, rows = states.head_m - network.elevation_m, np.arange(len(nodes))
-                limited = np.where(problem.served, pressure, np.inf)
-                limited[rows, nodes] = fires.at_hydrant_m[part] = pressure[rows, nodes]
-                fires.lowest_m[part], fires.junction[part] = limited.min(1), limited.argmin(1)
-                fires.converged[part] = states.converged & np.isfinite(pressure).all(1)
-                fires.broken[part] = physics_breaches(held, design, state, states)
-                fires.prv_flow_m3_s[part] = states.flow_m3_s[:, prvs]
-                fires.prv_drop_m[part] = states.head_m[:, inlets] - states.head_m[:, outlets]
-                lowest = pressure[fires.has_figures[part]].min(axis=0, initial=np.inf)
-                np.minimum(fires.pressure_m, lowest, out=fires.pressure_m)
-    return fires
+                bound_m[one] = np.where(again.converged, again.lowest_m, -np.inf)
+        return bound_m
+
+
+def _is_sound(fires: Fires, hydrants: Ints, excused: Bools | None) -> Bools:
+    if excused is None or not fires.broken.size:
+        return fires.converged
+    return fires.converged & ~np.any(fires.broken & ~excused[hydrants], axis=1)

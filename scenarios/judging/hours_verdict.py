@@ -1,17 +1,26 @@
 """The verdict on one design in a case with `hours`: a steady state for each."""
 
+from functools import partial
+
 import numpy as np
 
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.conditions import at_hours
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging import breaches
-from scenarios.judging.verdict import Verdict
+from scenarios.judging.verdict import Course, Verdict
 from scenarios.judging.verdicts import combine_steps
+from scenarios.limits import MIN_PRESSURE
 from scenarios.problem import Problem
-from scenarios.simulation.connectivity import cut_off_junctions, trapped_junctions
+from scenarios.simulation.connectivity import (
+    CUT_OFF_PRESSURE_M,
+    cut_off_junctions,
+    trapped_junctions,
+)
 from scenarios.simulation.physics import describe_breach, physics_breaches
 from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator, States
-from scenarios.simulation.worst import state_values, worst_in
+from scenarios.simulation.worst import excesses, state_values, worst_in
 from scenarios.times import HOUR_S, run_hour, step_label
 
 
@@ -26,17 +35,29 @@ def judge_hours(problem: Problem, design: Designs) -> Verdict:
     def when(time_s: int) -> str:
         return run_hour(problem.original, time_s // HOUR_S)
 
+    time_s, prvs = np.array(problem.hours) * HOUR_S, [prv.link for prv in problem.prvs]
+    forced = (values[MIN_PRESSURE] < CUT_OFF_PRESSURE_M) & problem.counted
+    course = Course(
+        time_s=time_s,
+        step=np.arange(problem.step_count),
+        sound=sound,
+        excess=excesses(problem, values),
+        prv_flow_m3_s=np.vstack([state.flow_m3_s[:, prvs] for state in states]),
+        conditions=partial(at_hours, problem),
+        cut_off=forced.any(axis=0) | _cut_off(problem, design, head_m, np.flatnonzero(~sound)),
+        fault="" if sound.all() else _unsound(problem, design, states),
+    )
     faults = (
         broken_rules(problem, design)[0],
-        "" if sound.all() else _unsound(problem, design, states),
+        course.fault,
         *(breaches.describe_worst(problem, each, when) for each in worst),
     )
     return Verdict(
         azp_m=float(scores.azp_m[0]),
         resilience=float(scores.resilience[0]),
-        is_sound=bool(sound.all()),
+        course=course,
         worst={each.limit: each for each in worst},
-        deficit_m=np.where(sound, [each.excess[0, 0] for each in steps], 0.0),
+        deficit_m=course.deficit_m(problem.step_count),
         faults=tuple(filter(None, faults)),
     )
 
@@ -44,6 +65,14 @@ def judge_hours(problem: Problem, design: Designs) -> Verdict:
 def solve_hours(problem: Problem, design: Designs) -> list[States]:
     with Simulator(problem) as simulator:
         return [simulator.simulate(design, step) for step in range(problem.step_count)]
+
+
+def _cut_off(problem: Problem, design: Designs, head_m: Floats, steps: Ints) -> Bools:
+    found = np.zeros(len(problem.network.nodes), dtype=bool)
+    for step in steps.tolist():
+        found |= cut_off_junctions(problem, design, step)[0]
+        found |= trapped_junctions(problem, head_m[step], step)
+    return found
 
 
 def _unsound(problem: Problem, design: Designs, states: list[States]) -> str:

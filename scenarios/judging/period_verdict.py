@@ -11,10 +11,11 @@ import numpy as np
 
 from scenarios import effort
 from scenarios.assembly import as_it_is
+from scenarios.conditions import at_times
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.breaches import describe_fault, describe_worst
 from scenarios.judging.tanks import judge_tanks
-from scenarios.judging.verdict import Verdict
+from scenarios.judging.verdict import Course, Verdict
 from scenarios.problem import Problem
 from scenarios.quantities import units_override
 from scenarios.simulation.extended_period import record_run, todays_record
@@ -56,16 +57,25 @@ def _verdict(problem: Problem, record: Record, broken_rule: str) -> PeriodVerdic
     series, today = record.series, todays_record(problem)
     tanks, tank_faults = judge_tanks(problem, record)
     asked, excused = list(record.worst.values()), 0
-    deficit_m = np.zeros(problem.step_count)
+    steps = np.zeros_like(series.time_s)
     if problem.is_scheduled:
-        steps = steps_in_force(problem, series.time_s[series.sound])
-        np.maximum.at(deficit_m, steps, -series.margin_m[series.sound])
+        steps = steps_in_force(problem, series.time_s)
     else:
         asked = [_no_worse_than(today.worst[limit], own) for limit, own in record.worst.items()]
         excused = int(np.count_nonzero(~today.series.sound))
+    course = Course(
+        time_s=series.time_s,
+        step=steps,
+        sound=series.sound,
+        excess=series.excess,
+        prv_flow_m3_s=series.prv_flow_m3_s,
+        conditions=lambda states: at_times(problem, record, series.time_s[list(states)]),
+        cut_off=record.cut_off,
+        fault=describe_fault(problem, record),
+    )
     faults = (
         broken_rule,
-        describe_fault(problem, record) if np.count_nonzero(~series.sound) > excused else "",
+        course.fault if np.count_nonzero(~series.sound) > excused else "",
         *(describe_worst(problem, each, partial(clock_time, problem.network)) for each in asked),
         *tank_faults,
     )
@@ -76,9 +86,9 @@ def _verdict(problem: Problem, record: Record, broken_rule: str) -> PeriodVerdic
     return PeriodVerdict(
         azp_m=series.mean(series.azp_m),
         resilience=float(resilience),
-        is_sound=bool(series.sound.all()),
+        course=course,
         worst={each.limit: each for each in (*record.worst.values(), tanks)},
-        deficit_m=deficit_m,
+        deficit_m=course.deficit_m(problem.step_count),
         faults=tuple(filter(None, faults)),
         record=record,
         leakage=series.mean(series.leakage),

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.contingencies import ordinary
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
-from scenarios.judging.fire_limit import judge_fires
+from scenarios.judging.contingency_limit import outcome_in
+from scenarios.judging.hydrants import prv_duties
 from scenarios.judging.period_verdict import judge_period
 from scenarios.judging.referee import judge
 from scenarios.judging.tanks import emptied_in_a_week
@@ -22,7 +24,6 @@ from scenarios.judging.verdicts import Verdicts
 from scenarios.network import FLOW_TOLERANCE_M3_S
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run
-from scenarios.simulation.record import Record
 from scenarios.simulation.steady_state import Simulator, ValveState, valve_states
 from scenarios.times import period_s, steps_in_force
 
@@ -91,7 +92,7 @@ def tidy_fully(problem: Problem, design: Designs, tests: Sequence[Test] = ()) ->
     # A PRV that stands by may make another work needless, so settings and works take turns.
     seen = [design]
     while True:
-        before = judge(_without_fires(problem), design)
+        before = judge(ordinary(problem), design)
         changes = (*_less_one_work(problem, design).values(), *_resettings(problem, design))
         fresh = (each for each in changes if all(differ(each, old)[0] for old in seen))
         better = next((each for each in fresh if will_do(each, before)), None)
@@ -102,7 +103,7 @@ def tidy_fully(problem: Problem, design: Designs, tests: Sequence[Test] = ()) ->
 
 def idle_works(problem: Problem, design: Designs) -> list[str]:
     """The IDs of the works of which any one can be taken out without a `MATERIAL` loss."""
-    will_do, before = _as_good_as(problem, design, ()), judge(_without_fires(problem), design)
+    will_do, before = _as_good_as(problem, design, ()), judge(ordinary(problem), design)
     return [name for name, less in _less_one_work(problem, design).items() if will_do(less, before)]
 
 
@@ -111,34 +112,41 @@ def _as_good_as(
 ) -> Callable[[Designs, Verdicts], bool]:
     lasts: Test = partial(_lasts, problem)
     passed = [test for test in (lasts, *tests) if test(design)]
-    calm = _without_fires(problem)
+    calm = ordinary(problem)
 
     def will_do(tried: Designs, before: Verdicts) -> bool:
         """The costly checks come last."""
         return bool(
             MATERIAL.admits(judge(calm, tried), before.azp_m, before.resilience)[0]
             and all(test(tried) for test in passed)
-            and (not problem.has_fires or judge(problem, tried).feasible[0])
+            and (not problem.has_events or judge(problem, tried).feasible[0])
         )
 
     return will_do
 
 
 def closures(problem: Problem, design: Designs) -> Bools:
-    """[PRV]: new, shut at every time that is judged, and needed by no fire."""
+    """[PRV]: new, shut at every time that is judged, and needed by no fire or contingency."""
     duty = _duty(problem, design)
     passes = (duty.regulates | np.isfinite(duty.highest_open_m))[0].any(axis=1)
     shut = design.installed[0] & ~passes & problem.is_new_prv
     kept_shut = design[0]
-    for prv in np.flatnonzero(shut & problem.has_fires):
+    for prv in np.flatnonzero(shut & problem.has_events):
         tried = kept_shut[0]
         tried.setting_m[0, prv] = problem.prvs[prv].setting_m[0]
-        fires = judge_fires(problem, tried, _record(problem, tried))
-        shut[prv] = (
-            not fires.fault and fires.fires.prv_flow_m3_s[:, :, prv].max() <= FLOW_TOLERANCE_M3_S
-        )
+        shut[prv] = not problem.has_override[prv] and _stays_shut(problem, tried, int(prv))
         kept_shut = tried if shut[prv] else kept_shut
     return shut
+
+
+def _stays_shut(problem: Problem, design: Designs, prv: int) -> bool:
+    """And the design is feasible, in every contingency and each hydrant's fire at the peak."""
+    courses = (outcome_in(problem, design, x).verdict.course for x in problem.case.conditions)
+    flows = [course.prv_flow_m3_s[course.sound, prv] for course in courses]
+    if problem.has_fires:
+        flows.append(prv_duties(problem, design).flow_m3_s[:, prv])
+    is_dry = np.concatenate(flows).max(initial=0.0) <= FLOW_TOLERANCE_M3_S
+    return bool(is_dry and judge(problem, design).feasible[0])
 
 
 def differ(first: Designs, second: Designs) -> Bools:
@@ -231,15 +239,6 @@ def _solved_valves(
 
 def _removable(problem: Problem) -> Bools:
     return np.array([prv.is_new and prv.optional for prv in problem.prvs], dtype=bool)
-
-
-def _record(problem: Problem, design: Designs) -> Record | None:
-    return record_run(problem, design) if problem.is_scheduled else None
-
-
-def _without_fires(problem: Problem) -> Problem:
-    """Fires count in no objective, and cost most."""
-    return replace(problem, case=problem.case.model_copy(update={"fire": None}))
 
 
 def _lasts(problem: Problem, design: Designs) -> bool:

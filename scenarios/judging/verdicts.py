@@ -1,15 +1,14 @@
 """The verdicts on a batch of designs, as the columns of a table."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.fire_limit import FireVerdict
 from scenarios.judging.verdict import Verdict
-from scenarios.limits import FIRE_PRESSURE, Limit
+from scenarios.limits import Limit
 from scenarios.problem import Problem
 from scenarios.simulation.scoring import StepScores
 
@@ -52,18 +51,11 @@ class Verdicts:
             tuple(each for part in parts for each in part.reason),
         )
 
-    def with_fires(self, fires: Iterable[FireVerdict | None]) -> "Verdicts":
-        """`fires` has an item for each design: None for one that is not sound even without."""
-        found = [(each.worst.largest, each.fault) if each else (np.nan, "") for each in fires]
-        excess = self.excess | {FIRE_PRESSURE: np.array([size for size, _ in found], dtype=float)}
-        reason = tuple(own or fault for own, (_, fault) in zip(self.reason, found, strict=True))
-        return replace(self, excess=excess, reason=reason)
-
 
 def combine_steps(
     problem: Problem, designs: Designs, steps: Sequence[StepScores], *, generalised: bool = False
 ) -> Verdicts:
-    """The verdicts before any fire."""
+    """For a case of held hours alone."""
     converged = np.all([step.converged for step in steps], axis=0)
     connected = np.all([step.connected for step in steps], axis=0)
     sound = np.all([step.sound for step in steps], axis=0)

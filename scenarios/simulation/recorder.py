@@ -81,7 +81,7 @@ class Recorder:
             leakage=leakage_index(problem, head),
             demand_m3_s=drawn.sum(axis=1),
             emitted_m3_s=emitter_flow_m3_s(problem, head),
-            lowest_pressure_m=pressure[:, self._served].min(axis=1),
+            lowest_pressure_m=pressure[:, self._served].min(axis=1, initial=np.inf),
             excess=excesses(problem, values),
             source_head_m=head[:, network.sources],
             tank_outflow_m3_s=network.tank_outflow(flow[:, network.tank_links]),

@@ -33,6 +33,7 @@ _ROUGH_BY_HEAD = {**_FIRST, Option.ACCURACY: 1e-2, Option.HEAD_ERROR: 1e-4}
 _FURTHER_SOLVES, _HEAD_DRIFT_M = 5, 1e-4
 # A design has hundreds of fires. They begin with the test on head loss, which does not stall.
 _DRAWING = {**_ONWARD, Option.ACCURACY: 1e-4, Option.TRIALS: 60}
+_PINHOLE_MM = 0.3  # passes about as little as a closed link
 
 
 class ValveState(IntEnum):
@@ -260,6 +261,10 @@ class Simulator:
         if self._states.get(link) == state:
             return
         self._states[link] = state
+        if (own := self.problem.network.links[link]).kind == LinkKind.CHECK_VALVE:
+            size_mm = 1000 * own.diameter_m if is_open else _PINHOLE_MM  # EPANET cannot close one
+            self._project.set_link(link, LinkValue.DIAMETER, size_mm)
+            return
         self._project.set_link(link, LinkValue.INITIAL_STATUS, float(is_open))
         if is_open and setting < 0:
             self._must_reopen = True  # only EPANET's parser takes a negative setting

@@ -16,7 +16,7 @@ Found = TypeVar("Found")
 class _Today:
     """All that today's network and its limits depend on."""
 
-    key: tuple[str, bytes]
+    key: tuple[object, ...]
     problem: Problem = field(compare=False)
 
 
@@ -25,13 +25,15 @@ def once_for_today(
 ) -> Callable[Concatenate[Problem, More], Found]:
     """Problems that differ only in their candidates share one result, in each process."""
 
-    @lru_cache(maxsize=4)
+    @lru_cache(maxsize=32)
     def remembered(today: _Today, /, *more: More.args, **named: More.kwargs) -> Found:
         return find(today.problem, *more, **named)
 
     @wraps(find)
     def shared(problem: Problem, /, *more: More.args, **named: More.kwargs) -> Found:
-        key = unchanged_case(problem.case).model_dump_json(), problem.network_bytes
+        least_m = problem.min_pressure_m[: len(problem.original.nodes)].tobytes()
+        case = unchanged_case(problem.case).model_dump_json()
+        key = case, problem.network_bytes, problem.contingency, least_m
         return remembered(_Today(key, problem), *more, **named)  # type: ignore[arg-type]
 
     return shared

@@ -1,8 +1,10 @@
 """The table of violations: under one limit, each place's worst value and when it has it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.designs import Designs
@@ -21,6 +23,7 @@ class Worst:
     value: Floats
     bound: Floats
     time_s: Ints
+    cause: NDArray[Any] | None = None  # the name of the contingency, where there is one
 
     @property
     def excess(self) -> Floats:

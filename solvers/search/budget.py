@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.judging.fires import fire_cost_s
+from scenarios import effort
+from scenarios.judging.fire_day import fire_cost_s, fire_count
 from scenarios.judging.period_verdict import run_cost_s
 from scenarios.judging.referee import verdict_cost_s
 from scenarios.judging.tanks import needs_a_week
@@ -17,21 +18,23 @@ from solvers.search.trials import Trials
 
 # By default a run has this long, the time of so many verifications, and this much for each link.
 _LEAST_S, _DEFAULT_RUNS, _LINK_S, _MOST_S = 30.0, 100, 0.01, 120.0
-_MOST_FOR_FIRES = 0.5  # of that time without them
 _RUN_SHARE = 0.25  # of a budget of evaluations, at most
 _EVALUATIONS_A_RUN = 50  # which a larger budget gives the searches for each verification
 _LEAST_RUNS = 60
 _JUDGING_S, _REPORTED = 10.0, (60, 1000)  # the referee runs every reported design again
+_SLOW_JUDGING_S, _FEWEST_REPORTED = 120.0, 12
 
 
 def trial_cost_s(problem: Problem, runs_a_week: bool = True) -> float:
     runs_a_week &= needs_a_week(problem)
     week_s = run_cost_s(problem) * WEEK_S / period_s(problem) if runs_a_week else 0.0
-    return verdict_cost_s(problem) + week_s
+    fires_s = effort.engine_fires_s(len(problem.network.links), fire_count(problem))
+    return verdict_cost_s(problem) + week_s + (fires_s - fire_cost_s(problem)) * problem.has_fires
 
 
 def reported_count(problem: Problem) -> int:
-    return int(np.clip(_JUDGING_S / verdict_cost_s(problem), *_REPORTED))
+    count = np.clip(_JUDGING_S / verdict_cost_s(problem), *_REPORTED)
+    return int(np.clip(_SLOW_JUDGING_S / verdict_cost_s(problem), _FEWEST_REPORTED, count))
 
 
 class Allowance(NamedTuple):
@@ -45,8 +48,7 @@ def allowance(problem: Problem, context: Context) -> Allowance:
     """That of a solver."""
     cost_s = trial_cost_s(problem)
     default_s = _LEAST_S + _DEFAULT_RUNS * cost_s + _LINK_S * len(problem.network.links)
-    fires_s = _DEFAULT_RUNS * fire_cost_s(problem)
-    default_s = min(default_s, (default_s - fires_s) * (1 + _MOST_FOR_FIRES), _MOST_S)
+    default_s = min(default_s, _MOST_S)
     if (evaluations := context.evaluations) is None:
         return Allowance(
             context.time_limit_s or problem.case.run.time_limit_s or default_s, math.inf

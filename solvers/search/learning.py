@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.conditions import Condition, Conditions
+from scenarios.conditions import Condition, Conditions, typical
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
-from solvers.search.surrogate import Surrogate, surrogate_for
+from solvers.search.surrogate import Surrogate
 from solvers.search.trials import Trial
 
-_NEW_STATES = 4  # at a time; more where there are more steps
+_NEW_STATES = 8  # at a time; more where there are more steps
 # A smaller deficit comes from EPANET's own accuracy or a slight drift, and gets no state.
 _SLIGHT_M, _MOST_SAFETY_M = 0.01, 0.03
 # At first a tank may give this share more of its mean flow, and this share of the whole demand.
@@ -36,7 +36,7 @@ class Learner:
 
     def move_to(self, problem: Problem) -> None:
         """Go on with other candidates on the same network."""
-        self.surrogate = replace(self.surrogate, problem=surrogate_for(problem).problem)
+        self.surrogate = replace(self.surrogate, problem=typical(problem).problem)
 
     def learn(self, trials: Sequence[Trial], references: Designs) -> bool:
         """Returns whether the surrogate has changed enough to search it again.

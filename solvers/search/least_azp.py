@@ -49,7 +49,7 @@ def search_counts(problem: Problem, known: Designs, context: Context, work_s: fl
 
 
 class LeastAzp:
-    lasts_a_week = False
+    lasts_a_week, is_compiled = False, True
 
     def __init__(
         self,

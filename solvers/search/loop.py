@@ -34,6 +34,7 @@ class Objective(Protocol):
 
     shares: tuple[float, ...]  # of its work, for each round of exploring
     lasts_a_week: bool  # whether its designs should keep their tanks that long
+    is_compiled: bool  # whether it may use the compiled engine
 
     def explore(self, search: "Search", share: float) -> list[Designs]:
         """Search `search.surrogate`, or glance at it for a share of 0. Returns what to verify."""
@@ -55,7 +56,9 @@ class Search:
         """A `learner` brings what an earlier search of the network has learnt."""
         self.problem, self.context, self.clock = problem, context, clock
         self.random = np.random.default_rng(context.seed % 2**64)
-        self.trials = Trials(problem, context.workers, objective.lasts_a_week)
+        self.trials = Trials(
+            problem, context.workers, objective.lasts_a_week, objective.is_compiled
+        )
         self.budget = Budget(context, clock, self.trials, allowance)
         self.learner = learner or Learner(surrogate_for(problem))
         self.today, self.stage = nearest_to_today(problem), "starting"

@@ -14,11 +14,12 @@ import numpy as np
 
 from scenarios.designs import Designs
 from scenarios.judging.consequences import nearest_to_today
+from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.tanks import needs_a_week
 from scenarios.long_work import Stopped
 from scenarios.problem import Problem
-from scenarios.wording import counted
+from scenarios.wording import counted, listed
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
 from solvers.search.budget import allowance, reported_count
@@ -79,7 +80,7 @@ class ParetoFront:
 
     def __init__(self, problem: Problem, explorer: Explorer, engine: Engine) -> None:
         self._problem, self._explorer, self._descend = problem, explorer, partial(descend, engine)
-        self._found = joined(problem, [])
+        self._found, self.is_compiled = joined(problem, []), engine == "compiled"
         self._notes: dict[str, None] = {}
         self._history: list[Snapshot] = []
 
@@ -130,6 +131,7 @@ class ParetoFront:
             f"It searched {counted(len(surrogate), 'steady state')}{fires}, and ran "
             f"{counted(len(trials), 'design')} against {_what_is_verified(self._problem)}. "
             "Its claims are the figures of those runs.",
+            *contingency_notes(self._problem),
             *fire_notes(self._problem),
         ]
         if len(trials) and not len(front.designs):
@@ -198,4 +200,4 @@ class ParetoFront:
 
 def _what_is_verified(problem: Problem) -> str:
     parts = ["the whole period"] * problem.is_scheduled + ["every fire"] * problem.has_fires
-    return " and ".join(parts)
+    return listed(parts + ["every condition"] * bool(problem.case.conditions))

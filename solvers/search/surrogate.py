@@ -3,13 +3,17 @@
 Nothing that is reported rests on it. It only says which designs are worth verifying.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.conditions import Condition, Conditions, typical
+from scenarios.judging.contingency_limit import limited
+from scenarios.judging.fire_day import maximum_day
+from scenarios.judging.operation import todays_operation
 from scenarios.problem import Problem
 
 
@@ -37,7 +41,20 @@ class Surrogate(Conditions):
 
 
 def surrogate_for(problem: Problem) -> Surrogate:
-    """It has no fires yet, and lets tanks give any amount."""
+    """It has each contingency's hardest states today, but no fire. Tanks may give any amount."""
     conditions = typical(problem)
+    for entry in problem.case.conditions:
+        conditions = conditions.adding(_hard_states(limited(problem, entry)))
+    if problem.has_override.any() and (day := maximum_day(problem)):  # which sets the triggers
+        free_m = np.full(len(problem.original.nodes), -np.inf)
+        states = _hard_states(limited(problem, day))
+        conditions = conditions.adding(replace(each, floor_m=free_m) for each in states)
     any_outflow = np.full(len(problem.original.tanks), np.inf)
     return Surrogate(conditions.problem, conditions.items, any_outflow)
+
+
+def _hard_states(problem: Problem) -> Iterable[Condition]:
+    """Each step's of highest demand, and of least margin."""
+    course = todays_operation(problem).course
+    demand = problem.original.demands.total(course.time_s)[:, None]
+    return replace(course, excess=np.hstack([course.excess, demand])).hardest(-np.inf)

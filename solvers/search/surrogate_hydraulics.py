@@ -4,6 +4,7 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
+from scenarios.exporting.overrides import WIDE_OPEN_M, triggers_m3_s
 from solvers.hydraulics.jobs import (
     AZP,
     COLD,
@@ -18,9 +19,11 @@ from solvers.hydraulics.jobs import (
     TERM_COUNT,
     StateHydraulics,
 )
+from solvers.search.drawers import TRIGGER_DOUBT
 from solvers.search.surrogate import Surrogate
 
-_BATCH = 64  # jobs at a time, where their flows must be kept to see what tanks give
+_OVERRIDE_ROUNDS = 2  # one override can bring on another
+_BATCH = 64  # jobs at a time, where their flows must be kept to be read
 
 
 class SurrogateHydraulics:
@@ -45,11 +48,17 @@ class SurrogateHydraulics:
         self._weight = surrogate.weight[self._states] * (self._mean > 0) * problem.step_count
         self._width = int(self._counts.max())
         self._watches_tanks = bool(np.isfinite(surrogate.tank_allowance_m3_s).any())
+        self._is_fire = np.array([each.hydrant is not None for each in surrogate])
+        self._overrides = np.flatnonzero(problem.has_override & self._is_fire.any())
+        # A job sees only its own step, so its highest flows are scaled to the peak of all.
+        demand = surrogate.steady.consumption_m3_s.sum(axis=1) * ~self._is_fire
+        self._to_peak = demand.max() / np.array([max(demand[each].max(), 1e-12) for each in states])
+        self._reads_flows = self._watches_tanks or len(self._overrides) > 0
         self.reserve(0)
 
     def reserve(self, slots: int) -> None:
         self._spare_slot = slots + 1
-        self._inner.reserve((slots + 1 + _BATCH * self._watches_tanks) * self._width)
+        self._inner.reserve((slots + 1 + _BATCH * self._reads_flows) * self._width)
 
     def close(self) -> None:
         self._inner.close()
@@ -58,7 +67,7 @@ class SurrogateHydraulics:
         if not len(jobs):
             self._inner.solve(designs, jobs, terms)  # which compiles it
             return
-        needs_slots = self._watches_tanks and (jobs[:, KEEP] == COLD).any()
+        needs_slots = self._reads_flows and (jobs[:, KEEP] == COLD).any()
         size = _BATCH if needs_slots else len(jobs)
         for first in range(0, len(jobs), size):
             batch = jobs[first : first + size].copy()
@@ -79,7 +88,12 @@ class SurrogateHydraulics:
             slot = jobs[job, column]
             inner[:, column] = np.where(slot == COLD, COLD, slot * self._width + rank)
         solved = np.empty((len(jobs), len(surrogate), TERM_COUNT))
-        self._inner.solve(self._held_rows(designs, jobs), inner, solved, rough=rough)
+        held = self._held(designs, jobs)
+        self._inner.solve(np.ascontiguousarray(held.to_rows()), inner, solved, rough=rough)
+        for _ in range(min(len(self._overrides), _OVERRIDE_ROUNDS)):
+            if not len(acting := self._open_overrides(held, inner, starts, jobs[:, STEP])):
+                break
+            self._inner.solve(np.ascontiguousarray(held.to_rows()), acting, solved, rough=rough)
         each = solved[job, inner[:, STEP]]
 
         terms = np.empty((len(jobs), TERM_COUNT))
@@ -96,9 +110,28 @@ class SurrogateHydraulics:
         terms[terms[:, OUTCOME] != SOLVED, :OUTCOME] = np.nan
         return terms
 
-    def _held_rows(self, designs: Floats, jobs: Ints) -> Floats:
+    def _open_overrides(self, held: Designs, inner: Ints, starts: Ints, steps: Ints) -> Ints:
+        """Set wide open each PRV whose flow in a fire is over its trigger. Returns those jobs."""
+        problem, prvs, (job, state) = (
+            self._surrogate.problem,
+            self._overrides,
+            inner[:, [ROW, STEP]].T,
+        )
+        flow = self._inner.flows(inner[:, KEEP], np.array([problem.prvs[at].link for at in prvs]))
+        is_fire = self._is_fire[state, None]
+        highest = np.maximum.reduceat(flow * ~is_fire, starts) * self._to_peak[steps, None]
+        acts = is_fire & (flow >= TRIGGER_DOUBT * triggers_m3_s(problem, highest)[job])
+        row, column = np.nonzero(
+            acts & (held.setting_m[job[:, None], prvs, state[:, None]] < WIDE_OPEN_M)
+        )
+        held.setting_m[job[row], prvs[column], state[row]] = WIDE_OPEN_M
+        acting = inner[np.unique(row)]
+        acting[:, RECALL] = acting[:, KEEP]
+        return acting
+
+    def _held(self, designs: Floats, jobs: Ints) -> Designs:
         """A design for each job, with its step's settings in every state."""
         batch = Designs.from_rows(self._surrogate.problem, designs[jobs[:, ROW]])
         settings = batch.setting_m[np.arange(len(jobs)), :, jobs[:, STEP], None]
         spread = np.repeat(settings, len(self._surrogate), axis=2)
-        return np.ascontiguousarray(Designs(batch.diameter_mm, batch.is_open, spread).to_rows())
+        return Designs(batch.diameter_mm, batch.is_open, spread)

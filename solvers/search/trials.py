@@ -6,22 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.conditions import Condition, Conditions, at_times
+from scenarios.conditions import Condition
 from scenarios.designs import Designs, broken_rules
-from scenarios.judging.period_verdict import PeriodVerdict, todays_period
+from scenarios.judging.period_verdict import todays_period
 from scenarios.judging.referee import verdict_on
 from scenarios.judging.tanks import emptied_in_a_week
 from scenarios.limits import TANK_LEVEL
 from scenarios.pareto import non_dominated
 from scenarios.problem import Problem
-from scenarios.simulation.record import Record
-from scenarios.times import steps_in_force
+from scenarios.simulation.draws import EpanetDrawer
 from solvers.contract import Front, Workers
 from solvers.search.archive import thin
+from solvers.search.drawers import quick_drawer
 
-# What we report keeps a little in hand, so that it also holds in another build of EPANET: most of
-# the referee's tolerance on the limits, and this share of each tank's margin.
-_LIMIT_SLACK, _TANK_SPARE = 2e-4, 0.02
+_TANK_SPARE = 0.02  # of each tank's margin, which what we report keeps in hand
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,46 +47,31 @@ class Trial:
         return self.holds and bool(self.tank_lasts.all())
 
 
-def run_trial(problem: Problem, design: Designs, runs_a_week: bool) -> Trial:
-    verdict = verdict_on(problem, design, fires_last=True)
-    deficit_m, hardest = verdict.deficit_m.copy(), list[Condition]()
+def run_trial(problem: Problem, design: Designs, runs_a_week: bool, is_compiled: bool) -> Trial:
+    is_compiled &= problem.has_fires
+    drawer = quick_drawer(problem) if is_compiled else EpanetDrawer
+    verdict = verdict_on(problem, design, fires_last=not is_compiled, drawer=drawer)
+    hardest = (*verdict.course.hardest(), *verdict.failed)
     holds = lasts = np.ones(0, dtype=bool)
-    if isinstance(verdict, PeriodVerdict):  # at held hours, a surrogate has every state already
-        hardest += _hardest_times(problem, verdict.record)
+    if TANK_LEVEL in verdict.worst:
         holds = -verdict.worst[TANK_LEVEL].excess >= _tank_spare_m(problem)
         lasts = holds.copy()
         if runs_a_week and verdict.is_sound and holds.all():
             lasts[list(emptied_in_a_week(problem, design))] = False
-    if fires := verdict.fires:
-        short_m = np.where(np.isnan(fires.margin_m), np.inf, -fires.margin_m)
-        failed = np.flatnonzero(short_m.max(axis=1) > _LIMIT_SLACK).tolist()
-        hardest += [fires.condition(state, int(short_m[state].argmax())) for state in failed]
-        np.maximum.at(deficit_m, fires.fires.conditions.step, short_m.max(axis=1))
-    largest = max(verdict.worst[limit].largest for limit in problem.bounds)
     return Trial(
         design=design,
         azp_m=verdict.azp_m,
         resilience=verdict.resilience,
         is_sound=verdict.is_sound,
         is_feasible=not verdict.faults,
-        deficit_m=deficit_m,
+        deficit_m=verdict.deficit_m,
         breach_m=sum(limit.metres * worst.largest for limit, worst in verdict.worst.items()),
-        keeps_limits=largest <= _LIMIT_SLACK and not hardest,
+        keeps_limits=not hardest,
         tank_holds=holds,
         tank_lasts=lasts,
-        hardest=tuple(hardest),
+        hardest=hardest,
         fault=next(iter(verdict.faults), ""),
     )
-
-
-def _hardest_times(problem: Problem, record: Record) -> Conditions:
-    series, hardest = record.series, set()
-    steps = steps_in_force(problem, series.time_s)
-    for step in np.unique(steps[series.sound]):
-        times = np.flatnonzero(series.sound & (steps == step))
-        excess = series.excess[times]
-        hardest.update(times[excess.argmax(axis=0)[excess.max(axis=0) > _LIMIT_SLACK]].tolist())
-    return at_times(problem, record, series.time_s[sorted(hardest)])
 
 
 def _tank_spare_m(problem: Problem) -> Floats:
@@ -98,7 +81,11 @@ def _tank_spare_m(problem: Problem) -> Floats:
 
 
 class Trials:
-    def __init__(self, problem: Problem, workers: Workers, runs_a_week: bool) -> None:
+    def __init__(
+        self, problem: Problem, workers: Workers, runs_a_week: bool, is_compiled: bool
+    ) -> None:
+        """If it `is_compiled`, fires are solved on the engine, for the referee to confirm."""
+        self.is_compiled = is_compiled
         self.problem, self._workers, self.runs_a_week = problem, workers, runs_a_week
         self._by_design: dict[bytes, Trial] = {}
         self._fronts: dict[bool, list[Trial]] = {False: [], True: []}
@@ -117,7 +104,7 @@ class Trials:
         """Each is one design. None is run twice."""
         new = {_key(design): design for design in designs if not self.has(design)}
         jobs = {
-            k: self._workers.submit(run_trial, self.problem, d, self.runs_a_week)
+            k: self._workers.submit(run_trial, self.problem, d, self.runs_a_week, self.is_compiled)
             for k, d in new.items()
         }
         for key, job in jobs.items():

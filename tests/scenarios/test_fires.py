@@ -10,8 +10,7 @@ from scenarios.errors import InputError
 from scenarios.judging.consequences import today
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_limit, fire_notes
-from scenarios.judging.fires import fire_times
-from scenarios.judging.hydrants import binding, design_study, todays_study
+from scenarios.judging.hydrants import binding, design_study, lowest_today_m, todays_study
 from scenarios.judging.referee import judge
 from scenarios.limits import FIRE_PRESSURE
 from scenarios.quantities import overriding_units
@@ -103,7 +102,6 @@ def test_tanks_stand_as_in_the_designs_own_run(tmp_path):
     case = WithFires(
         tmp_path, inp, TANK_TOWN_CHOICES + fire_table(30, 40, "C"), time="schedule_hours = [14, 2]"
     )
-    assert fire_times(case.problem) == {0: 18 * 3600, 1: 7 * 3600}
     designs = Designs.from_rows(case.problem, [[NO] * 4, [43, 43, NO, NO], [49, 30, 20, 20]])
     assert assert_as_in_plain_epanet(case, designs).excess[FIRE_PRESSURE][1] > 0.1
 
@@ -224,22 +222,18 @@ def test_the_figures_for_a_report_are_plain_epanets(tmp_path):
     problem, design = case.problem, one(case.problem, 45, 45, NO, NO)
     before, after = todays_study(problem), design_study(problem, design)
     plain = case.checker.fires(case.exported(design))
-    for study, fires, least_m in (
-        (before, case.checker.today, lambda key: 20),
-        (after, plain, case.checker.least_m),
-    ):
+    least_m, today_m = case.checker.least_m, lowest_today_m(problem, after, before)
+    for study, fires in ((before, case.checker.today), (after, plain)):
         for hydrant in study.hydrants:
             own = {key: fire for key, fire in fires.items() if key[0] == hydrant.id}
             margin_m, key = min((own[key].lowest_m - least_m(key), key) for key in own)
-            assert fire_times(problem)[hydrant.step] == key[1]
             assert hydrant.lowest_junction == own[key].junction
-            assert [hydrant.margin_m, hydrant.lowest_pressure_m, hydrant.today_m] == pytest.approx(
-                [margin_m, own[key].lowest_m, case.checker.today[key].lowest_m], abs=1e-3
+            assert [hydrant.margin_m, hydrant.lowest_pressure_m] == pytest.approx(
+                [margin_m, own[key].lowest_m], abs=1e-3
             )
-            node = problem.original.node_index[hydrant.id]
-            for figures, among in ((study.at_hydrant_m, own), (study.in_any_fire_m, fires)):
-                lowest_m = min(fire.pressure_m[hydrant.id] for fire in among.values())
-                assert figures[node] == pytest.approx(lowest_m, abs=1e-3)
+            at_hydrant_m = study.at_hydrant_m[problem.original.node_index[hydrant.id]]
+            lowest_m = min(fire.pressure_m[hydrant.id] for fire in own.values())
+            assert at_hydrant_m == pytest.approx(lowest_m, abs=1e-3)
     assert [each.id for each in before.hydrants if each.fails_today] == ["D"]
-    assert [each.id for each in binding(after.hydrants)] == ["D"]
-    assert binding(design_study(problem, one(problem, *[NO] * 4)).hydrants) == []
+    assert [each.id for each in binding(after.hydrants, today_m)] == ["D"]
+    assert binding(before.hydrants, lowest_today_m(problem, before, before)) == []

@@ -53,16 +53,18 @@ def test_an_exponent_without_its_point_is_refused():
         parse_case(EVERY_NUMBER.replace("1.15", "115").encode(), "a.toml")
 
 
-@pytest.mark.parametrize("option", ["min_pressure", "max_velocity", "fire_flow", "fire_pressure"])
+@pytest.mark.parametrize(
+    "option", ["min_pressure_m", "max_velocity_m_s", "fire_flow_l_s", "fire_pressure_m"]
+)
 @pytest.mark.parametrize("absurd", [1e308, 10**400, "1e308", -1])
 def test_every_amount_of_a_draft_has_a_range(option, absurd):
     with pytest.raises(InputError, match=RANGE):
-        Request(**{"fire_flow": 10, option: absurd})
+        Request(**{"fire_flow_l_s": 10, option: absurd})
 
 
 def test_an_amount_that_overflows_in_its_unit_is_refused():
     with pytest.raises(InputError, match=f"--fire-flow.*{RANGE} L/s"):
-        Request(fire_flow="1e308cms")
+        Request(fire_flow_l_s="1e308cms")
 
 
 @pytest.mark.parametrize("row", ["1e308,1,30", "1e-300,1,30", "100,1,1e308", "100,1,-1e308"])

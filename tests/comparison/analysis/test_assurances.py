@@ -289,7 +289,7 @@ def test_the_limit_that_is_named_is_the_first_that_breaks_in_plain_epanet(
 def test_a_valve_on_its_limit_takes_one_more_run_and_no_distant_fire(monkeypatch):
     problem = make_problem(TANK_TOWN, fire_table(0.1, 1.0) + TANK_TOWN_CHOICES, time=FIXED)
     runs = []
-    monkeypatch.setattr(binding_limit, "solve_fires", None)
+    monkeypatch.setattr(binding_limit, "judge_fires", None)
     monkeypatch.setattr(
         binding_limit, "judge_period", lambda *both: runs.append(both) or judge_period(*both)
     )

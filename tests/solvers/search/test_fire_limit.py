@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scenarios.designs import Designs
-from scenarios.judging.fire_limit import judge_fires, todays_fires
+from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.referee import judge
 from solvers.contract import Front
 from solvers.hydraulics import Engine
@@ -66,7 +66,7 @@ def test_the_engine_gives_each_fire_the_referees_margin():
     inp = TWO_SOURCES.replace("E 15 0", "E 36 0")  # the lowest pressure, and no demand
     problem = make_problem(inp, TWO_ZONES, max_velocity=0.5)
     design = Designs.from_rows(problem, [[0, 1, 25, 30]])
-    fires = [todays_fires(problem).condition(0, hydrant) for hydrant in range(5)]
+    fires = [judge_fires(problem, design).condition(0, hydrant) for hydrant in range(5)]
     surrogate = surrogate_for(problem).adding(fires)
     jobs = np.array([[0, state, COLD, COLD] for state in range(6)])
     terms = np.empty((1, 6, TERM_COUNT))
