@@ -223,9 +223,15 @@ class _Builder:
 
     def check_conditions(self) -> None:
         for each in self.case.conditions:
-            for name in each.closed:
-                self.find(
-                    f"conditions {each.name!r}, closed", "link", name, self.original.link_index
+            entry = f"conditions {each.name!r}, closed"
+            for name, count in Counter(each.closed).items():
+                self.find(entry, "link", name, self.original.link_index)
+                if count > 1:
+                    raise self.fault(entry, f"{name!r} is listed twice; remove the repeat")
+            if each.demand_factor == 1 and not each.closed and each.min_pressure_m is None:
+                self.notes.append(
+                    f"Condition {each.name!r} changes nothing: give it a demand_factor, or links "
+                    "that are closed."
                 )
 
     def take_over(self, link: int, by: str) -> None:

@@ -15,7 +15,7 @@ from scenarios.files.text import MAY_BE_THOUSANDS, decode
 from scenarios.limits import STATE_LIMITS
 
 # The keys of these tables are the user's IDs, whose letter case matters.
-_ID_TABLES = tuple(limit.own_key for limit in STATE_LIMITS)
+_ID_TABLES = (*(limit.own_key for limit in STATE_LIMITS), "junction_flow_l_s")
 _LONE_VALUE = re.compile(r"([^=]*=\s*)(-?\d+,\d+|true|false)(\s*(?:#.*)?)", re.IGNORECASE)
 _LIST_OF_SIZES = re.compile(r"\s*(diameters_mm|cost_per_m)\s*=", re.IGNORECASE)
 
@@ -123,7 +123,7 @@ def _describe(fault: Mapping[str, Any], table: Any) -> str:
         except (KeyError, IndexError, TypeError):
             table = None
         if isinstance(step, int):
-            name = table.get("id") if isinstance(table, dict) else None
+            name = table.get("id", table.get("name")) if isinstance(table, dict) else None
             parts[-1] += f" {name!r}" if name else f" entry {step + 1}"
         else:
             parts.append(step)

@@ -5,9 +5,11 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.epanet.head_loss import HAZEN_WILLIAMS_EXPONENT
 from scenarios.judging.fires import FireSolver
+from scenarios.limits import PRESSURE_TOLERANCE_M
 
 MOST_TIMES_ASKED = 20.0  # a hydrant that gives this many times its fire flow is tried no further
 _CLOSE_M, _CLOSE_SHARE = 0.002, 2e-4
+_CLIFF_M = -1e3  # so low a margin comes from a valve that holds the flow back, not from head loss
 _MOST_STEPS, _MOST_STATES = 40, 8
 
 
@@ -18,9 +20,10 @@ def available_flows(solver: FireSolver, state: Ints, wanted: Bools) -> tuple[Flo
     """
     problem, state, wanted = solver.problem, state.copy(), wanted.copy()
     flow = np.full(state.shape, np.nan)
+    least_m = problem.fire_pressure_m - PRESSURE_TOLERANCE_M / 2  # so that today's network passes
     for _ in range(_MOST_STATES):
         flow[wanted] = np.fmin(flow, flows_at(solver, state, wanted))[wanted]
-        enough_m = np.where(wanted & (flow > 0), problem.fire_pressure_m - _CLOSE_M, -np.inf)
+        enough_m = np.where(wanted & (flow > 0), least_m, -np.inf)
         worst = solver.worst(flow, enough_m, None)
         wanted = worst.converged & (worst.lowest_m < enough_m) & (worst.state != state)
         state[wanted] = worst.state[wanted]
@@ -45,15 +48,17 @@ def _root(solver: FireSolver, state: int, hydrants: Ints, flow: Floats, growth: 
     # [passes or fails, hydrant]: the nearest flow on each side, and its margin
     ends, margin_m = np.array([0 * flow, np.inf + flow]), np.full((2, len(flow)), np.nan)
     rows, flow, last = np.arange(len(flow)), np.minimum(flow, most), np.full(len(flow), -1)
+    is_cliff = np.zeros(len(flow), dtype=bool)
     for _ in range(_MOST_STEPS):
         fires = solver.light(state, hydrants[rows], flow[rows])
         over_m = np.where(fires.converged, fires.lowest_m - solver.problem.fire_pressure_m, -1e6)
         side = (over_m < 0).astype(int)
         margin_m[1 - side, rows] *= np.where(side == last[rows], 0.5, 1.0)
         ends[side, rows], margin_m[side, rows], last[rows] = flow[rows], over_m, side
+        is_cliff[rows] = np.where(side, over_m < _CLIFF_M, is_cliff[rows])
         (low, high), (at_low, at_high) = ends[:, rows], margin_m[:, rows]
         with np.errstate(invalid="ignore"):
-            share = np.clip(at_low / (at_low - at_high), 0.02, 0.98)
+            share = np.where(is_cliff[rows], 0.5, np.clip(at_low / (at_low - at_high), 0.02, 0.98))
             losses = ends[:, rows] ** HAZEN_WILLIAMS_EXPONENT
             between = (losses[0] + share * (losses[1] - losses[0])) ** (1 / HAZEN_WILLIAMS_EXPONENT)
         down = high / growth if growth < 2 else np.zeros(len(rows))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.case import Contingency
 from scenarios.contingencies import under, with_minimum
 from scenarios.designs import Designs
+from scenarios.judging import breaches
 from scenarios.judging.operation import judge_operation, todays_operation
-from scenarios.judging.verdict import Verdict
+from scenarios.judging.verdict import Course, Verdict
 from scenarios.limits import CONDITION_PRESSURE, MIN_PRESSURE, PRESSURE_TOLERANCE_M, WORSENING_M
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
@@ -26,7 +27,7 @@ class _Asked:
 
     usual_m: Floats
     least_m: Floats
-    unsound_today: int  # states; a design may have as many
+    unsound_today: Bools  # [state of today's run]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,11 @@ class Outcome:
 
     problem: Problem
     verdict: Verdict
-    is_sound: bool  # as much as today's network
+    unsound: str  # a clause, if it is less sound than today's network
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.unsound
 
     @property
     def name(self) -> str:
@@ -51,7 +56,7 @@ class Outcome:
     def fault(self) -> str:
         worst, network = self.worst, self.problem.network
         if not self.is_sound:
-            return f"in condition {self.name!r}, {self.verdict.course.fault}"
+            return f"in condition {self.name!r}, {self.unsound}"
         if not (count := int(worst.broken.sum())):
             return ""
         node, unit = int(worst.excess.argmax()), units_of(network).pressure
@@ -72,8 +77,19 @@ def limited(problem: Problem, entry: Contingency) -> Problem:
 def outcome_in(problem: Problem, design: Designs, entry: Contingency) -> Outcome:
     changed = limited(problem, entry)
     verdict = judge_operation(changed, design)
-    unsound = np.count_nonzero(~verdict.course.sound)
-    return Outcome(changed, verdict, bool(unsound <= _asked(problem, entry).unsound_today))
+    unsound = _newly_unsound(changed, verdict.course, _asked(problem, entry).unsound_today)
+    return Outcome(changed, verdict, unsound)
+
+
+def _newly_unsound(problem: Problem, course: Course, today: Bools) -> str:
+    """Today's unsound states excuse the same held hours, or as many of a run, but no cut-off."""
+    if not today.any():
+        return course.fault
+    if len(nodes := np.flatnonzero(course.cut_off & problem.counted)):
+        return breaches.cut_off(problem, nodes[0], len(nodes), "some time")
+    unsound = ~course.sound
+    is_worse = unsound.sum() > today.sum() if problem.is_scheduled else np.any(unsound & ~today)
+    return course.fault if is_worse else ""
 
 
 def with_contingencies(verdict: Verdict, outcomes: Sequence[Outcome]) -> Verdict:
@@ -88,9 +104,10 @@ def with_contingencies(verdict: Verdict, outcomes: Sequence[Outcome]) -> Verdict
     failed = [state for outcome in outcomes for state in outcome.verdict.course.hardest()]
     for course in (outcome.verdict.course for outcome in outcomes if not outcome.is_sound):
         failed += course.conditions([int(course.sound.argmin())])
+    faults = (outcomes[at].fault for at in np.argsort(-excess.max(axis=1), kind="stable"))
     return verdict.also(
         Worst(CONDITION_PRESSURE, value, bound, time_s, names),
-        outcomes[excess.max(axis=1).argmax()].fault,
+        next(filter(None, faults), ""),
         np.max([outcome.verdict.deficit_m for outcome in outcomes], axis=0),
         failed,
     )
@@ -110,9 +127,9 @@ def contingency_notes(problem: Problem) -> list[str]:
             if names := [network.nodes[node].id for node in np.flatnonzero(nodes)]:
                 which = f"{counted(len(names), 'junction')} ({first_few(names)})"
                 notes.append(f"{opening} {sentence.format(which)}")
-        if asked.unsound_today:
+        if unsound := int(asked.unsound_today.sum()):
             notes.append(
-                f"{opening} has {counted(asked.unsound_today, 'state')} that EPANET cannot solve "
+                f"{opening} has {counted(unsound, 'state')} that EPANET cannot solve "
                 "soundly. A design may have as many, and nothing is checked in them."
             )
     return notes
@@ -129,5 +146,4 @@ def _asked(problem: Problem, entry: Contingency) -> _Asked:
         today = todays_operation(with_minimum(changed, least_m))
     lowest_m = today.worst[MIN_PRESSURE].value
     least_m = np.where(lowest_m < usual_m - PRESSURE_TOLERANCE_M, lowest_m - WORSENING_M, usual_m)
-    unsound = int(np.count_nonzero(~today.course.sound))
-    return _Asked(usual_m, np.where(cut_off, -np.inf, least_m), unsound)
+    return _Asked(usual_m, np.where(cut_off, -np.inf, least_m), ~today.course.sound)

@@ -47,7 +47,7 @@ def fire_day(
     verdict = verdict or judge_operation(problem, design)
     trigger = override_triggers(problem, design, verdict, outcomes, day)
     outbreaks = Outbreaks((day.verdict if day else verdict).course, trigger)
-    fault = f"on {day.name}, {day.verdict.course.fault}" if day and not day.is_sound else ""
+    fault = f"on {day.name}, {day.unsound}" if day and not day.is_sound else ""
     return FireDay(outbreaks, fault)
 
 

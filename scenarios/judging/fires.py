@@ -83,7 +83,7 @@ class FireSolver:
             opened=np.zeros((*shape, prvs), dtype=bool),
         )
         seen, rank = found.broken.copy(), np.full(shape, np.inf)  # rank: -inf if it is not sound
-        incumbent_m = rank.copy()
+        incumbent_m, incumbent = rank.copy(), found.state.copy()  # the worst that occurs, so far
 
         def visit(span: Span, hydrants: Ints) -> None:
             if not len(hydrants):
@@ -97,12 +97,17 @@ class FireSolver:
                 value_m = np.minimum(value_m, self._if_fewer_open(span, hydrants, flow, fires))
                 fires.lowest_m[:] = value_m
             else:
-                incumbent_m[step, hydrants] = np.minimum(incumbent_m[step, hydrants], value_m)
+                lower = value_m < incumbent_m[step, hydrants]
+                incumbent_m[step, hydrants[lower]] = value_m[lower]
+                incumbent[step, hydrants[lower]] = span.example
             stands = np.full(len(hydrants), not span.halves)
             for half in span.halves:
                 wanted_m = np.minimum(enough_m[step], incumbent_m[step] - _SAME_M)[hydrants]
                 stands |= value_m >= wanted_m
                 visit(half, hydrants[~stands])
+            # An envelope that is only as bad as the incumbent does not say when that fire is.
+            ties = (value_m < enough_m[step, hydrants]) & bool(span.halves)
+            fires.state[ties] = incumbent[step, hydrants[ties]]
             worse = stands & (value_m < rank[step, hydrants])
             found[step, hydrants[worse]], rank[step, hydrants[worse]] = fires[worse], value_m[worse]
 
