@@ -1,5 +1,6 @@
 """Small cases with a whole period, and their exports in plain EPANET."""
 
+from benchmarks.plain_conditions import ConditionChecker
 from benchmarks.plain_fire import FireChecker
 from benchmarks.plain_period import Checker, run_plain
 from scenarios.export import export_inp
@@ -74,10 +75,12 @@ def fire_table(flow=8.0, least=14.0, junctions=None):
 class WithFires:
     """A case with `[fire]` in a folder, with the independent checker of its exports."""
 
+    kind = FireChecker
+
     def __init__(self, folder, inp, choices, **case):
         self.case = write_case(folder, inp, choices, **case)
         self.problem = load_problem(self.case)
-        self.checker = FireChecker(self.case, folder / "small.inp")
+        self.checker = self.kind(self.case, folder / "small.inp")
 
     def exported(self, design):
         path = self.case.with_name("exported.inp")
@@ -86,3 +89,18 @@ class WithFires:
 
     def margins_m(self, design):
         return self.checker.margins_m(self.exported(design))
+
+
+def condition_table(name="bad day", **entries):
+    lines = (f"{key} = {value!r}\n" for key, value in entries.items())
+    return f'\n[[conditions]]\nname = "{name}"\n{"".join(lines)}'
+
+
+class WithConditions(WithFires):
+    """The same for a case with `[[conditions]]`."""
+
+    kind = ConditionChecker
+
+
+def with_overrides(choices):
+    return choices.replace("setting_m", "fire_override = true\nsetting_m")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from solvers.search.screening import failing_fires
 
 from benchmarks.grid_town import grid_town
 from comparison import open_run, referee
@@ -30,7 +31,6 @@ from scenarios.long_work import Stopped, interrupted
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Front, InlineWorkers, Result
 from solvers.search import trials
-from solvers.search.screening import failing_fires
 from solvers.search.surrogate import surrogate_for
 from tests.builders import (
     TWO_SOURCES,

@@ -226,7 +226,9 @@ def test_the_figures_for_a_report_are_plain_epanets(tmp_path):
     for study, fires in ((before, case.checker.today), (after, plain)):
         for hydrant in study.hydrants:
             own = {key: fire for key, fire in fires.items() if key[0] == hydrant.id}
-            margin_m, key = min((own[key].lowest_m - least_m(key), key) for key in own)
+            margins = {key: own[key].lowest_m - least_m(key) for key in own}
+            in_step = (key for key in own if case.checker.step(key[1]) == (6, 23)[hydrant.step])
+            margin_m, key = min(margins.values()), min(in_step, key=margins.get)
             assert hydrant.lowest_junction == own[key].junction
             assert [hydrant.margin_m, hydrant.lowest_pressure_m] == pytest.approx(
                 [margin_m, own[key].lowest_m], abs=1e-3
