@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, overload
 import pandas as pd
 
 from comparison import drafting, exporting
+from comparison.drafting.keep_open import KeepOpen
 from comparison.drafting.request import Control, Request
 from comparison.storage.run_folder import Run, open_run
 from reports.analysis_files import read_analysis
@@ -37,6 +38,9 @@ _KEYWORDS = {
     "--control": "control",
     "--valves K": "valves=K",
     "--valves": "valves",
+    "--closures N": "closures=N",
+    "--closures": "closures",
+    "--keep-open": "keep_open",
     "--pipes": "pipes",
     "--overwrite": "overwrite=True",
     "--solution": "solution",
@@ -59,6 +63,8 @@ def draft_case(
     control: Control | None = None,
     valves: int | None = None,
     pipes: int | None = None,
+    closures: int | None = None,
+    keep_open: KeepOpen | None = None,
     overwrite: bool = False,
     verbose: bool = False,
 ) -> Problem:
@@ -79,6 +85,8 @@ def draft_case(
             control=control,
             valves=valves,
             pipes=pipes,
+            closures=closures,
+            keep_open=keep_open,
         )
         if isinstance(network, str | os.PathLike):
             path = Path(network)

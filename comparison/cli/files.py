@@ -125,6 +125,18 @@ def init(
         int | None,
         Option(metavar="K", help="Seek the best sites for 1, 2, ... K new PRVs, and allow K."),
     ] = None,
+    closures: Annotated[
+        int | None,
+        Option(metavar="N", help="Seek pressure zones, made by shutting up to N pipes or valves."),
+    ] = None,
+    keep_open: Annotated[
+        str | None,
+        Option(
+            metavar="DIAMETER|FILE",
+            help="Mains that no zone may shut: all this wide or wider (mm, or as in 12in), or a "
+            "file of IDs.",
+        ),
+    ] = None,
     pipes: Annotated[
         int | None, Option(metavar="N", help="Propose up to N new pipes. Default: 3.")
     ] = None,
@@ -173,6 +185,8 @@ def init(
             demand_factor=demand_factor,
             valves=valves,
             pipes=pipes,
+            closures=closures,
+            keep_open=keep_open,
             control=control.value if control else None,
             overwrite=overwrite,
             progress=partial(display.update, "init"),

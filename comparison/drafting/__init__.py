@@ -7,8 +7,9 @@ from typing import Any
 
 from comparison.drafting.draft import Draft, Progress
 from comparison.drafting.existing_prvs import add_existing_prvs
+from comparison.drafting.keep_open import kept_open
 from comparison.drafting.new_pipes import USUAL_PIPES, add_new_pipes
-from comparison.drafting.request import Control, Request
+from comparison.drafting.request import USUAL_VALVES, Control, Request
 from comparison.drafting.snapshots import start_snapshots
 from comparison.drafting.whole_period import (
     NoWholePeriod,
@@ -72,12 +73,17 @@ def draft_text(
             f"{getattr(draft.units, amount.kind)(amount.number)}."
             for option, amount in request.bare_numbers().items()
         ]
+    draft.kept_open = kept_open(request.keep_open, draft.network, inp.label)
+    if request.keep_open is not None:
+        draft.notes.append(f"Links that no zone may shut: {len(draft.kept_open):,}.")
     progress(0.1, "trying the network's own PRVs")
     add_existing_prvs(draft)
     if pipes := USUAL_PIPES if request.pipes is None else request.pipes:
         progress(0.15, "trying new pipes")
         add_new_pipes(draft, pipes)
-    limits = draft.case.limits.model_copy(update={"max_new_valves": request.valves})
+    valves = USUAL_VALVES if request.valves is None and request.closures else request.valves
+    caps = {"max_new_valves": valves, "max_closed_valves": request.closures}
+    limits = draft.case.limits.model_copy(update=caps)
     draft.case = draft.case.model_copy(
         update={"limits": limits, "fire": fire, "conditions": request.conditions()}
     )
@@ -85,11 +91,11 @@ def draft_text(
         prvs = tuple(prv.model_copy(update={"fire_override": True}) for prv in draft.case.prvs)
         draft.case, draft.has_overrides = draft.case.model_copy(update={"prvs": prvs}), True
     for line in verdicts_forecast(
-        draft.problem(), 0 if request.valves == 0 else 3, 3 * (1 + (request.valves or 0))
+        draft.problem(), 0 if valves == 0 else 3, 3 * (1 + (valves or 0))
     ):
         foretell(line)
-    if request.valves != 0:
-        _add_sites(draft, request.valves, lambda done, text: progress(0.25 + 0.75 * done, text))
+    if valves != 0 or (request.closures and draft.case.prvs):
+        _add_sites(draft, valves, lambda done, text: progress(0.25 + 0.75 * done, text))
     if draft.is_scheduled and request.control != "snapshots":
         set_schedule(draft, request.control or "fixed")
     draft.notes += contingency_notes(draft.problem()) + fire_notes(draft.problem())

@@ -10,7 +10,7 @@ from scenarios.errors import InputError
 from scenarios.quantities import US, US_GALLON_M3
 from scenarios.units import CFS_M3_S, FOOT_M, KPA_PER_PSI
 
-Kind = Literal["pressure", "velocity", "flow"]
+Kind = Literal["pressure", "velocity", "flow", "diameter"]
 
 _KPA_M = US.pressure.size / KPA_PER_PSI
 _DAY_S, _IMPERIAL_GALLON_L, _ACRE_FOOT_FT3 = 86_400, 4.54609, 43_560
@@ -20,6 +20,7 @@ _FORCES = {"psi psig": US.pressure.size, "bar bars barg": 100 * _KPA_M, "kPa": _
 _UNITS: dict[Kind, dict[str, float]] = {
     "pressure": _HEADS | _FORCES | {"MPa": 1000 * _KPA_M},
     "velocity": {"m/s m/sec mps": 1.0, "ft/s ft/sec feet/s fps": FOOT_M},
+    "diameter": {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in inch inches": 25.4},
     "flow": {
         "L/s l/sec lps": 1.0,
         "L/min lpm": 1 / 60,
@@ -34,8 +35,18 @@ _UNITS: dict[Kind, dict[str, float]] = {
         "AFD": 1000 * CFS_M3_S * _ACRE_FOOT_FT3 / _DAY_S,
     },
 }
-_RANGES = {"pressure": ranges.PRESSURE, "velocity": ranges.VELOCITY, "flow": ranges.FIRE_FLOW}
-_EXAMPLES = {"pressure": "25 or 35psi", "velocity": "2.5 or 8ft/s", "flow": "32 or 500gpm"}
+_RANGES = {
+    "pressure": ranges.PRESSURE,
+    "velocity": ranges.VELOCITY,
+    "flow": ranges.FIRE_FLOW,
+    "diameter": ranges.Range(10, 1e5, "mm"),
+}
+_EXAMPLES = {
+    "pressure": "25 or 35psi",
+    "velocity": "2.5 or 8ft/s",
+    "flow": "32 or 500gpm",
+    "diameter": "300 or 12in",
+}
 _AMOUNT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z].*)?", re.IGNORECASE)
 
 
@@ -46,7 +57,7 @@ class Amount:
     unit: str  # its spellings; empty for a bare number, which is SI
 
     def si(self, specific_gravity: float) -> float:
-        """In m of the network's own fluid, m/s or L/s."""
+        """In m of the network's own fluid, m/s, L/s or mm."""
         if not self.unit:
             return self.number
         value = self.number * _UNITS[self.kind][self.unit]

@@ -51,6 +51,7 @@ class Draft:
     conditions: tuple[Condition, ...] = ()
     today: Today = field(init=False)
     has_overrides: bool = False  # whether its PRVs get one for fires
+    kept_open: frozenset[int] = frozenset()  # links that no zone may shut
     time_reasons: list[str] = field(default_factory=list)
     reasons: dict[str, str] = field(default_factory=dict)  # by the id of a pipe or a PRV
     settings_m: dict[str, Floats] = field(default_factory=dict)  # of the PRVs in place, by id

@@ -30,6 +30,21 @@ class Operation:
         # [state, tank]: how much more it may give
         self.tank_room_m3_s: Floats = (surrogate.tank_allowance_m3_s - drawn).clip(0.0)[self._step]
 
+    @cached_property
+    def spare_m(self) -> Floats:
+        """[node]: the least pressure over its minimum, also in the contingencies and the fires.
+
+        An override makes up for a lower setting, so with those the fires are left out.
+        """
+        problem, surrogate = self.problem, self.surrogate
+        spare_m = self.pressure_m.min(axis=0) - problem.min_pressure_m
+        with Simulator(problem, warm=True, rough=True) as simulator:
+            for step, floor_m in problem.own_floor_m.items():
+                if surrogate.items[step].hydrant is None or not self.draft.has_overrides:
+                    head_m = simulator.simulate(surrogate.spread(self.design), step).head_m[0]
+                    spare_m = np.fmin(spare_m, head_m - problem.network.elevation_m - floor_m)
+        return np.maximum(spare_m, 0.0)
+
     @property
     def groups(self) -> list[Ints]:
         """For each of a PRV's settings, the states in which it holds."""

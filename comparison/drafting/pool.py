@@ -73,6 +73,13 @@ def schemes_of(problem: Problem, design: Designs) -> list[Scheme]:
     ]
 
 
+def own_zones(problem: Problem, built: list[Scheme]) -> list[Scheme]:
+    """The network's own PRVs as they are, unless one of the `built` schemes has them."""
+    taken = {link for scheme in built for link, _ in scheme.feeds}
+    links = [prv.link for prv in problem.prvs if not prv.is_new and prv.link not in taken]
+    return [Scheme(((link, int(problem.original.end[link])),)) for link in links]
+
+
 def _prv(draft: Draft, pipe: int, outlet: int) -> Prv:
     network = draft.network
     low = math.floor(max(draft.today.min_pressure_m[outlet], 0.0))

@@ -7,13 +7,15 @@ import numpy as np
 from comparison.drafting.draft import Draft
 from comparison.drafting.sites import LEAST_GAIN_M, Sites
 from scenarios.arrays import Floats
-from scenarios.case import Prv
+from scenarios.case import BoundaryValve, Prv, Zone
 from scenarios.conditions import typical
-from scenarios.designs import Designs
+from scenarios.designs import Designs, closure_counts
 from scenarios.simulation.steady_state import Simulator
 from scenarios.wording import counted
+from solvers.search.layouts import Schemes
 
 _WORTHWHILE_SHARE = 0.002  # of AZP, for a further valve
+_NO_LOOP = "the network has no loop, so a PRV makes one alone"
 
 
 def add_every_count(draft: Draft, sites: Sites) -> None:
@@ -22,22 +24,59 @@ def add_every_count(draft: Draft, sites: Sites) -> None:
     uses = best.designs.installed & problem.is_new_prv  # [design, PRV]
     counts, labels = uses.sum(axis=1), dict[int, str]()
     for index in dict.fromkeys(np.nonzero(uses)[1].tolist()):
-        among = ", ".join(map(str, counts[uses[:, index]]))
+        among = ", ".join(map(str, np.unique(counts[uses[:, index]])))
         name = _add(
             draft, sites, index, f"Among the best sites when the number of new PRVs is {among}."
         )
         labels[index] = f"{name} (pipe {problem.case.prvs[index].pipe})"
     draft.notes.append(f"Sites proposed for new PRVs: {len(labels) or 'none would lower AZP'}.")
+    closures, limits = closure_counts(problem, best.designs), problem.case.limits
+    _add_zones(draft, sites, {index: label.split()[0] for index, label in labels.items()})
     for row, count in enumerate(counts.tolist()):
         used = [label for index, label in labels.items() if uses[row, index]]
+        works = counted(count, "new PRV")
+        works += f" and {counted(closures[row], 'closure')}" * bool(limits.max_closed_valves)
         azp = draft.units.pressure(best.azp_m[row])
         draft.notes.append(
-            f"Best with {counted(count, 'new PRV')}: AZP {azp}"
-            + f", with {', '.join(used)}" * bool(used)
-            + "."
+            f"Best with {works}: AZP {azp}" + f", with {', '.join(used)}" * bool(used) + "."
         )
-    if labels and counts[-1] < (problem.case.limits.max_new_valves or 0):
-        draft.notes.append(f"No design was found that does better with more than {counts[-1]}.")
+    if labels and counts.max() < (limits.max_new_valves or 0):
+        draft.notes.append(f"No design was found that does better with more than {counts.max()}.")
+    if limits.max_closed_valves and not draft.case.boundary_valves:
+        why = "none was found that lowers AZP more than PRVs alone"
+        draft.notes.append(
+            f"No pipe is shut to make a zone: {why if draft.in_loop.any() else _NO_LOOP}."
+        )
+
+
+def _add_zones(draft: Draft, sites: Sites, prv_names: dict[int, str]) -> None:
+    """Those that the best designs build, with their boundary valves."""
+    problem, designs, network = sites.problem, sites.best.designs, draft.network
+    schemes, names = Schemes(problem), dict[int, str]()
+    built = (
+        each for row in reversed(range(len(designs))) for each in sorted(schemes.of(designs[row]))
+    )
+    for zone in (problem.zones[each] for each in dict.fromkeys(built) if each < len(problem.zones)):
+        name = draft.unused_id(f"Zone{len(draft.case.zones) + 1}")
+        for valve in (each for each in zone.valves if each not in names):
+            link = network.links[problem.boundary_valves[valve].link]
+            names[valve] = draft.unused_id(f"BV{len(names) + 1}")
+            draft.add(boundary_valves=(BoundaryValve(id=names[valve], pipe=link.id),))
+            size, change = draft.units.diameter.brief(1000 * link.diameter_m), "Shut"
+            change = change if problem.is_open_today[valve] else "Opened"
+            draft.reasons[names[valve]] = (
+                f"{change} for {name}: a {'pipe' if link.is_pipe else 'valve'} of {size}."
+            )
+        prvs = tuple(prv_names.get(each, problem.prvs[each].id) for each in zone.prvs)
+        draft.add(zones=(Zone(id=name, prvs=prvs, valves=tuple(names[x] for x in zone.valves)),))
+        draft.reasons[name] = (
+            "Searches build it as a whole. Zones that share a PRV are shapes of one."
+        )
+    if draft.case.zones:
+        draft.notes.append(
+            f"Zones proposed: {len(draft.case.zones)}, with "
+            f"{counted(len(names), 'boundary valve')}. Check that each can be shut on the ground."
+        )
 
 
 def add_the_best(draft: Draft, sites: Sites) -> None:

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Literal, get_args
 
 from comparison.drafting.amounts import Amount, Kind, read_amount
+from comparison.drafting.keep_open import KeepOpen
 from scenarios import ranges
 from scenarios.case import Contingency, Fire, Limits
 from scenarios.errors import InputError
@@ -13,7 +14,8 @@ from scenarios.errors import InputError
 Control = Literal["fixed", "day-night", "hourly", "snapshots"]
 
 _KEEP_SHARE = 0.9
-MOST_ASKED = 100  # valves, or pipes
+USUAL_VALVES = 5
+MOST_ASKED = 100  # valves, pipes or closures
 # By option: its kind, its key in the case file, and its default. The limits are those of Cunha,
 # Marques & Creaco (2025) for Pescara, and the pressure in a fire is that of US rules.
 _AMOUNTS: dict[str, tuple[Kind, str, float | str | None]] = {
@@ -40,6 +42,8 @@ class Request:
     control: Control | None = None  # by default fixed outlets, or held hours if the run is unsound
     valves: int | None = None
     pipes: int | None = None
+    closures: int | None = None
+    keep_open: KeepOpen | None = None
 
     def __post_init__(self) -> None:
         self.amounts()
@@ -47,12 +51,18 @@ class Request:
             raise InputError("--fire-pressure: there is no fire without a flow; add --fire-flow.")
         if self.fire_override and self.fire_flow_l_s is None:
             raise InputError("--fire-override: there is no fire without a flow; add --fire-flow.")
+        if self.keep_open is not None and self.closures is None:
+            raise InputError("--keep-open: no pipe is shut without --closures; add that.")
         factor = self.demand_factor
         if factor is not None and not (isinstance(factor, Real) and factor in ranges.DEMAND_FACTOR):
             raise InputError(f"--demand-factor: {factor!r} is no number {ranges.DEMAND_FACTOR}.")
         if self.control not in (None, *get_args(Control)):
             raise InputError(f"--control: {self.control!r} is none of {get_args(Control)}.")
-        for option, count in (("--valves", self.valves), ("--pipes", self.pipes)):
+        for option, count in (
+            ("--valves", self.valves),
+            ("--pipes", self.pipes),
+            ("--closures", self.closures),
+        ):
             if count is not None and not (type(count) is int and 0 <= count <= MOST_ASKED):
                 raise InputError(f"{option}: {count!r} is no count from 0 to {MOST_ASKED}.")
 

@@ -55,6 +55,10 @@ def _lines(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
         yield from _entry(draft, "prvs", prv, draft.reasons[prv.id])
         if prv.valve is None:
             yield "# cost = 10000  # of the valve and its chamber"
+    for zone in case.zones:
+        yield from _entry(draft, "zones", zone, draft.reasons[zone.id])
+    for valve in case.boundary_valves:
+        yield from _entry(draft, "boundary_valves", valve, draft.reasons[valve.id])
     for pipe in case.new_pipes:
         yield from _entry(draft, "new_pipes", pipe, draft.reasons[pipe.id])
         yield f"# cost_per_m = {list(pipe.diameters_mm)}  # one cost for each diameter"
@@ -91,6 +95,8 @@ def _limits(draft: Draft, typed: dict[str, Amount]) -> Iterator[str]:
         "# max_new_valves = 2" if limits.max_new_valves is None else cap,
         "a run also seeks the lowest AZP with each number up to this",
     )
+    if limits.max_closed_valves is not None:
+        yield f"max_closed_valves = {limits.max_closed_valves}  # of those that are open today"
     yield "# max_new_pipes = 1"
     if limits.excluded_junctions:
         yield "# Cut off from every source today, so they count in no objective and no limit."

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.problem import Problem
-from solvers.search.choices import find_caps, setting_ranges
+from solvers.search.choices import find_caps, setting_ranges, zone_members
 
 _SIMILAR_STEPS = 4
 _LEAST_SETTING_MOVES = 5
@@ -24,6 +24,9 @@ class Space(NamedTuple):
     value_count: Ints
     cap_members: Bools  # [cap, switch]
     cap_at_most: Floats
+    zone_members: Bools  # [zone, switch]
+    today: Floats  # [pipe or boundary valve]: its value in today's network
+    most_closed: int
     similar_steps: Ints  # [step, rank]: other steps, nearest in demand first
     setting_moves: int  # between two design moves
 
@@ -36,6 +39,7 @@ def new_space(problem: Problem) -> Space:
         values[switch, : len(listed)] = listed
     free = [True] * len(options) + [prv.optional for prv in problem.prvs]
     steps, (lowest, highest), caps = problem.step_count, setting_ranges(problem), find_caps(problem)
+    most_closed = problem.case.limits.max_closed_valves
     demand = problem.network.demand_m3_s
     distance = np.array([np.abs(demand - row).sum(axis=1) for row in demand])
     np.fill_diagonal(distance, np.inf)
@@ -50,6 +54,11 @@ def new_space(problem: Problem) -> Space:
         value_count=np.array([len(listed) for listed in options], dtype=np.int64),
         cap_members=caps.members,
         cap_at_most=caps.at_most,
+        zone_members=np.pad(
+            np.hstack(zone_members(problem)), ((0, 0), (len(problem.new_pipes), 0))
+        ),
+        today=np.append(np.zeros(len(problem.new_pipes)), problem.is_open_today),
+        most_closed=len(options) if most_closed is None else most_closed,
         similar_steps=np.array(nearest, order="C"),
         # A design move costs a solve for every step, and a setting move costs one.
         setting_moves=_LEAST_SETTING_MOVES + len(problem.prvs) * 5 * (steps - 1),

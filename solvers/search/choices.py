@@ -36,7 +36,10 @@ def find_caps(problem: Problem) -> Caps:
 
 
 def keep_caps(problem: Problem, designs: Designs, priority: Floats) -> None:
-    """Switch off, in place, the lowest in priority[design, switch] until every cap holds."""
+    """Switch off, in place, the lowest in priority[design, switch] until every cap holds.
+
+    Of too many closures, the highest in priority are opened.
+    """
     is_on = np.hstack([designs.diameter_mm > 0, designs.is_open, designs.installed])
     for members, at_most in zip(*find_caps(problem), strict=True):
         rank = np.argsort(np.argsort(np.where(is_on & members, -priority, np.inf), axis=1), axis=1)
@@ -45,6 +48,42 @@ def keep_caps(problem: Problem, designs: Designs, priority: Floats) -> None:
     designs.diameter_mm[~is_on[:, :pipes]] = 0.0
     designs.is_open[:] = is_on[:, pipes : pipes + valves]
     designs.setting_m[~is_on[:, pipes + valves :]] = np.nan
+    if (cap := problem.case.limits.max_closed_valves) is not None:
+        shut = ~designs.is_open & problem.is_open_today
+        order = np.argsort(np.where(shut, priority[:, pipes : pipes + valves], np.inf), axis=1)
+        designs.is_open[shut & (np.argsort(order, axis=1) >= cap)] = True
+
+
+def build_zones(problem: Problem, designs: Designs, priority: Floats) -> Bools:
+    """Turn, in place, the valves of the zones that fit the caps, by falling priority[design, zone].
+
+    Those under 0.5 are not built, nor is one whose PRV is taken. Returns [design, PRV]: their
+    feeds.
+    """
+    turns, feeds = zone_members(problem)
+    turned, fed = np.zeros_like(designs.is_open), np.zeros_like(designs.installed)
+    optional = np.array([prv.optional for prv in problem.prvs], dtype=bool)
+    most_prvs, most_shut = (
+        np.inf if cap is None else cap
+        for cap in (problem.optional_prv_cap, problem.case.limits.max_closed_valves)
+    )
+    for zone in np.argsort(-priority, axis=1).T:
+        more, prvs = turned | turns[zone], fed | feeds[zone]
+        fits = (priority[np.arange(len(zone)), zone] >= 0.5) & ~np.any(fed & feeds[zone], axis=1)
+        fits &= (more & problem.is_open_today).sum(axis=1) <= most_shut
+        fits &= (prvs & optional).sum(axis=1) <= most_prvs
+        turned[fits], fed[fits] = more[fits], prvs[fits]
+    np.copyto(designs.is_open, problem.is_open_today ^ turned, where=turns.any(axis=0))
+    return fed
+
+
+def zone_members(problem: Problem) -> tuple[Bools, Bools]:
+    """[zone, boundary valve], and [zone, PRV]."""
+    valves = np.zeros((len(problem.zones), len(problem.boundary_valves)), dtype=bool)
+    prvs = np.zeros((len(problem.zones), len(problem.prvs)), dtype=bool)
+    for row, zone in enumerate(problem.zones):
+        valves[row, list(zone.valves)] = prvs[row, list(zone.prvs)] = True
+    return valves, prvs
 
 
 def setting_ranges(problem: Problem) -> tuple[Floats, Floats]:
@@ -62,7 +101,7 @@ def starting_designs(problem: Problem, count: int, random: np.random.Generator) 
     designs.diameter_mm[0] = 0.0
     designs.diameter_mm[1] = [pipe.diameters_mm[-1] for pipe in problem.new_pipes]
     # Every other design keeps today's boundaries, as few others may be feasible.
-    designs.is_open[::2] = [not network.closed[:, v.link].all() for v in problem.boundary_valves]
+    designs.is_open[::2] = problem.is_open_today
     designs.is_open[1] = True
     for index, prv in enumerate(problem.prvs):
         designs.setting_m[:2, index] = np.nan if prv.optional else highest[index]
@@ -73,7 +112,18 @@ def starting_designs(problem: Problem, count: int, random: np.random.Generator) 
                 today[shut] = np.inf if shut.all() else today.max()
             designs.setting_m[0, index] = np.clip(today, *prv.setting_m)
     switches = len(problem.new_pipes) + len(problem.boundary_valves) + len(problem.prvs)
-    keep_caps(problem, designs, random.random((len(designs), switches)))
+    priority = random.random((len(designs), switches))
+    if problem.zones:
+        wanted = (
+            random.random((len(designs), len(problem.zones)))
+            * (np.arange(len(designs)) > 1)[:, None]
+        )
+        fed = build_zones(problem, designs, wanted)
+        np.copyto(
+            designs.setting_m, highest[:, None], where=fed[..., None] & np.isnan(designs.setting_m)
+        )
+        priority[:, -len(problem.prvs) :] += fed
+    keep_caps(problem, designs, priority)
     return designs[:count]
 
 

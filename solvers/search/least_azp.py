@@ -7,17 +7,20 @@ step from one count to the next is the valve's alone.
 import time
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from scenarios import effort
-from scenarios.designs import Designs, new_valve_counts
+from scenarios.designs import Designs, closure_counts
 from scenarios.problem import Problem
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result
 from solvers.hydraulics.totals import Goal
 from solvers.search.budget import Allowance, trial_cost_s
 from solvers.search.finishing import leave_dead_bands
+from solvers.search.layouts import Room, rooms
 from solvers.search.loop import Search, holds
 from solvers.search.race import race_layouts
 from solvers.search.run import SearchRun
@@ -36,11 +39,11 @@ def search_counts(problem: Problem, known: Designs, context: Context, work_s: fl
     so the result repeats unless the context's time limit cuts it short.
     """
     objective = LeastAzp(problem, known, work_s)
-    counts = max(objective.most + 1, 1)
+    counts = max(len(objective.rooms), 1)
     runs = counts * int(np.clip(work_s / trial_cost_s(problem, False) / counts, *RUNS_A_COUNT))
     allowance = Allowance(context.time_limit_s or np.inf, runs + len(known) + 1)
     search = Search(problem, objective, context, Clock(), allowance)
-    if objective.most >= 0:
+    if objective.rooms:
         search.verify([search.today, *objective.each_known()])
         search.run()
     reason = "time limit" if search.clock.is_up else "search done"
@@ -60,12 +63,11 @@ class LeastAzp:
         every_count: bool = True,
     ) -> None:
         """Unless it is after `every_count`, any design that holds with the highest will do."""
-        optional, cap = sum(prv.optional for prv in problem.prvs), problem.optional_prv_cap
-        self.most = optional if cap is None else min(optional, cap)
+        self.rooms, optional = rooms(problem), sum(prv.optional for prv in problem.prvs)
         self.shares: tuple[float, ...] = (0.7, 0.15, 0.15) if problem.needs_surrogate else (1.0,)
         self._problem, self._work_s, self._every_count = problem, work_s, every_count
-        self._patience = patience or _PATIENCE + optional * (self.most > 0)
-        self._known, self.found = known[:], known[:0]
+        self._patience = patience or _PATIENCE + optional * (len(self.rooms) > 1)
+        self._known, self.found = known[:], [known[:0] for _ in self.rooms]
         self._known.diameter_mm[:] = 0.0
 
     def each_known(self) -> list[Designs]:
@@ -81,50 +83,51 @@ class LeastAzp:
             run.start_clock()
             clock.seconds += clock.elapsed_s - before_s  # compiling is not counted
             each_s = effort.layout_s(len(problem.network.links), len(surrogate), run.is_compiled)
-            starts = Designs.join([self.found, self._known, search.today])
+            starts = Designs.join([*(each[:1] for each in self.found), self._known, search.today])
             run.context = replace(
                 context, evaluations=max(int(2 * share * self._work_s / each_s), _FEW)
             )
             evaluations, patience = int(share * self._work_s / each_s), share * self._patience
-            self.found = race_layouts(run, starts, self.most, evaluations + 1, int(patience) + 1)
-            leave_dead_bands(run.problem, self.found)
+            self.found = race_layouts(run, starts, evaluations + 1, int(patience) + 1)
+            for designs in self.found:
+                leave_dead_bands(run.problem, designs)
             search.budget.searched += run.evaluations
-        return self._leaders()
+        return [designs[0] for _, designs in self._wanted()]
 
     def finish(self, search: Search, is_corrected: bool) -> None:
-        leaders = self.explore(search, self.shares[-1]) if is_corrected else self._leaders()
-        if not self._every_count and all(map(holds, search.verify(leaders))):
-            return
-        search.stage = "turning down to the limits"
-        for done, leader in enumerate(reversed(leaders)):
-            count = int(new_valve_counts(self._problem, leader)[0])
-
-            def incumbent(count: int = count) -> Trial | None:
-                return min(self.best(search, count), key=lambda trial: trial.azp_m, default=None)
-
-            runs = search.budget.runs_left // (len(leaders) - done)
-            if runs > _PLENTY and not all(map(holds, search.verify([leader]))):
-                rivals = np.flatnonzero(new_valve_counts(self._problem, self.found) == count)[1:]
-                runs -= len(search.verify([self.found[int(row)] for row in rivals]))
-            search.land(leader, holds, incumbent, runs)
-
-    def best(self, search: Search, up_to: float = np.inf) -> list[Trial]:
-        """By rising count, the lowest that holds. Today's need only be feasible."""
-        today = search.trials.run([search.today]) if search.trials.has(search.today) else []
-        trials = [t for t in search.trials.all if t.holds or (t.is_feasible and t in today)]
-        trials.sort(key=lambda trial: trial.azp_m)
-        counts = new_valve_counts(self._problem, self._designs(trials))
-        firsts = np.unique(counts, return_index=True)[1]
-        return [trials[row] for row in firsts if counts[row] <= up_to]
+        if is_corrected:
+            self.explore(search, self.shares[-1])
+        wanted, search.stage = self._wanted()[::-1], "turning down to the limits"
+        for done, (room, designs) in enumerate(wanted):
+            runs = search.budget.runs_left // (len(wanted) - done)
+            is_held = all(map(holds, search.verify([designs[0]])))
+            if is_held and not self._every_count:
+                return
+            if runs > _PLENTY and not is_held:
+                runs -= len(search.verify([designs[row] for row in range(1, len(designs))]))
+            search.land(designs[0], holds, partial(self._incumbent, search, room), runs)
 
     def front(self, search: Search) -> Front:
-        best = self.best(search)
+        """For each room in turn, any lowest design that holds with just its count."""
+        each = (self._incumbent(search, room, exactly=True) for room in self.rooms)
+        best = list(dict.fromkeys(filter(None, each)))
         return Front(self._designs(best), *objectives(best))
 
-    def _leaders(self) -> list[Designs]:
-        """By falling count."""
-        firsts = np.unique(new_valve_counts(self._problem, self.found), return_index=True)[1]
-        return [self.found[int(row)] for row in firsts[::-1][: None if self._every_count else 1]]
+    def _incumbent(self, search: Search, room: Room, exactly: bool = False) -> Trial | None:
+        """Today's design need only be feasible."""
+        today = search.trials.run([search.today]) if search.trials.has(search.today) else []
+        trials = [t for t in search.trials.all if t.holds or (t.is_feasible and t in today)]
+        designs = self._designs(trials)
+        counts = designs.installed[:, [prv.optional for prv in self._problem.prvs]].sum(axis=1)
+        fits = counts == room.prvs if exactly else counts <= room.prvs
+        fits &= closure_counts(self._problem, designs) <= room.closures
+        return min(compress(trials, fits), key=lambda trial: trial.azp_m, default=None)
+
+    def _wanted(self) -> list[tuple[Room, Designs]]:
+        """The rooms that have designs, the largest first."""
+        pairs = [pair for pair in zip(self.rooms, self.found, strict=True) if len(pair[1])]
+        pairs.sort(key=lambda pair: pair[0], reverse=True)
+        return pairs if self._every_count else pairs[:1]
 
     def _designs(self, trials: list[Trial]) -> Designs:
-        return Designs.join([self.found[:0], *(trial.design for trial in trials)])
+        return Designs.join([self._known[:0], *(trial.design for trial in trials)])

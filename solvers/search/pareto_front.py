@@ -4,8 +4,9 @@ It serves cases whose verdict takes more states than a search can solve. Every d
 reports has been verified, and claims the figures of EPANET's run.
 """
 
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -22,12 +23,16 @@ from scenarios.problem import Problem
 from scenarios.wording import counted, listed
 from solvers.clock import Clock
 from solvers.contract import Context, Front, Result, Snapshot
+from solvers.hydraulics.totals import Goal
 from solvers.search.budget import allowance, reported_count
 from solvers.search.descent import descend, wide_open
 from solvers.search.fronts import joined, thinned, without_noise
+from solvers.search.layouts import rooms
 from solvers.search.learning import Learner
 from solvers.search.line_search import Filler, probes
 from solvers.search.loop import Search, holds, lasts
+from solvers.search.race import race_layouts
+from solvers.search.run import SearchRun
 from solvers.search.surrogate import Surrogate, surrogate_for
 
 # Searches a surrogate within a budget, from some designs. Workers must be able to unpickle it.
@@ -40,6 +45,7 @@ _FIRST_SHARE, _LATER_SHARE, _LAST_SHARE, _ENOUGH_RUNS = 0.1, 0.03, 0.4, 300
 _DESCENT_SHARE = 0.08  # at most; it seldom needs that
 _PROBES, _PROBE_SHARE, _LIMITS_SHARE = (3, 16), 0.03, 0.3
 _STARTS = 150
+_RACED, _RACE_PATIENCE = 30_000, 10  # evaluations, and heats
 _PATIENCE = 1500  # verifications in a row that add nothing to the front
 
 
@@ -90,6 +96,8 @@ class ParetoFront:
         surrogate = search.learner.surrogate
         if share:
             known = [thinned(self._found, _STARTS).designs, search.trials.reported(_STARTS).designs]
+            if self._problem.zones and rooms(self._problem):
+                known.insert(0, self._deepest_cuts(search, share))
             if len(self._problem.case.time.schedule_hours) > 1 and not len(self._found.designs):
                 known.insert(0, self._fixed_outlets(search, share))
             found = self._front(search, surrogate, Designs.join(known), share, last)
@@ -142,6 +150,18 @@ class ParetoFront:
         picks = np.linspace(0, len(self._history) - 1, count).round().astype(int)
         history = tuple(self._history[pick] for pick in picks)
         return Result(front, budget.stop_reason, budget.evaluations, (), history, tuple(notes))
+
+    def _deepest_cuts(self, search: Search, share: float) -> Designs:
+        """The zones that go best together, which moves of one zone at a time are slow to find."""
+        seed, surrogate = int(search.random.integers(2**32)), search.learner.surrogate
+        starts = Designs.join([self._found.designs[:1], search.today])
+        if not (context := search.budget.search(share / 3, share / 3, seed)):
+            return starts[:0]
+        found, evaluations = search.context.workers.submit(
+            _race, surrogate, context, starts
+        ).result()
+        search.budget.searched += evaluations
+        return found
 
     def _fixed_outlets(self, search: Search, share: float) -> Designs:
         """The front with one setting for each PRV, which is quick to find and holds for any."""
@@ -196,6 +216,18 @@ class ParetoFront:
         front = search.trials.reported(reported_count(self._problem) // 15)
         if len(search.trials) > 1 and len(front.designs):
             self._history.append(Snapshot(search.clock.elapsed_s, search.budget.evaluations, front))
+
+
+def _race(surrogate: Surrogate, context: Context, starts: Designs) -> tuple[Designs, int]:
+    """The lowest first."""
+    starts.diameter_mm[:] = 0.0
+    with closing(SearchRun(surrogate, context, time.monotonic(), Goal())) as run:
+        run.start_clock()
+        found = race_layouts(run, starts, context.evaluations or _RACED, _RACE_PATIENCE)
+        most = rooms(surrogate.problem)[-1].prvs
+        return Designs.join(
+            [each[:1] for each in found[most::-1] + found[most + 1 :]]
+        ), run.evaluations
 
 
 def _what_is_verified(problem: Problem) -> str:

@@ -9,7 +9,7 @@ Only designs that keep it are returned.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ from solvers.hydraulics.jobs import (
     TERM_COUNT,
 )
 from solvers.search.choices import keep_caps, setting_ranges
-from solvers.search.layouts import Layout, Schemes
+from solvers.search.layouts import Layout, Room, Schemes, rooms
 from solvers.search.run import SearchRun
 
 _EMPTY = -1
@@ -39,6 +39,7 @@ _GAIN_M = 0.001
 _FIRST_STRIDE_M, _LEAST_STRIDE_M = 1.0, 0.002
 _METRES_PER_M_S, _UNSOLVED_M, _LEAST_PRICE = 5.0, 1e6, 1.2
 _SLACK_M = 2e-5  # of a limit; well within the referee's tolerance
+_CLOSURE_M = 0.01  # what a zone's closure must gain
 _RETURNED = 3  # layouts for each count
 
 
@@ -66,15 +67,23 @@ class _Runners:
         return self.site[row].tobytes() + self.is_open[row].tobytes()
 
 
-def race_layouts(
-    run: SearchRun, start: Designs, most: int, evaluations: int, patience: int
-) -> Designs:
-    """A few designs for each count of optional PRVs up to `most`, by count and then by AZP.
+class _Found(NamedTuple):
+    cost_m: float
+    closures: int
+    runner: _Runners
 
-    None builds a pipe. `start` has at least one design, and none with more optional PRVs. The race
-    ends early after `patience` heats in a row that gain nothing.
+
+def _cost(found: _Found) -> float:
+    return found.cost_m
+
+
+def race_layouts(run: SearchRun, start: Designs, evaluations: int, patience: int) -> list[Designs]:
+    """A few designs for each of the problem's `rooms`, by rising AZP.
+
+    None builds a pipe. `start` has at least one design, and none with more PRVs than the cap. The
+    race ends early after `patience` heats in a row that gain nothing.
     """
-    race, idle = _Race(run, start, most, evaluations), 0
+    race, idle = _Race(run, start, evaluations), 0
     race.tune()
     race.add_greedily(evaluations // 2)
     while True:
@@ -88,64 +97,74 @@ def race_layouts(
 
 
 class _Race:
-    def __init__(self, run: SearchRun, start: Designs, most: int, evaluations: int) -> None:
+    def __init__(self, run: SearchRun, start: Designs, evaluations: int) -> None:
         self._run, self._problem, self._schemes = run, run.problem, Schemes(run.problem)
         self._random = np.random.default_rng(run.context.seed % 2**64)
         self._fixed = [index for index, prv in enumerate(run.problem.prvs) if not prv.optional]
         # An empty slot reads the last of these.
         self._low, self._high = (np.append(ends, 0.0) for ends in setting_ranges(self._problem))
-        affordable = evaluations // (_HEATS * _MOVES * (most + 1))
+        self._rooms, self._closure_m = rooms(run.problem), _CLOSURE_M * bool(run.problem.zones)
+        affordable = evaluations // (_HEATS * _MOVES * len(self._rooms))
         size = int(np.clip(min(affordable, 4 + len(self._schemes)), *_TEAM))
-        self._count = np.repeat(np.arange(most + 1), [_TEAM[0], *[size] * most])  # [runner]
-        self._price = np.full(most + 1, _LEAST_PRICE)
-        self.lowest_m = np.full(most + 1, np.inf)
-        self._found: list[dict[bytes, tuple[float, _Runners]]] = [{} for _ in self.lowest_m]
-        run.hydraulics.reserve(len(self._count) * self._problem.step_count)
-        self._is_young = np.ones(len(self._count), dtype=bool)
-        self._enter(start, most)
+        sizes = [_TEAM[0], *[size] * (len(self._rooms) - 1)]
+        self._team = np.repeat(np.arange(len(sizes)), sizes)  # [runner]: its room
+        self._price = np.full(len(sizes), _LEAST_PRICE)
+        self.lowest_m = np.full(len(sizes), np.inf)
+        self._found: list[dict[bytes, _Found]] = [{} for _ in range(self._rooms[-1].prvs + 1)]
+        run.hydraulics.reserve(len(self._team) * self._problem.step_count)
+        self._is_young = np.ones(len(self._team), dtype=bool)
+        self._enter(start)
 
-    def best(self) -> Designs:
-        kept = [
-            self._designs(each) for count in range(len(self._found)) for each in self._top(count)
-        ]
-        designs = Designs.join([Designs.blank(self._problem, 0), *kept])
-        return designs[
-            [row for row, rule in enumerate(broken_rules(self._problem, designs)) if not rule]
-        ]
+    def best(self) -> list[Designs]:
+        none, best = Designs.blank(self._problem, 0), []
+        for room in self._rooms:
+            designs = Designs.join([none, *map(self._designs, self._top(room))])
+            best.append(designs[np.array(broken_rules(self._problem, designs), dtype=str) == ""])
+        return best
 
     def add_greedily(self, evaluations: int) -> None:
         """Try each scheme on top of the best layout that leaves room for it."""
-        schemes, most = self._schemes, len(self._found) - 1
-        gain_m = np.zeros(len(schemes))
-        for count in range(most + 1):
+        schemes, gain_m = self._schemes, np.zeros(len(self._schemes))
+        for team, room in enumerate(self._rooms):
             affordable = (evaluations - self._run.evaluations) // (_BISECTIONS + 1)
-            bases = {room: top[0] for room in range(count + 1) if (top := self._top(room))}
-            tries = [
-                (scheme, bases[room])
-                for scheme in schemes.order.tolist()
-                if (room := count - len(schemes.new[scheme])) in bases
-                and scheme not in bases[room].layout[0]
-                and schemes.allows(bases[room].layout[0] | {scheme}, count)
-            ][: max(affordable // (most + 1 - count), _TEAM[0])]
-            for first in range(0, len(tries) * (not self._run.stop_reason()), len(self._count)):
-                added, parents = zip(*tries[first : first + len(self._count)], strict=True)
+            tries = self._additions(room)[: max(affordable // (len(self._rooms) - team), _TEAM[0])]
+            for first in range(0, len(tries) * (not self._run.stop_reason()), len(self._team)):
+                added, parents = zip(*tries[first : first + len(self._team)], strict=True)
                 young, rows = _joined(parents), np.arange(len(added))
-                before_m = young.azp_m.mean(axis=1)
-                is_new = [
-                    self._rebuild(young, r, young.layout[r], {added[r]}) for r in rows.tolist()
-                ]
-                self._turn_down(rows, young, np.array(is_new), 0.0)
+                before_m, is_new = young.azp_m.mean(axis=1), np.zeros(young.site.shape, dtype=bool)
+                for row, scheme in enumerate(added):
+                    layout = schemes.adding(young.layout[row], scheme)
+                    is_new[row] = self._rebuild(young, row, layout - {scheme}, {scheme})
+                self._turn_down(rows, young, is_new, 0.0)
                 young.azp_m[young.breach_m > 0] = np.inf
                 np.maximum.at(gain_m, list(added), before_m - young.azp_m.mean(axis=1))
                 self._record(young)
-            if top := self._top(count):
-                self._runners[np.flatnonzero(self._count == count)[-len(top) :]] = _joined(top)
+            if top := self._top(room):
+                self._runners[np.flatnonzero(self._team == team)[-len(top) :]] = _joined(top)
             schemes.order = np.argsort(-gain_m, kind="stable") if gain_m.any() else schemes.order
+
+    def _additions(self, room: Room) -> list[tuple[int, _Runners]]:
+        """The likeliest first. A scheme may also take the place of one in the room's own leader."""
+        schemes, tries = self._schemes, []
+        ranked = [sorted(found.values(), key=_cost) for found in self._found]
+        leader = next(iter(self._top(room)), None)
+        for scheme in schemes.order.tolist():
+            prvs, left = room.prvs - len(schemes.new[scheme]), room.closures - schemes.shuts[scheme]
+            bases = (
+                (x.runner for x in ranked[prvs] if x.closures <= left) if prvs >= 0 else iter(())
+            )
+            if (base := next(bases, None)) and scheme not in base.layout[0]:
+                tries.append((scheme, base))
+            if leader and leader is not base and scheme not in leader.layout[0]:
+                reshaped = schemes.adding(leader.layout[0], scheme)
+                if len(reshaped) <= len(leader.layout[0]) and schemes.fits(reshaped, room):
+                    tries.append((scheme, leader))
+        return tries
 
     def tune(self) -> None:
         """Steps are independent, so each takes or leaves its own part of a move."""
-        now, random, rows = self._runners, self._random, np.arange(len(self._count))
-        price, shape = self._price[self._count, None], now.setting_m.shape
+        now, random, rows = self._runners, self._random, np.arange(len(self._team))
+        price, shape = self._price[self._team, None], now.setting_m.shape
         trial, kept = now[rows], now[rows]
         kept.azp_m[now.breach_m > 0] = np.inf
         follows = np.zeros(now.azp_m.shape, dtype=bool)
@@ -180,7 +199,7 @@ class _Race:
         now, cost, random = self._runners, self._cost_m(), self._random
         teams = []
         for count in range(len(self._price)):
-            team = np.flatnonzero(self._count == count)
+            team = np.flatnonzero(self._team == count)
             distinct: dict[bytes, int] = {}
             for row in team[cost[team].argsort()].tolist():
                 distinct.setdefault(now.works(row), row)
@@ -191,16 +210,23 @@ class _Race:
         self._is_young[:] = True
         self._is_young[np.concatenate(teams)] = False
         rows = np.flatnonzero(self._is_young)
-        kin = (self._count[rows] + random.choice((-1, 0, 0, 1), len(rows))).clip(0, len(teams) - 1)
+        kin = (self._team[rows] + random.choice((-1, 0, 0, 1), len(rows))).clip(0, len(teams) - 1)
+        if len(teams) > len(self._found):  # those with fewer closures are next to the highest count
+            kin = np.where(
+                random.random(len(rows)) < 0.2,
+                random.integers(len(self._found) - 1, len(teams), len(rows)),
+                kin,
+            )
         parents = [teams[count][int(len(teams[count]) * random.random() ** 2)] for count in kin]
         self._launch(rows, now[parents], np.ones(len(rows), dtype=bool))
 
-    def _top(self, count: int) -> list[_Runners]:
-        ranked = sorted(self._found[count].values(), key=lambda entry: entry[0])
-        return [runner for _, runner in ranked[:_RETURNED]]
+    def _top(self, room: Room) -> list[_Runners]:
+        fitting = (x for x in self._found[room.prvs].values() if x.closures <= room.closures)
+        return [each.runner for each in sorted(fitting, key=_cost)[:_RETURNED]]
 
-    def _enter(self, start: Designs, most: int) -> None:
-        """Each team begins with the designs that are nearest to its count."""
+    def _enter(self, start: Designs) -> None:
+        """Each team begins with the designs that are nearest to its room."""
+        most, (count, closures) = self._rooms[-1].prvs, np.array(self._rooms)[self._team].T
         layout = np.array([self._schemes.of(start[row]) for row in range(len(start))])
         site = np.full((len(start), len(self._fixed) + most), _EMPTY)
         for row, installed in enumerate(start.installed):
@@ -210,11 +236,12 @@ class _Race:
         setting = np.take_along_axis(padded, site[:, :, None], axis=1)
         figures = np.zeros((4, len(start), self._problem.step_count))
         entrants, has = _Runners(layout, site, start.is_open, setting, *figures), self._counts(site)
-        place = np.arange(len(self._count)) - np.searchsorted(self._count, self._count)
-        nearest = np.abs(has - self._count[:, None]).argsort(axis=1, kind="stable")
+        place = np.arange(len(count)) - np.searchsorted(self._team, self._team)
+        misfit = np.abs(has - count[:, None]) + 0.5 * (self._closures(entrants) > closures[:, None])
+        nearest = misfit.argsort(axis=1, kind="stable")
         picks = nearest[np.arange(len(place)), place % len(start)]
         self._runners = entrants[picks]
-        as_given = (has[picks] == self._count) & (place < len(start))
+        as_given = (misfit[np.arange(len(place)), picks] == 0) & (place < len(start))
         self._launch(np.arange(len(place)), self._runners, ~as_given)
 
     def _counts(self, site: Ints) -> Ints:
@@ -226,23 +253,30 @@ class _Race:
         share = self._random.choice((0.0, 0.5, 1.0), (len(site), 1))
         return (draw <= np.maximum(share, draw.min(axis=1, keepdims=True, initial=1.0)))[..., None]
 
+    def _closures(self, runners: _Runners) -> Ints:
+        return (~runners.is_open & self._problem.is_open_today).sum(axis=1)
+
     def _record(self, kept: _Runners) -> None:
-        counts = self._counts(kept.site)
-        for row, azp_m in enumerate(kept.azp_m.mean(axis=1)):
-            count, works = counts[row], kept.works(row)
-            if azp_m < self._found[count].get(works, (np.inf,))[0]:
-                self._found[count][works] = azp_m, kept[[row]]
-                self.lowest_m[count] = min(self.lowest_m[count], azp_m)
+        counts, closures = self._counts(kept.site), self._closures(kept)
+        costs_m = kept.azp_m.mean(axis=1) + self._closure_m * closures
+        for row in np.flatnonzero(np.isfinite(costs_m)).tolist():
+            found, works = self._found[counts[row]], kept.works(row)
+            if works not in found or costs_m[row] < found[works].cost_m:
+                found[works] = _Found(costs_m[row], closures[row], kept[[row]])
+        most_prvs, most_closed = np.array(self._rooms).T[:, :, None]
+        fitting_m = np.where((counts == most_prvs) & (closures <= most_closed), costs_m, np.inf)
+        self.lowest_m = np.minimum(self.lowest_m, fitting_m.min(axis=1))
 
     def _cost_m(self) -> Floats:
         now = self._runners
-        return (now.azp_m + self._price[self._count, None] * now.breach_m).mean(axis=1)
+        priced_m = (now.azp_m + self._price[self._team, None] * now.breach_m).mean(axis=1)
+        return priced_m + self._closure_m * self._closures(now)
 
     def _reprice(self) -> None:
         """A breach must cost just enough that a team's leader keeps the limits."""
         cost = self._cost_m()
         for count, price in enumerate(self._price):
-            leader = np.where(self._count == count, cost, np.inf).argmin()
+            leader = np.where(self._team == count, cost, np.inf).argmin()
             breaks = self._runners.breach_m[leader].max() > 0.005
             self._price[count] = np.clip(price * (1.8 if breaks else 0.9), _LEAST_PRICE, 1e3)
 
@@ -251,8 +285,8 @@ class _Race:
         random, is_new = self._random, np.zeros(young.site.shape, dtype=bool)
         in_use = np.array(sorted(frozenset().union(*self._runners.layout)), dtype=np.int64)
         for row in np.flatnonzero(varied).tolist():
-            count = self._count[rows[row]]
-            kept, drawn = self._schemes.varied(young.layout[row], count, in_use, random)
+            room = self._rooms[self._team[rows[row]]]
+            kept, drawn = self._schemes.varied(young.layout[row], room, in_use, random)
             is_new[row] = self._rebuild(young, row, kept, drawn - kept)
             # A valve that is idle or shut feels no small move, so now and then it starts afresh.
             is_new[row] |= random.random(len(is_new[row])) < (0.05 if is_new[row].any() else 0.4)
