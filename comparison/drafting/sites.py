@@ -29,6 +29,7 @@ from solvers.search.surrogate import surrogate_for
 
 LEAST_GAIN_M = 0.002
 _MOST_SITES = 70
+_STALL, _STALLED_M = 3, 0.05  # rounds in a row that gain less
 # At held hours a tank may give this share more of its mean flow, and this share of the demand.
 _TANK_SHARE, _DEMAND_SHARE = 0.1, 0.001
 
@@ -77,8 +78,10 @@ def _search(draft: Draft, effort: Effort, spares_tanks: bool, progress: Progress
     if spares_tanks:
         _spare_tanks(learner, Operation(draft, learner.surrogate, known))
     pool, leader, verified = list[Scheme](), known, known[:0]
+    sums_m = list[float]()  # of each round's AZPs
     for number in range(effort.rounds):
-        is_last, old = number == effort.rounds - 1, problem
+        has_stalled = len(sums_m) > _STALL and np.ptp(sums_m[-_STALL - 1 :]) < _STALLED_M
+        is_last, old = number == effort.rounds - 1 or has_stalled, problem
         in_use = [each for row in range(len(known)) for each in schemes_of(old, known[row])]
         operation = _operation(draft, learner, old, leader, schemes_of(old, leader))
         pool = [*shortlist(operation), *pool][:_MOST_SITES]
@@ -112,6 +115,9 @@ def _search(draft: Draft, effort: Effort, spares_tanks: bool, progress: Progress
         else:
             objective.explore(search, 1.0)
         best = objective.front(search)
+        if is_last:
+            break
+        sums_m += [float(best.azp_m.sum())] * bool(len(best.azp_m))
         verified, leaders = best.designs, [each[:1] for each in objective.found]
         known = Designs.join([search.today, *leaders, verified])
         leader = Designs.join([search.today, *leaders[: objective.rooms[-1].prvs + 1]])[-1]

@@ -6,6 +6,7 @@ today's heads less one drop. The engine then finds what each zone really gives.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ _MOST_FEEDS = 3
 _ISOLATION_VALVE_TOLL, _KEPT_OPEN_TOLL = 0.3, 8.0  # of a pipe's; a main kept open may be a feed
 
 
+class _Found(NamedTuple):
+    gain_m: float  # a guess
+    cut: int  # links
+    through_m3_s: float  # what flows out of it again, and must find another way
+    schemes: list[Scheme]
+
+
 class Zoning:
     """Nodes and links are the file's own."""
 
@@ -33,8 +41,8 @@ class Zoning:
         head_m = operation.pressure_m[:, nodes] + network.elevation_m
         self._mean_m, self._lowest_m = operation.share @ head_m, head_m.min(axis=0)
         self._spare_m = np.minimum(operation.spare_m[nodes], 1e3)
-        self._flow = operation.share @ operation.flow_m3_s[:, links]
-        self._peak = np.abs(operation.flow_m3_s[:, links]).max(axis=0)
+        self._flows = operation.flow_m3_s[:, links]
+        self._flow, self._peak = operation.share @ self._flows, np.abs(self._flows).max(axis=0)
         self._is_shut = np.all(network.closed, axis=0)
         self._is_shut[[valve.link for valve in problem.boundary_valves]] = ~design.is_open[0]
         self._feeds = {
@@ -65,7 +73,7 @@ class Zoning:
         graph, random, found = (
             self._open,
             self._random,
-            dict[bytes, tuple[float, int, list[Scheme]]](),
+            dict[bytes, _Found](),
         )
         needed_m, mains = self._lowest_m - self._spare_m, self._mains(self._open, self._gives)
         for _ in range(_CUTS):
@@ -85,8 +93,9 @@ class Zoning:
                     level_m = self._weight[zone] @ (self._mean_m[zone] - needed_m[zone].max())
                     gain_m = max(level_m, self._weight[zone].sum() * self._spare_m[zone].min())
                     cut = graph.link[graph.cut(zone)]
-                    found[zone.tobytes()] = gain_m, len(cut), list(self._fed(zone, cut))
-        return _best([each for each in found.values() if each[2]], count)
+                    through, schemes = self._through(zone, cut), list(self._fed(zone, cut))
+                    found[zone.tobytes()] = _Found(gain_m, len(cut), through, schemes)
+        return _best([each for each in found.values() if each.schemes], count)
 
     def boundaries(self, scheme: Scheme, count: int) -> list[Scheme]:
         """Others for a zone of the design, which may grow, or shed junctions that hold it up."""
@@ -104,7 +113,7 @@ class Zoning:
         roots, outer_m = self._gives & ~outlets, self._mean_m[far[borders]].max(initial=head_m)
         mains, found = (
             self._mains(self._open, roots),
-            dict[bytes, tuple[float, int, list[Scheme]]](),
+            dict[bytes, _Found](),
         )
         for _ in range(_CUTS // 3):
             spare_m = np.sort(self._spare_m[now])
@@ -123,18 +132,22 @@ class Zoning:
             )
             if changed.any() and self._can_turn[changed].all() and not zone[ends].any():
                 turned = frozenset(np.flatnonzero(own ^ changed).tolist())
-                entry = (
-                    self._weight[zone] @ fall_m[zone],
-                    len(turned),
-                    [replace(scheme, turned=turned)],
-                )
                 if np.sum((own ^ changed) & ~np.all(network.closed, axis=0)) <= self._most_closed:
-                    found[zone.tobytes()] = entry
+                    gain_m, through = (
+                        self._weight[zone] @ fall_m[zone],
+                        self._through(zone, np.flatnonzero(cut)),
+                    )
+                    reshaped = [replace(scheme, turned=turned)]
+                    found[zone.tobytes()] = _Found(gain_m, len(turned), through, reshaped)
         return _best(list(found.values()), count)
 
     def _outlet(self, link: int) -> int:
         into = self._feeds.get(link)
         return int(self._network.end[link]) if into is None else into
+
+    def _through(self, zone: Bools, cut: Ints) -> float:
+        outwards = np.where(zone[self._network.start[cut]], 1.0, -1.0)
+        return float((self._flows[:, cut] * outwards).clip(0).sum(axis=1).max())
 
     def _graph(self, links: Bools) -> Graph:
         network = self._network
@@ -168,10 +181,13 @@ class Zoning:
         cost = self._route_cost(graph, random.uniform(0, 3)) * random.lognormal(0, 0.3, len(links))
         cost *= np.where(fits[graph.start] | fits[graph.end], 1.0, 0.05)
         cost *= np.where(inside[graph.start] | inside[graph.end], 1e4, 1.0)
-        # Where several sources feed a town, each may have a zone of its own.
-        outside = graph.ways(
-            cost, (mains if random.random() < 0.8 else roots | self._takes) & ~inside, ~fits
-        )
+        if random.random() < 0.4:  # all that carries much stays outside, not only the one way
+            busy = self._peak[links] > np.quantile(self._peak[links], random.uniform(0.7, 0.97))
+            wanted = np.isin(np.arange(graph.size), [graph.start[busy], graph.end[busy]])
+            fits = fits & (~wanted | np.isin(self._district, self._district[inside]))
+        elif random.random() < 0.3 and not len(network.tanks):  # each source may feed its own zone
+            mains = roots | self._takes
+        outside = graph.ways(cost, mains & ~inside, ~fits)
         size = network.diameter_m[links] / np.median(network.diameter_m[links])
         carried = self._peak[links] / max(np.quantile(self._peak[links], 0.9), 1e-9)
         toll = 1 + 0.2 * size + random.uniform(0, 1) * np.minimum(carried, 5)
@@ -206,8 +222,10 @@ class Zoning:
                 )
 
 
-def _best(found: list[tuple[float, int, list[Scheme]]], count: int) -> list[Scheme]:
-    """By turns, those that gain most in all, and most for the pipes that they cut."""
-    gain_m, cut = (np.array([each[column] for each in found], dtype=float) for column in (0, 1))
-    ranks = [np.argsort(np.argsort(-gain_m / (cut + 2) ** power)) for power in (0, 0.5, 1, 1.5)]
-    return [each for at in np.argsort(np.min(ranks, axis=0))[:count] for each in found[at][2]]
+def _best(found: list[_Found], count: int) -> list[Scheme]:
+    """By turns, those that gain most: in all, for the links cut, and for the flow turned aside."""
+    gain_m, cut, through = np.reshape([each[:3] for each in found], (-1, 3)).T
+    through = through + 0.05 * through.sum() / max(len(found), 1) + 1e-9
+    costs = (1, (cut + 2) ** 0.5, cut + 2, (cut + 2) ** 1.5, through**0.5, through)
+    ranks = [np.argsort(np.argsort(-gain_m / cost)) for cost in costs]
+    return [each for at in np.argsort(np.min(ranks, axis=0))[:count] for each in found[at].schemes]

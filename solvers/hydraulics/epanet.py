@@ -7,10 +7,10 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
-from scenarios.limits import CEILING
+from scenarios.limits import CEILING, MIN_PRESSURE
 from scenarios.network import FLOW_TOLERANCE_M3_S, LinkKind
 from scenarios.problem import Problem
-from scenarios.simulation.connectivity import allowed_directions
+from scenarios.simulation.connectivity import allowed_directions, cut_off_junctions
 from scenarios.simulation.scoring import score_states
 from scenarios.simulation.steady_state import Simulator
 from solvers.hydraulics.jobs import (
@@ -23,8 +23,6 @@ from solvers.hydraulics.jobs import (
     STEP,
     UNCONVERGED,
 )
-
-_IDLING_SPEED = 1e-3
 
 
 class EpanetHydraulics:
@@ -82,7 +80,18 @@ def stalled_pumps(problem: Problem) -> Bools:
     return stalled
 
 
-def idling(problem: Problem, pumps: Bools) -> Problem:
-    """With these [step, link] turning so slowly that they lift nothing: near enough to a stall."""
-    setting = np.where(pumps, _IDLING_SPEED, problem.network.setting)
-    return replace(problem, network=replace(problem.network, setting=setting))
+def with_pumps_shut(problem: Problem, pumps: Bools) -> Problem:
+    """Near enough to a stall of these [step, link]. A junction that this cuts off has no limit."""
+    shut = replace(problem, network=replace(problem.network, closed=problem.network.closed | pumps))
+    nothing, dry = Designs.blank(problem, 1), np.zeros(len(problem.network.nodes), dtype=bool)
+    nothing.is_open[:] = True
+    for step in np.flatnonzero(pumps.any(axis=1)).tolist():
+        dry |= (
+            cut_off_junctions(shut, nothing, step)[0]
+            & ~cut_off_junctions(problem, nothing, step)[0]
+        )
+    return replace(
+        shut,
+        bounds=problem.bounds | {MIN_PRESSURE: np.where(dry, -np.inf, problem.min_pressure_m)},
+        own_floor_m={step: np.where(dry, -np.inf, x) for step, x in problem.own_floor_m.items()},
+    )

@@ -10,7 +10,7 @@ from scenarios.problem import Problem
 from scenarios.simulation.draws import Draws, EpanetDrawer
 from scenarios.simulation.today import once_for_today
 from solvers.hydraulics import EngineDrawer, unsupported_feature
-from solvers.hydraulics.epanet import idling, stalled_pumps
+from solvers.hydraulics.epanet import stalled_pumps, with_pumps_shut
 
 TRIGGER_DOUBT = 1.003  # a search counts on an override only at this much of its trigger
 
@@ -18,7 +18,7 @@ TRIGGER_DOUBT = 1.003  # a search counts on an override only at this much of its
 def quick_drawer(problem: Problem) -> DrawerKind:
     if unsupported_feature(problem):
         return EpanetDrawer
-    return _with_idling_pumps if _stalls_today(problem) else _Doubting
+    return _with_stalled_pumps_shut if _stalls_today(problem) else _Doubting
 
 
 class _Doubting(EngineDrawer):
@@ -27,8 +27,8 @@ class _Doubting(EngineDrawer):
         return replace(draws, prv_flow_m3_s=draws.prv_flow_m3_s / TRIGGER_DOUBT)
 
 
-def _with_idling_pumps(problem: Problem) -> EngineDrawer:
-    return _Doubting(idling(problem, stalled_pumps(problem)))
+def _with_stalled_pumps_shut(problem: Problem) -> EngineDrawer:
+    return _Doubting(with_pumps_shut(problem, stalled_pumps(problem)))
 
 
 @once_for_today

@@ -15,7 +15,7 @@ from solvers.contract import Context, Front, Result, Snapshot
 from solvers.hydraulics import Engine, unsupported_feature
 from solvers.hydraulics.batch import solve_jobs
 from solvers.hydraulics.compiling import is_compiled
-from solvers.hydraulics.epanet import EpanetHydraulics, idling, stalled_pumps
+from solvers.hydraulics.epanet import EpanetHydraulics, stalled_pumps, with_pumps_shut
 from solvers.hydraulics.jobs import (
     COLD,
     CUT_OFF,
@@ -74,7 +74,7 @@ class SearchRun:
         feature = unsupported_feature(held)
         if engine == "compiled" and not feature and (stalled := stalled_pumps(held)).any():
             if self._surrogate:  # whose designs are verified
-                held = idling(held, stalled)
+                held = with_pumps_shut(held, stalled)
             else:
                 pump = held.network.links[np.nonzero(stalled)[1][0]]
                 feature = f"pump {pump.id} standing stalled, as EPANET has it"
