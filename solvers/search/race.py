@@ -39,7 +39,7 @@ _GAIN_M = 0.001
 _FIRST_STRIDE_M, _LEAST_STRIDE_M = 1.0, 0.002
 _METRES_PER_M_S, _UNSOLVED_M, _LEAST_PRICE = 5.0, 1e6, 1.2
 _SLACK_M = 2e-5  # of a limit; well within the referee's tolerance
-_CLOSURE_M = 0.01  # what a zone's closure must gain
+_CLOSURE_M = (0.01, 0.003)  # what a zone must gain for each pipe that it shuts, and each valve
 _RETURNED = 3  # layouts for each count
 
 
@@ -103,7 +103,9 @@ class _Race:
         self._fixed = [index for index, prv in enumerate(run.problem.prvs) if not prv.optional]
         # An empty slot reads the last of these.
         self._low, self._high = (np.append(ends, 0.0) for ends in setting_ranges(self._problem))
-        self._rooms, self._closure_m = rooms(run.problem), _CLOSURE_M * bool(run.problem.zones)
+        self._rooms, network = rooms(run.problem), run.problem.original
+        is_pipe = [network.links[valve.link].is_pipe for valve in run.problem.boundary_valves]
+        self._toll_m = np.where(is_pipe, *_CLOSURE_M) * self._schemes.in_a_zone
         affordable = evaluations // (_HEATS * _MOVES * len(self._rooms))
         size = int(np.clip(min(affordable, 4 + len(self._schemes)), *_TEAM))
         sizes = [_TEAM[0], *[size] * (len(self._rooms) - 1)]
@@ -237,7 +239,9 @@ class _Race:
         figures = np.zeros((4, len(start), self._problem.step_count))
         entrants, has = _Runners(layout, site, start.is_open, setting, *figures), self._counts(site)
         place = np.arange(len(count)) - np.searchsorted(self._team, self._team)
-        misfit = np.abs(has - count[:, None]) + 0.5 * (self._closures(entrants) > closures[:, None])
+        misfit = np.abs(has - count[:, None]) + 0.5 * (
+            self._shut(entrants).sum(axis=1) > closures[:, None]
+        )
         nearest = misfit.argsort(axis=1, kind="stable")
         picks = nearest[np.arange(len(place)), place % len(start)]
         self._runners = entrants[picks]
@@ -253,12 +257,12 @@ class _Race:
         share = self._random.choice((0.0, 0.5, 1.0), (len(site), 1))
         return (draw <= np.maximum(share, draw.min(axis=1, keepdims=True, initial=1.0)))[..., None]
 
-    def _closures(self, runners: _Runners) -> Ints:
-        return (~runners.is_open & self._problem.is_open_today).sum(axis=1)
+    def _shut(self, runners: _Runners) -> Bools:
+        return ~runners.is_open & self._problem.is_open_today
 
     def _record(self, kept: _Runners) -> None:
-        counts, closures = self._counts(kept.site), self._closures(kept)
-        costs_m = kept.azp_m.mean(axis=1) + self._closure_m * closures
+        counts, closures = self._counts(kept.site), self._shut(kept).sum(axis=1)
+        costs_m = kept.azp_m.mean(axis=1) + self._shut(kept) @ self._toll_m
         for row in np.flatnonzero(np.isfinite(costs_m)).tolist():
             found, works = self._found[counts[row]], kept.works(row)
             if works not in found or costs_m[row] < found[works].cost_m:
@@ -270,7 +274,7 @@ class _Race:
     def _cost_m(self) -> Floats:
         now = self._runners
         priced_m = (now.azp_m + self._price[self._team, None] * now.breach_m).mean(axis=1)
-        return priced_m + self._closure_m * self._closures(now)
+        return priced_m + self._shut(now) @ self._toll_m
 
     def _reprice(self) -> None:
         """A breach must cost just enough that a team's leader keeps the limits."""

@@ -119,9 +119,11 @@ def test_a_main_that_is_kept_open_is_never_shut(tmp_path):
 
 
 def test_an_isolation_valve_is_shut_before_the_pipe_beside_it(tmp_path):
-    inp = TOWN.replace("AD A D 100 100", "AD A G 100 40").replace("[RES", "G 5 0\n[RES")
-    problem, _ = draft(tmp_path, inp.replace("[OPT", "[VALVES]\nGATE G D 40 TCV 0.1 0\n[OPT"))
-    assert {valve.pipe for valve in problem.case.boundary_valves} in ({"GATE", "CF"}, {"GATE", "BE"})
+    inp = TOWN.replace("CF C F 100", "CF C G 0.1").replace("[RES", "G 5 0\n[RES")
+    problem, _ = draft(
+        tmp_path, inp.replace("[OPT", "[VALVES]\nGATE G F 100 TCV 0.1 0\n[OPT"), keep_open=["BE"]
+    )
+    assert {valve.pipe for valve in problem.case.boundary_valves} == {"GATE", "AD"}
 
 
 def test_the_boundary_of_an_existing_prvs_zone_moves(tmp_path):
