@@ -12,6 +12,7 @@ from reports.document import percent_up
 from scenarios.quantities import UnitSystem
 
 _DIGITS = 1e4  # of a resilience in a sentence
+_COVERAGE = "Its bounds take in"
 
 
 def proved(certificate: Certificate) -> list[str]:
@@ -24,13 +25,17 @@ def proved(certificate: Certificate) -> list[str]:
         span = f"from {low:.4f} to {high:.4f}" if low < high else "that it has"
         sentences.append(
             f"Along {'the whole' if is_whole else 'part of the'} front, no design can lower AZP by "
-            f"more than {percent_up(proof.worst_gap)} at any resilience {span} (proved by "
+            f"more than {percent_up(proof.worst_gap)} at any resilience {span}, among the case's "
+            "candidates (proved by "
             f"{proof.solver} on {law} head loss; median gap {percent_up(proof.median_gap)})."
         )
     rows = certificate.sound_rows
     if len(beyond := rows[rows["azp_at_least_m"] == np.inf]):
         level = math.ceil(round(beyond["resilience_at_least"].min() * _DIGITS, 6)) / _DIGITS
-        sentences.append(f"It is proved that no design reaches a resilience of {level:.4f}.")
+        sentences.append(
+            f"It is proved that no design reaches a resilience of {level:.4f}, among the case's "
+            "candidates."
+        )
     return sentences
 
 
@@ -41,11 +46,8 @@ def provisos(run: Run, bounds: pd.DataFrame) -> list[str]:
         sentences.append(
             "The bounds hold for the case's own schedule; a finer one could do better."
         )
-    if is_proved and run.problem.case.fire:
-        sentences.append(
-            "The bounds ignore fire flow. They stay valid, as a further limit only rules designs "
-            "out, but the gaps may be the wider for it."
-        )
+    if run.problem.has_events:
+        sentences += [s for solver in bounds["solver"].unique() for s in _on_events(run, solver)]
     tightened = any(r.solver == "sbb" and r.options.get("tighten", True) for r in run.runs)
     if tightened and (bounds["solver"] == "sbb").any():
         sentences.append(
@@ -53,6 +55,18 @@ def provisos(run: Run, bounds: pd.DataFrame) -> list[str]:
             "--set sbb.tighten=false turns it off."
         )
     return sentences
+
+
+def _on_events(run: Run, solver: str) -> list[str]:
+    """What the solver says that its bounds cover. If it is silent, they cover none."""
+    notes = (note for each in run.runs if each.solver == solver for note in each.notes)
+    case = run.problem.case
+    kinds = " and ".join(["fires"] * bool(case.fire) + ["conditions"] * bool(case.conditions))
+    said = [note for note in dict.fromkeys(notes) if note.startswith(_COVERAGE)] or [
+        f"Its bounds ignore the case's {kinds}. They stay valid, as a further limit only rules "
+        "designs out, but the gaps may be the wider for it."
+    ]
+    return [note.replace("Its", f"{solver}'s", 1) for note in said]
 
 
 def why_unproved(run: Run, certificate: Certificate) -> list[str]:

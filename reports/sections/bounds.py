@@ -16,7 +16,8 @@ def distance_from_optimal(folder: Folder) -> Iterator[Block]:
     if len(proofs):
         yield Text(
             "A bound proves that no design within the limits reaches a resilience with a lower "
-            "AZP. The gap is how far the bound lies under the best AZP found at that resilience or "
+            "AZP, among the case's candidates: other sites, pipes or closures could do better. "
+            "The gap is how far the bound lies under the best AZP found at that resilience or "
             "above, as a share of that AZP. The worst gap anywhere holds at every resilience, "
             "between the solutions too; the median is over 1,000 even levels. A solution's own gap "
             f"is taken at its own resilience. {' '.join(summary.provisos)}".strip()
@@ -30,8 +31,8 @@ def level_by_level(folder: Folder) -> Iterator[Block]:
     summary = folder.summary
     if tables := gap_tables(folder.tables["gaps"], summary.true_law, folder.units):
         yield Text(
-            "Each bound holds from its own level upwards. One with a slope also rises by that "
-            "much per unit of resilience, as far as it says."
+            "Each bound holds among the case's candidates, from its own level upwards. One with a "
+            "slope also rises by that much per unit of resilience, as far as it says."
         )
         yield from map(Text, summary.table_provisos)
         yield from tables.values()

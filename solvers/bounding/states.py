@@ -1,6 +1,6 @@
 """The steady states that a proof is about, each with its share of the objectives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,10 @@ from scenarios.arrays import Floats, Ints
 from scenarios.conditions import throughout
 from scenarios.exporting.export_options import HEAD_ERROR_M
 from scenarios.problem import Problem
+from solvers.bounding.events import Events
 from solvers.contract import TRUE_LAWS, HeadLoss
 from solvers.minlp.modes import EPANET, Tolerances
+from solvers.minlp.support import exact_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,15 @@ class WeightedStates:
     shares: Floats  # [step]
     setting_of_step: Ints | None = None  # [step]: which of a schedule's settings it has
     tolerances: Tolerances = EPANET
+    events: Events | None = None  # further states, which have limits and no share
+
+    def under(self, events: Events | None) -> "WeightedStates":
+        """With events, even a held hour shares its settings."""
+        if events is None:
+            return self
+        steps = self.setting_of_step
+        own = np.arange(len(self.shares)) if steps is None else steps
+        return replace(self, setting_of_step=own, events=events)
 
     @cached_property
     def distinct(self) -> tuple[Ints, Ints, Ints]:
@@ -36,10 +47,11 @@ class WeightedStates:
 def weighted_states(problem: Problem, head_loss: HeadLoss | None = None) -> WeightedStates:
     """All the states of a problem, which must be known before any design is."""
     conditions, law = throughout(problem), head_loss or TRUE_LAWS[problem.network.head_loss]
+    steady = exact_problem(conditions)
     if not problem.is_scheduled:
-        return WeightedStates(conditions.steady, law, conditions.weight)
+        return WeightedStates(steady, law, conditions.weight)
     tolerances = EPANET._replace(loss_m=HEAD_ERROR_M)
-    return WeightedStates(conditions.steady, law, conditions.weight, conditions.step, tolerances)
+    return WeightedStates(steady, law, conditions.weight, conditions.step, tolerances)
 
 
 def what_joins_states(problem: Problem) -> str | None:

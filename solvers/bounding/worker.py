@@ -61,6 +61,7 @@ def still_open(nodes: list[TreeNode], targets: Targets) -> list[OpenNode]:
             kept = slice(short[0], short[-1] + 1)
             lines = Lines(lines.price[kept], lines.azp_m[kept], lines.short_m[kept])
             one, count = node.subproblems[0][0], sum(map(len, node.subproblems))
+            count += sum(len(each.subproblems) for each in node.events.values())
             size = count * (one.table.nbytes + 4 * one.box.flow.nbytes + 2000)
             found.append(OpenNode(node.within(kept.start, kept.stop), lines, size))
     return found

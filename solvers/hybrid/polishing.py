@@ -13,7 +13,7 @@ from solvers.bounding.branching.boxes import with_options
 from solvers.bounding.tightening.propagation import cuts_off_a_junction
 from solvers.clock import Clock
 from solvers.contract import TRUE_LAWS
-from solvers.minlp.model import Model, State, build_model, keeps_caps
+from solvers.minlp.model import Model, State, build_model, keeps_caps, plainest_options
 from solvers.minlp.modes import WITH_MARGIN
 from solvers.minlp.nlp import LocalSolver, Solution
 from solvers.minlp.translation import (
@@ -82,8 +82,8 @@ def _built(model: Model, solution: Solution) -> int:
 
 def _neighbours(model: Model, options: Ints) -> Iterator[Ints]:
     """Change one decision; where that would pass a group's cap, give up another of the group."""
-    nothing = model.first_option[:-1]
-    for decision, first in enumerate(nothing):
+    nothing = plainest_options(model)
+    for decision, first in enumerate(model.first_option[:-1]):
         for option in range(first, model.first_option[decision + 1]):
             changed = options.copy()
             changed[decision] = option

@@ -5,16 +5,19 @@ from dataclasses import replace
 from scenarios import effort
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
+from solvers.bounding.events import coverage_note, provable_events
 from solvers.bounding.states import WeightedStates, weighted_states, what_joins_states
 from solvers.clock import Clock
 from solvers.contract import Context, Result
 from solvers.hybrid.proving import Proof
 from solvers.minlp.support import unmodelled_features
 from solvers.mosa import MosaOptions, anneal
+from solvers.search.fronts import thinned
 
 _DEFAULT_BOUNDING_S = 20.0
 # Of a time limit. Searching gains next to nothing after so many seconds.
 _SEARCH_SHARE, _ENOUGH_SEARCHING_S = 0.7, 150.0
+_SAMPLES = 3  # designs along the front, whose hardest fires the bounds take in
 _MOST_VALUES = 10_000_000  # links times solved times
 _TOO_LARGE = "the network is too large to bound over a whole period"
 
@@ -42,13 +45,20 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
         done = min(bounding.elapsed_s / max(bounding.seconds, 1e-9), 1.0)
         context.progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done, message)
 
-    proof = Proof(states, result.front, tolerance, context)
+    events, left_out = None, list[str]()
+    if problem.has_events:
+        samples = thinned(result.front, _SAMPLES).designs
+        events, left_out = context.workers.submit(provable_events, problem, samples).result()
+    proof = Proof(states.under(events), result.front, tolerance, context)
     if proof.can_tighten:
         proof.run(result.front, bounding, say)
     elif problem.is_scheduled:
         return _noted(result, _TOO_LARGE)
     else:
         proof.relax(bounding)
+    if problem.has_events:
+        note = coverage_note(problem, events if proof.can_tighten else None, left_out)
+        result = replace(result, notes=(*result.notes, note))
     reason = "time limit" if proof.can_go_on else result.stop_reason
     return replace(
         result, bounds=proof.rows(), stop_reason="interrupted" if context.interrupted else reason

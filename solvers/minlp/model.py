@@ -104,6 +104,13 @@ def keeps_caps(model: Model, options: Ints) -> bool:
     return bool((model.in_group[:, options].sum(axis=1) <= model.group_cap).all())
 
 
+def plainest_options(model: Model) -> Ints:
+    """[decision]: its first option that counts against no cap, or else its first."""
+    first = model.first_option[:-1]
+    is_capped = np.any(model.in_group, axis=0)
+    return first + (is_capped[first] & ~is_capped[first + 1])
+
+
 def incidence_matrix(model: Model) -> csr_array:
     """[node, link]: +1 where the link ends, -1 where it starts."""
     links = np.arange(len(model.start))
@@ -150,7 +157,7 @@ def build_model(
         decision,
         *_groups(problem, first_option),
         np.tile(~network.is_source, copies),
-        np.tile(problem.counted, copies),
+        (problem.counted & np.isfinite(problem.floor_m[steps])).ravel(),
         network.demand_m3_s[steps].ravel() / FLOW_UNIT_M3_S,
         *_terms(problem, steps),
         tolerances.loss_m,
@@ -180,7 +187,12 @@ def _groups(problem: Problem, first_option: Ints) -> tuple[Bools, Ints]:
     for row, (decisions, _) in zip(in_group, groups, strict=True):
         for decision in decisions:
             row[first_option[decision] + 1 : first_option[decision + 1]] = True
-    return in_group, np.array([cap for _, cap in groups], dtype=np.int64)
+    caps = [cap for _, cap in groups]
+    if limits.max_closed_valves is not None:
+        shut = first_option[pipes + np.flatnonzero(problem.is_open_today)]
+        in_group = np.vstack([in_group, np.isin(np.arange(first_option[-1]), shut)])
+        caps.append(limits.max_closed_valves)
+    return in_group, np.array(caps, dtype=np.int64)
 
 
 def _terms(problem: Problem, steps: list[int]) -> tuple[Floats, Floats, Floats]:
@@ -204,7 +216,7 @@ def _first_box(
     """Finite ranges that need no solver to justify them."""
     network = problem.network
     source = network.source_head_m[steps].ravel()
-    least = np.tile(network.elevation_m + problem.min_pressure_m, len(steps))
+    least = (network.elevation_m + problem.floor_m[steps]).ravel()
     least = np.where(model.is_junction, least - tolerances.pressure_m, source)
     flow = np.array([mode.flow for mode in modes])
     flow[model.kind >= Kind.SHUT] = 0.0
@@ -230,7 +242,8 @@ def _first_box(
     highest = np.nanmax(source) + rise + slack
     lowest = min(least[~free].min(), set_heads.min(initial=np.inf)) - fall - slack
     ceiling = network.elevation_m + problem.envelope("pressure", CEILING) + tolerances.pressure_m
-    most = np.where(model.is_junction, np.minimum(highest, np.tile(ceiling, len(steps))), source)
+    ceiling = np.where([[step in problem.own_floor_m] for step in steps], np.inf, ceiling).ravel()
+    most = np.where(model.is_junction, np.minimum(highest, ceiling), source)
     head = np.column_stack([np.maximum(least, lowest), most])
     widest = max(highest - lowest, 0.0)
     flow[model.kind >= Kind.SHUT] = np.array([-1, 1]) * tolerances.leak_per_m * widest

@@ -83,7 +83,10 @@ class ModeMaker:
         link, setting = network.links[index], network.setting[step, index]
         severed = [Mode(Kind.SEVERED)]
         if network.closed[step, index]:
-            return severed
+            is_decided = index in self._valves or (
+                index in self._prvs and self._prvs[index].optional
+            )
+            return _options(severed, severed) if is_decided else severed
         if index in self._pipes:
             sizes = [replace(link, diameter_m=mm / 1000) for mm in self._pipes[index].diameters_mm]
             return _options(severed, *(self._passing(size, index, step) for size in sizes))
@@ -105,7 +108,8 @@ class ModeMaker:
         """A pipe or an open valve, which a check valve or a tank may limit to one direction."""
         tolerances, head = self._tolerances, self._tolerances.status_head_m
         flow_per_speed = math.pi / 4 * link.diameter_m**2 / FLOW_UNIT_M3_S
-        max_velocity = self._problem.max_velocity_m_s[index]
+        has_limit = step not in self._problem.own_floor_m
+        max_velocity = self._problem.max_velocity_m_s[index] if has_limit else math.inf
         law = self._law(link, max_velocity * flow_per_speed)
         top = (max_velocity + tolerances.velocity_m_s) * flow_per_speed
         # EPANET leaves a one-way link open while the wrong way's flow, or its loss, is tiny.

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scenarios.conditions import Conditions
 from scenarios.designs import Designs
 from scenarios.limits import MIN_PRESSURE
 from scenarios.network import LinkKind
@@ -50,15 +51,33 @@ def unmodelled_features(
     return ", ".join(features) or None
 
 
+def exact_problem(conditions: Conditions) -> Problem:
+    """Their steady states, under no cap that is stricter than the case's.
+
+    A timer may open a valve in one of them that the case counts as shut today.
+    """
+    steady = conditions.steady
+    if not (steady.is_open_today & ~conditions.problem.is_open_today).any():
+        return steady
+    limits = steady.case.limits.model_copy(update={"max_closed_valves": None})
+    return replace(steady, case=steady.case.model_copy(update={"limits": limits}))
+
+
+def ignored_events(problem: Problem) -> list[str]:
+    """A note, for a solver that states only the case's own steady states."""
+    kinds = ["fires"] * problem.has_fires + ["conditions"] * bool(problem.case.conditions)
+    return [f"Its model has no {' or '.join(kinds)}, so its designs may fail in one."] * bool(kinds)
+
+
 def _left_dry(problem: Problem) -> list[str]:
     """EPANET forces their demand through a closed link, which no equation here allows."""
     network = problem.network
-    if not network.demand_m3_s[:, ~problem.counted].any():
-        return []
-    everyone = replace(problem, bounds={MIN_PRESSURE: np.where(network.is_source, -np.inf, 0.0)})
+    exposed = (network.demand_m3_s != 0) & ~(problem.counted & np.isfinite(problem.floor_m))
+    floor_m = np.where(network.is_source, -np.inf, 0.0)
+    everyone = replace(problem, bounds={MIN_PRESSURE: floor_m}, own_floor_m={})
     most_closed = Designs.blank(problem, 1)
     most_closed.setting_m[:] = 0.0
     dry = np.zeros(len(network.nodes), dtype=bool)
-    for step, demand in enumerate(network.demand_m3_s):
-        dry |= cut_off_junctions(everyone, most_closed, step)[0] & (demand != 0)
-    return [network.nodes[node].id for node in np.flatnonzero(dry & ~problem.counted)]
+    for step in np.flatnonzero(exposed.any(axis=1)).tolist():
+        dry |= cut_off_junctions(everyone, most_closed, step)[0] & exposed[step]
+    return [network.nodes[node].id for node in np.flatnonzero(dry)]

@@ -12,7 +12,7 @@ from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.times import HOUR_S, WEEK_S, clock_time, steps_in_force
 from solvers.contract import Front, Result, Workers
-from solvers.minlp.support import unmodelled_features
+from solvers.minlp.support import ignored_events, unmodelled_features
 
 
 def steady_problem(problem: Problem) -> Problem:
@@ -39,7 +39,7 @@ def solve_period(problem: Problem, solve: Callable[[Problem], Result], workers: 
         "It gives no bounds, as they would not hold for the whole period."
     )
     front = Front(designs, *claims.reshape(-1, 2).T)
-    note += " Its model has no fires, so its designs may fail in one." * problem.has_fires
+    note = " ".join([note, *ignored_events(problem)])
     return Result(front, result.stop_reason, result.evaluations, notes=(*result.notes, note))
 
 

@@ -23,6 +23,7 @@ from solvers.minlp.modes import EXACT
 from solvers.minlp.nlp import FEASIBLE, Solution, solution_at
 from solvers.minlp.pyomo_model import PyomoModel, largest_violation
 from solvers.minlp.starts import nearest_starts
+from solvers.minlp.support import ignored_events
 from solvers.sbb.goals import Goal, LeastAzp, MostResilient
 from solvers.sbb.options import SbbOptions
 from solvers.sbb.search import Budget, solve_level
@@ -209,8 +210,7 @@ class _Sweeps:
         notes: tuple[str, ...] = ()
         if not self._root:
             notes += (f"sbb proved that with {law} losses no design is feasible.",)
-        if self._problem.case.fire:
-            notes += ("Its model has no fires, so its designs may fail in one.",)
+        notes += tuple(ignored_events(self._problem))
         history = tuple(self._history[:-1])
         return Result(self._front(), self._stop_reason(), self._solves, rows, history, notes)
 

@@ -18,6 +18,7 @@ from solvers.minlp.model import State, build_model
 from solvers.minlp.modes import EXACT
 from solvers.minlp.nlp import Solution, solution_at
 from solvers.minlp.starts import nearest_starts
+from solvers.minlp.support import ignored_events
 from solvers.scip.level import TOP, Budget, solve_level
 from solvers.scip.options import ScipOptions
 
@@ -117,10 +118,7 @@ class _Sweep:
             notes.append("One of its own designs lies under SCIP's bounds, so all are left out.")
         if not self._root:
             notes.append("The limits rule out every design, so SCIP was not started.")
-        if self._problem.case.fire:
-            notes.append(
-                "Its model has no fires: its bounds hold, but its designs may fail in one."
-            )
+        notes += ignored_events(self._problem)
         return Result(front, self._stop_reason(), self._nodes, rows, notes=tuple(notes))
 
     def _stop_reason(self) -> str:

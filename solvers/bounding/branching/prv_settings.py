@@ -1,8 +1,8 @@
 """Branching on PRV settings, which are no variables of the model but are read off its states.
 
-A schedule gives many steps one setting. A proof uses that by splitting the setting's range: a PRV
-that throttles has its outlet within the range, one that is wide open under the top of it, and one
-that has shut against a higher inlet over the bottom.
+A schedule gives many steps one setting, and an event has its step's. A proof uses that by splitting
+the setting's range: a PRV that throttles has its outlet within the range, one that is wide open
+under the top of it, and one that has shut against a higher inlet over the bottom.
 """
 
 from dataclasses import dataclass
@@ -12,9 +12,12 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.network import HEAD_TOLERANCE_M
 from scenarios.problem import Problem
-from solvers.minlp.model import HIGH, LOW, Model
+from solvers.minlp.model import HIGH, LOW, Box, Model
 
 _REGULATING, _OPEN, _SHUT, _MODE_COUNT = 0, 1, 2, 4  # a PRV's last modes, as `ModeMaker` lists them
+# [mode]: whether the setting is at least its outlet's pressure, and whether at most
+_SETS_LEAST = np.isin(np.arange(_MODE_COUNT), (_REGULATING, _OPEN))
+_SETS_MOST = np.isin(np.arange(_MODE_COUNT), (_REGULATING, _SHUT))
 LEAST, MOST = range(2)
 _NOTICEABLE = 1e-3
 
@@ -35,6 +38,16 @@ class Valves:
         end_head[mode + _OPEN, HIGH] = head[:, HIGH]
         end_head[mode + _SHUT, LOW] = head[:, LOW]
         return model._replace(end_head=end_head)
+
+    def span(self, model: Model, box: Box) -> Floats:
+        """[prv, LOW or HIGH]: the settings that can give a state in the box, if it is installed."""
+        modes = np.minimum(self.mode[:, None] + np.arange(_MODE_COUNT), len(box.alive) - 1)
+        pressure = box.head[model.end[model.link[self.mode]]] - self.elevation_m[:, None]
+        low = np.where(_SETS_LEAST, pressure[:, [LOW]] - 2 * HEAD_TOLERANCE_M, -np.inf)
+        high = np.where(_SETS_MOST, pressure[:, [HIGH]] + 2 * HEAD_TOLERANCE_M, np.inf)
+        low = np.where(box.alive[modes], low, np.inf).min(axis=1)
+        high = np.where(box.alive[modes], high, -np.inf).max(axis=1)
+        return np.where(self.works[:, None], np.column_stack([low, high]), [-np.inf, np.inf])
 
     def read(self, model: Model, flow: Floats, head: Floats) -> Floats:
         """[4, prv]: the LEAST and the MOST setting that give this state, the flow, and the drop."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
+from solvers.bounding.branching.event_rules import EventRefinement, narrowed
 from solvers.bounding.branching.rules import EXACT_M, WORTH_SPLITTING, branch
 from solvers.bounding.branching.steps import Steps
 from solvers.bounding.branching.subproblems import (
@@ -65,6 +66,10 @@ class Refinement:
             return self._tighten(due, area / max(self._node.copies @ area, 1e-300), clock)
         stake_m = max(self._node.copies @ score, EXACT_M)
         children = self._branch_on_subproblems(min(_WORTH_BRANCHING * self._short_m, stake_m))
+        if not children and self._steps.events:
+            event = EventRefinement(self._steps, self._node, self._lowest)
+            if event.shortfall_m > stake_m and (nodes := event.apply(clock)) is not None:
+                return nodes
         return children or branch(self._steps, self._node, self._lowest)
 
     def _value(self, table: Floats) -> float:
@@ -89,6 +94,8 @@ class Refinement:
             if not subproblems:
                 return []
             node = node.with_subproblems(step, subproblems)
+            if self._steps.events:
+                node = narrowed(node, self._steps, self._steps[step], node.subproblems[step])
             least[step] = np.min([each.table for each in subproblems], 0)
             total = node.total(least)
         options, first = node.options & self._open_options(node), self._steps[0].model.first_option

@@ -45,10 +45,9 @@ def branch(steps: Steps, node: TreeNode, lowest: list[list[Subproblem]]) -> list
         if beyond > WORTH_SPLITTING * max(stake, most, by_decision.max(initial=0.0)):
             return [_branch_on_prv(steps, node, *optima[place][:3], valve)]
         if stake > max(most, by_decision.max(initial=0.0)):
-            return _branch_on_setting(steps, node, setting, prv, value_m)
+            return branch_on_setting(steps, node, setting, prv, value_m)
     if by_decision.max(initial=0.0) >= most:
-        sides = halves_of(steps[0].model, node.options, int(by_decision.argmax()))
-        return [each for side in sides for each in _without(steps, node, side)]
+        return branch_on_decision(steps, node, int(by_decision.argmax()))
     if most == EXACT_M:
         return _halve_a_setting(steps, node, optima)
     for (index, subproblem, optimum, _), scores in zip(optima, by_link, strict=True):
@@ -89,6 +88,11 @@ def _decision_scores(steps: Steps, node: TreeNode, optima: Optima) -> Floats:
     return split_score(least, area) * is_open
 
 
+def branch_on_decision(steps: Steps, node: TreeNode, decision: int) -> list[TreeNode]:
+    sides = halves_of(steps[0].model, node.options, decision)
+    return [each for side in sides for each in _without(steps, node, side)]
+
+
 def _without(steps: Steps, node: TreeNode, options: Ints) -> list[TreeNode]:
     """The node without some options of one decision; nothing if no state is left."""
     allowed, kept = node.options.copy(), []
@@ -106,22 +110,31 @@ def _without(steps: Steps, node: TreeNode, options: Ints) -> list[TreeNode]:
     return [replace(node, options=allowed, subproblems=tuple(kept))] if all(kept) else []
 
 
-def _branch_on_setting(
+def branch_on_setting(
     steps: Steps, node: TreeNode, setting: int, prv: int, value_m: float
 ) -> list[TreeNode]:
     assert node.settings is not None
     halves = []
     for side in (HIGH, LOW):
-        settings = node.settings.copy()
-        settings[setting, prv, side] = value_m
+        ranges = node.settings[setting].copy()
+        ranges[prv, side] = value_m
+        halves.append(with_settings(steps, node, setting, ranges))
+    return halves
+
+
+def with_settings(steps: Steps, node: TreeNode, setting: int, ranges: Floats) -> TreeNode:
+    """With narrower `ranges`[prv, LOW or HIGH] for one setting."""
+    assert node.settings is not None
+    settings, subproblems = node.settings.copy(), node.subproblems
+    settings[setting] = ranges
+    for prv in np.flatnonzero((ranges != node.settings[setting]).any(axis=1)).tolist():
         subproblems = tuple(
-            tuple(_held_to(each, prv, settings[setting, prv]) for each in group)
+            tuple(_held_to(each, prv, ranges[prv]) for each in group)
             if step.setting == setting
             else group
-            for step, group in zip(steps, node.subproblems, strict=True)
+            for step, group in zip(steps, subproblems, strict=True)
         )
-        halves.append(replace(node, settings=settings, subproblems=subproblems))
-    return halves
+    return replace(node, settings=settings, subproblems=subproblems)
 
 
 def _branch_on_prv(
@@ -158,7 +171,7 @@ def _halve_a_setting(steps: Steps, node: TreeNode, optima: Optima) -> list[TreeN
         tuple(replace(each, optimum=None) for each in group) for group in node.subproblems
     )
     middle_m = float(node.settings[setting, prv].mean())
-    return _branch_on_setting(steps, replace(node, subproblems=subproblems), setting, prv, middle_m)
+    return branch_on_setting(steps, replace(node, subproblems=subproblems), setting, prv, middle_m)
 
 
 def _held_to(subproblem: Subproblem, prv: int, setting_m: Floats) -> Subproblem:

@@ -5,7 +5,7 @@ level e has AZP >= the sum over steps of the least AZP_t - p (N_t - e D_t) in th
 subproblems. Every design under the targets is, at each level that it reaches, in some tree node.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from solvers.bounding.targets import Targets
 
 # Offsets on the grid of prices from those that matter, at which a subproblem is given a limit.
 _NEAR = np.array([-150, -60, -25, -10, -3, 3, 10, 25, 60, 150])
+_STALE = 0.85  # of a range of settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,19 @@ class Lines:
 
 
 @dataclass(frozen=True, eq=False)
+class EventBoxes:
+    """Between them they hold an event's state in each of a node's designs. No table counts."""
+
+    subproblems: tuple[Subproblem, ...]
+    options: Bools  # under which they were last tightened, like the ranges
+    ranges: Floats  # [prv, LOW or HIGH]
+
+    def is_stale(self, options: Bools, ranges: Floats) -> bool:
+        has_shrunk = np.ptp(ranges, axis=1) < _STALE * np.ptp(self.ranges, axis=1) - 1e-3
+        return bool(has_shrunk.any() or (options != self.options).any())
+
+
+@dataclass(frozen=True, eq=False)
 class TreeNode:
     options: Bools  # [option]: those that its layouts may take
     first: int  # its first interval
@@ -39,6 +53,7 @@ class TreeNode:
     subproblems: tuple[tuple[Subproblem, ...], ...]  # [step]
     copies: Ints  # [step]: so many are alike, and each may be in any of its subproblems
     settings: Floats | None  # [setting of a schedule, prv, LOW or HIGH]
+    events: dict[int, EventBoxes] = field(default_factory=dict)  # those that have had work
 
     @property
     def intervals(self) -> slice:
@@ -113,6 +128,9 @@ class TreeNode:
     def with_subproblems(self, step: int, subproblems: list[Subproblem]) -> "TreeNode":
         before, after = self.subproblems[:step], self.subproblems[step + 1 :]
         return replace(self, subproblems=(*before, tuple(subproblems), *after))
+
+    def with_event(self, event: int, boxes: EventBoxes) -> "TreeNode":
+        return replace(self, events=self.events | {event: boxes})
 
     def limits(
         self, subproblem: Subproblem, others: Floats, targets: Targets, lines: Lines, prices: Ints

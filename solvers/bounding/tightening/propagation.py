@@ -148,6 +148,14 @@ def _mark_open_options(model: Model, box: Box, possible: Bools) -> None:
             possible[option] &= found
 
 
+@inlined
+def _can_stay_out(model: Model, possible: Bools, group: int, decision: int) -> bool:
+    found = False
+    for option in range(model.first_option[decision], model.first_option[decision + 1]):
+        found |= possible[option] and not model.in_group[group, option]
+    return found
+
+
 @routine
 def _keep_design_rules(model: Model, box: Box, possible: Bools) -> bool:
     """A decision is the same at every step, and groups keep to their caps."""
@@ -156,12 +164,12 @@ def _keep_design_rules(model: Model, box: Box, possible: Bools) -> bool:
     for group in range(len(model.group_cap)):
         taken = 0
         for decision in range(len(first) - 1):
-            taken += model.in_group[group, first[decision] + 1] and not possible[first[decision]]
+            taken += not _can_stay_out(model, possible, group, decision)
         if taken > model.group_cap[group]:
             return False
         for decision in range(len(first) - 1):
-            if taken == model.group_cap[group] and possible[first[decision]]:
-                for option in range(first[decision] + 1, first[decision + 1]):
+            if taken == model.group_cap[group] and _can_stay_out(model, possible, group, decision):
+                for option in range(first[decision], first[decision + 1]):
                     possible[option] &= not model.in_group[group, option]
     for mode in range(len(model.kind)):
         if model.option[mode] >= 0 and not possible[model.option[mode]]:

@@ -48,6 +48,7 @@ def test_the_headline_holds_between_the_even_levels_and_each_solution_has_its_ow
     assert 0.399 < proof.largest_even_gap < 0.3999
     headline, unreachable = proved(certificate)
     assert "whole front, no design can lower AZP by more than 40.0% at any resilience" in headline
+    assert "among the case's candidates" in headline
     assert "0.8001" in unreachable
     curve = certificate.curve()[["resilience_at_least", "azp_at_least_m"]].to_numpy().T
     assert np.interp([0.3, 0.5, 0.69], *curve) == pytest.approx([21.5, 31.5, 39])
@@ -102,7 +103,8 @@ def test_the_band_carries_each_bound_upwards_and_each_solver_gets_a_sentence():
 
 def test_the_report_says_what_the_bounds_ignore_and_owe_or_why_there_are_none():
     def said(say, rows, scheduled=False, fire=None, **run):
-        problem = SimpleNamespace(is_scheduled=scheduled, case=SimpleNamespace(fire=fire))
+        case = SimpleNamespace(fire=fire, conditions=())
+        problem = SimpleNamespace(is_scheduled=scheduled, has_events=bool(fire), case=case)
         opened = SimpleNamespace(problem=problem, bounds=rows, runs=[solver_run("sbb", **run)])
         return " ".join(say(opened, rows if say is provisos else certify(rows)))
 
@@ -110,7 +112,9 @@ def test_the_report_says_what_the_bounds_ignore_and_owe_or_why_there_are_none():
     assert "sbb owes its gaps to our tightener" in said(provisos, rows)
     assert said(provisos, rows, options={"tighten": False}) == said(why_unproved, rows) == ""
     assert "own schedule; a finer one could do better" in said(provisos, rows, scheduled=True)
-    assert "ignore fire flow" in said(provisos, rows, fire=True)
+    assert "sbb's bounds ignore the case's fires." in said(provisos, rows, fire=True)
+    covered = said(provisos, rows, fire=True, notes=("Its bounds take in two fires.",))
+    assert "sbb's bounds take in two fires." in covered and "ignore" not in covered
     assert said(provisos, rows[:0], scheduled=True, fire=True) == ""
     notes = ("No bound, as it has tanks.", "It shut a boundary valve.")
     assert said(why_unproved, rows[:0], notes=notes).endswith("sbb: No bound, as it has tanks.")

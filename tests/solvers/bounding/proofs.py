@@ -25,9 +25,9 @@ def for_jobs(count):
     return clock, say
 
 
-def prove(problem, azp_m, resilience, moves, tolerance=0.001):
+def prove(problem, azp_m, resilience, moves, tolerance=0.001, events=None):
     """The rows, where the prover is told of this front."""
-    states = weighted_states(problem)
+    states = weighted_states(problem).under(events)
     targets = along_front(azp_m, resilience, 5, tolerance)
     proof = prover.Prover(states, targets, InlineWorkers())
     with patch.object(prover, "_MOST_JOB_S", 0.0):
