@@ -15,6 +15,7 @@ from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
 from scenarios.files.storage import unescape_cell
 from scenarios.files.text import Row, Table, decode, read_table
+from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.problem import Problem
 
@@ -29,7 +30,7 @@ _VALVE_WORDS = {"true": 1.0, "open": 1.0, "false": 0.0, "closed": 0.0}
 class DesignTable:
     designs: Designs
     carried: pd.DataFrame  # id, solver, seed and the claims, which the scores are set beside
-    notes: tuple[str, ...]  # on how the file was read, and on the fires that fail today
+    notes: tuple[str, ...]  # on how the file was read, and on what fails today
 
 
 def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
@@ -47,7 +48,7 @@ def read_designs(problem: Problem, data: bytes, label: str) -> DesignTable:
     values = [[_decision(table, row, places[c], c) for c in columns] for row in table.rows]
     designs = Designs.from_rows(problem, values)
     _check_schedules(problem, designs, table, label)
-    notes = fire_notes(problem)
+    notes = contingency_notes(problem) + fire_notes(problem)
     if unread := [n for place, n in enumerate(table.header) if n and place not in places.values()]:
         notes.append(f"these columns are no part of a design: {', '.join(unread)}.")
     if not decode(data, label).encoding.startswith("utf"):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.against_today import Period
+from comparison.analysis.conditions import condition_lines, condition_table
 from comparison.analysis.leak_model import leak_model
 from comparison.analysis.provisos import eased_limits, standing_tanks, unrun_hours
 from comparison.analysis.valve_duty import valve_duties
@@ -16,6 +17,7 @@ from scenarios.errors import InputError
 from scenarios.export import export_inp, export_notes
 from scenarios.exporting.inp_editor import MARK
 from scenarios.files.storage import write_atomically
+from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.referee import judge
@@ -78,6 +80,8 @@ def describe_solution(run: Run, row: pd.DataFrame, heading: str) -> tuple[list[s
         *([period.comparison(row)] if period else []),
         *[leak_model(problem)] * bool(period and len(emitter_junctions(problem.original))),
         *eased_limits(problem, period.outcome(row).record if period else None),
+        *condition_lines(problem, condition_table(problem, design)),
+        *contingency_notes(problem),
         *fire_notes(problem),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]

@@ -3,7 +3,7 @@
 import dataclasses
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,8 @@ _TEXT_COLUMNS = (
     *("id", "first_id", "second_id", "place", "candidate", "choice", "differences"),
     *("solver", "first", "second", "better", "run", "network", "stop_reason", "undercut_by"),
     *("junction", "stopped_by", "hydrant", "fire_flow_hydrant", "lowest_junction", "when"),
-    *("prvs", "sites", "other_works"),
+    *("prvs", "sites", "other_works", "overrides", "condition", "closed", "fault"),
+    *("pipe", "places", "rise_junction", "today_junction", "today_when"),
 )
 
 
@@ -64,6 +65,8 @@ class Summary:
     # The analysis of an earlier release lacks these.
     leakage_basis: str = ""  # which leaks were taken, and which of today's times are left out
     todays_leakage: str = ""  # its volume, and where that comes from; '' if it is not known
+    condition_notes: list[str] = field(default_factory=list)  # on what fails in them today
+    stress: dict[str, str] = field(default_factory=dict)  # by table, and on what is "covered"
 
 
 @dataclass(frozen=True, eq=False)

@@ -152,6 +152,12 @@ def percent_up(gap: float) -> str:
     return f"{np.ceil(round(max(gap, 0.0) * 100 * 10**digits, 9)) / 10**digits:.{digits}f}%"
 
 
+def share_in_words(share: float) -> str:
+    if share in (0, 1):
+        return "all" if share else "none"
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
 def rounded(estimate: float) -> str:
     """To three digits."""
     value = float(f"{estimate:.3g}")

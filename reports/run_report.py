@@ -8,7 +8,7 @@ from reports.front_figure import front_chart
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import bounds, decision, fires, solvers, through_time, valve_counts
+from reports.sections import bad_days, bounds, decision, fires, solvers, through_time, valve_counts
 from scenarios.files.storage import write_atomically
 from scenarios.wording import counted, listed
 
@@ -17,6 +17,8 @@ _FOR_A_DECISION = (
     ("How many valves", valve_counts.how_many_valves),
     ("Savings and payback", decision.savings),
     ("Fire flow", fires.fire_flow),
+    ("Conditions", bad_days.conditions),
+    ("On a bad day", bad_days.stress_tests),
     ("Valve sheets", decision.sheets),
     ("Through the period", through_time.through_the_period),
     ("Choosing by resilience", decision.floors),

@@ -9,6 +9,7 @@ from comparison.analysis import decision, findings, proof_findings, solver_table
 from comparison.analysis.against_today import Period
 from comparison.analysis.best_front import feasible_front
 from comparison.analysis.certificate import Certificate
+from comparison.analysis.conditions import condition_table
 from comparison.analysis.decision_summary import DecisionSummary
 from comparison.analysis.fire_flow import fire_flow, fire_tables
 from comparison.analysis.indicators import Reference
@@ -19,12 +20,15 @@ from comparison.analysis.resimulation import pressure_maps, sampled_violations
 from comparison.analysis.savings import payback_years, savings_table
 from comparison.analysis.stale import stale_warnings
 from comparison.analysis.statistics import rank_tests
+from comparison.analysis.stress import stress_tables
+from comparison.analysis.stress.words import stress_notes
 from comparison.analysis.suggestion import suggest
 from comparison.analysis.valve_counts import solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
 from comparison.storage.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
+from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.tidying import idle_works
 from scenarios.quantities import units_of
@@ -91,7 +95,10 @@ def _decision_tables(
         "valve_sheets": valve_duties(problem, run.designs_of(suggested)),
         "valve_counts": counts,
         **fire_tables(problem, run.designs_of(suggested)),
+        **stress_tables(problem, run.designs_of(suggested)),
     }
+    if problem.case.conditions:
+        tables["conditions"] = condition_table(problem, run.designs_of(suggested))
     if len(suggested):
         tables["savings"] = savings_table(problem, run.designs_of(suggested))
     if period and not problem.is_scheduled:
@@ -125,12 +132,14 @@ def _comparison_tables(run: Run, front: pd.DataFrame, reference: Reference | Non
 def _violation_tables(violations: pd.DataFrame) -> Tables:
     worst_first = violations.sort_values("amount", ascending=False, kind="stable")
     violations = violations.assign(hour=violations["hour"].astype(int))
+    in_conditions = violations[violations["condition"] != ""]
     places = tally(violations, ["solver", "limit", "place"])
     return {
         "violation_sizes": tally(violations, ["solver", "limit"]),
         "violations_by_place": places.sort_values("largest", ascending=False),
         "violations_by_hour": tally(violations, ["solver", "limit", "hour"]),
         "violations_by_place_and_hour": tally(violations, ["solver", "limit", "place", "hour"]),
+        "violations_by_condition": tally(in_conditions, ["solver", "condition"]),
         "violations_by_solution": tally(violations, ["id"]),
         "worst_violations": worst_first.groupby("id").head(VIOLATIONS_LISTED),
     }
@@ -187,6 +196,8 @@ def _summary(
         leakage_basis=f"{leak_model(run.problem)} {uncompared}".rstrip(),
         todays_leakage=todays_leakage(run.problem),
         fire_flow=[fire_flow(run.problem, tables), *fire_notes(run.problem)],
+        condition_notes=contingency_notes(run.problem),
+        stress=stress_notes(run.problem, brief.design, tables) if brief else {},
         findings=(compared + found if is_comparison else found + compared)
         + findings.idle_findings(solvers_alone(run)),
         warnings=[

@@ -10,10 +10,11 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.judging.breaches import describe_fault
+from scenarios.judging.contingency_limit import outcome_in, with_contingencies
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.hours_verdict import judge_hours
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period
-from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.limits import CONDITION_PRESSURE, PRESSURE_TOLERANCE_M
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.worst import Worst, place_ids
@@ -74,12 +75,14 @@ class Limits:
         excused = (
             0 if problem.is_scheduled else np.count_nonzero(~todays_record(problem).series.sound)
         )
-        margins = (each.limit.tolerance - each.excess for each in self._worst)
+        margins = [each.limit.tolerance - each.excess for each in self._worst]
+        if problem.case.conditions:  # one that is not sound has no figures
+            margins[-1] = np.where(np.isnan(margins[-1]), -1.0, margins[-1])
         return np.concatenate([*margins, [1.0 if faults <= excused else -1.0]])
 
     @cached_property
     def _worst(self) -> list[Worst]:
-        """Under each limit but the fires', the minimum pressure first.
+        """Under each limit but the fires', the minimum pressure first and the conditions' last.
 
         A case of held hours asks for its limits at those. At other times it asks for them only
         where today's network keeps them.
@@ -91,6 +94,10 @@ class Limits:
                 value = worst[limit].value.copy()
                 value[np.flatnonzero(today.excess > 0)] = -limit.sense * np.inf
                 worst[limit] = replace(worst[limit], value=value).then(at_hours[limit])
+        if entries := self.problem.case.conditions:
+            outcomes = [outcome_in(self.problem, self.design, entry) for entry in entries]
+            in_any = with_contingencies(self.outcome, outcomes)
+            worst[CONDITION_PRESSURE] = in_any.worst[CONDITION_PRESSURE]
         return list(worst.values())
 
     def _fire_margins(self, lowered: "Limits", by_m: float) -> Floats:
@@ -130,6 +137,11 @@ class Limits:
             ),
             f"a sound run ({describe_fault(problem, lowered.outcome.record)})",
         ]
+        last, place = lowered._worst[-1], index - (len(names) - 1 - len(network.nodes))
+        if last.cause is not None and 0 <= place < len(network.nodes):
+            what = "a sound run" if np.isnan(last.value[place]) else names[index]
+            name = last.cause[place]
+            return {"stopped_by": f"{what} in condition {name!r}", "condition": name}
         if index < len(names) or self.fires is None:
             return {"stopped_by": names[index]}
         fire = divmod(index - len(names), len(problem.hydrants))
@@ -139,6 +151,7 @@ class Limits:
             "hydrant": hydrant,
             "hydrant_pressure_m": self.fires.fires.lowest_m[fire],
             "hydrant_limit_m": self.fires.limit.least_m[fire],
+            "hydrant_flow_l_s": 1000 * self.fires.limit.flow_m3_s[fire],
         }
 
 
@@ -162,9 +175,7 @@ def _first_broken(
     while not np.any((at_high := slack(high_m)) < 0):
         if high_m >= most_m:
             return None, most_m, most_m
-        next_m = (
-            _crossings_m(low_m, at_low, high_m, at_high).min(initial=np.inf) + _RESOLUTION_M / 2
-        )
+        next_m = crossings_m(low_m, at_low, high_m, at_high).min(initial=np.inf) + _RESOLUTION_M / 2
         low_m, at_low = high_m, at_high
         high_m = min(max(next_m, 1.5 * low_m), max(_GROWTH * low_m, _LEAST_REACH_M), most_m)
     # A margin is flat until the valve starts to act on it, so the secant is through two trials that
@@ -173,10 +184,10 @@ def _first_broken(
     while True:
         is_broken, tied_m = at_high < 0, max(_RESOLUTION_M, _TIED_SHARE * low_m)
         line = (high_m, at_high, *beyond) if beyond else (low_m, at_low, high_m, at_high)
-        crossings_m = _crossings_m(*line)[is_broken]
+        breaks_m = crossings_m(*line)[is_broken]
         if np.count_nonzero(~(at_high >= 0)) == 1 or high_m - low_m <= tied_m:
-            return int(np.flatnonzero(known)[is_broken][crossings_m.argmin()]), low_m, high_m
-        by_m, steps = min(crossings_m.min() + tied_m / 4, high_m - 0.9 * tied_m), steps + 1
+            return int(np.flatnonzero(known)[is_broken][breaks_m.argmin()]), low_m, high_m
+        by_m, steps = min(breaks_m.min() + tied_m / 4, high_m - 0.9 * tied_m), steps + 1
         if by_m <= low_m + tied_m / 10 or steps % 3 == 0 or (steps > 1 and not beyond):
             by_m = (low_m + high_m) / 2
         if np.any((tried := slack(by_m)) < 0):
@@ -185,7 +196,7 @@ def _first_broken(
             low_m, at_low = by_m, tried
 
 
-def _crossings_m(low_m: float, at_low: Floats, high_m: float, at_high: Floats) -> Floats:
+def crossings_m(low_m: float, at_low: Floats, high_m: float, at_high: Floats) -> Floats:
     """Where each margin would reach 0 on a straight line; infinite if it does not shrink."""
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.where(at_high < at_low, at_low / (at_low - at_high), np.inf)

@@ -10,6 +10,7 @@ from scenarios.designs import Designs
 from scenarios.exporting.works import WorkKind, works
 from scenarios.judging.consequences import capital_cost
 from scenarios.judging.consequences import today as today_verdict
+from scenarios.judging.fire_day import override_triggers
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import ValveState
 
@@ -83,6 +84,10 @@ def design_table(problem: Problem, design: Designs) -> pd.DataFrame:
             rows.append((work.id, "Existing pipe", f"pipe {work.link}", "opened"))
         elif work.kind == WorkKind.REMOVE_CONTROLS:
             rows.append((work.id, "Controls and rules", f"link {work.link}", "taken out"))
+    for prv, trigger in zip(problem.prvs, override_triggers(problem, design), strict=True):
+        if np.isfinite(trigger):
+            choice = f"opens wide over {1000 * trigger:.4g} L/s"
+            rows.append((prv.id, "Fire override", f"PRV {prv.id}", choice))
     return pd.DataFrame(rows, columns=columns)
 
 

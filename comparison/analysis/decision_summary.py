@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.against_today import Period
+from comparison.analysis.checks import checks_passed, exceptions
 from comparison.analysis.fire_flow import fire_flow
 from comparison.analysis.leak_model import leak_model, todays_leakage
-from comparison.analysis.provisos import eased_limits, unrun_hours
 from comparison.analysis.savings import EXPONENTS, outlet_change, uncosted
+from comparison.analysis.stress.words import stress_in_brief
 from reports.analysis_files import Today
 from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
@@ -18,13 +19,10 @@ from scenarios.arrays import Bools
 from scenarios.designs import Designs
 from scenarios.exporting.works import Work, WorkKind, works
 from scenarios.judging.period_verdict import PeriodVerdict
-from scenarios.judging.tanks import needs_a_week
 from scenarios.judging.tidying import closures
-from scenarios.limits import FLOOR
 from scenarios.problem import Problem
 from scenarios.quantities import UnitSystem, units_of
 from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
-from scenarios.times import HOUR_S, period_s
 from scenarios.wording import counted, first_few, listed
 
 _NAMED = 6  # works of one kind; more are counted, and left to the table of works
@@ -62,8 +60,9 @@ class DecisionSummary:
             "The result": self._result(),
             "The saving": self.saving,
             "How many valves": self._counts(),
-            "Checks passed": self._checks() + self._exceptions(),
+            "Checks passed": self._checks(),
             "Fire flow": fire_flow(self.problem, self.tables),
+            "On a bad day": stress_in_brief(self.tables),
             "To look into": " ".join([*self.doubts, *self._valve_doubts(), *self._quicker()]),
         }
         return [(label, text) for label, text in facts.items() if text]
@@ -198,6 +197,12 @@ class DecisionSummary:
                     + (f": {named}." if len(items) <= _NAMED else ".")
                 )
         sentences += [work.sentence for work in done if work.kind not in _WORKS]
+        duties, flow = self.tables["valve_sheets"], self._units.flow
+        if overrides := [
+            f"{duty.candidate} over {flow(duty.override_l_s)}"
+            for duty in duties.dropna(subset="override_l_s").itertuples()
+        ]:
+            sentences.append(f"Fit fire overrides that open a PRV wide: {first_few(overrides)}.")
         return " ".join(sentences) or "None."
 
     def _work(self, work: Work) -> str:
@@ -281,44 +286,9 @@ class DecisionSummary:
         return text
 
     def _checks(self) -> str:
-        problem, limits, units = self.problem, self.problem.case.limits, self._units
-        bounds = [
-            f"{'pipes' if limit.place == 'pipe' else 'junctions with demand'} "
-            f"{'keep' if limit.sense == FLOOR else 'stay within'} "
-            f"{getattr(units, limit.quantity).brief(bound)}"
-            for limit in problem.bounds
-            if (bound := getattr(limits, limit.key)) is not None
-        ]
-        own = any(getattr(limits, limit.own_key) for limit in problem.bounds)
-        kept = f"{', '.join(bounds[:-1])}, and {bounds[-1]}"
-        kept += ", or within their own limits where the case gives them" * own + "."
-        if not problem.is_scheduled:
-            return f"In EPANET, at each of the case's hours, {kept}" + (
-                " In the file's full extended-period run, no tank drains and no limit is broken, "
-                "beyond what happens today."
-            ) * bool(self.period and not self.doubts)
-        hours = period_s(problem) / HOUR_S
-        text = f"At every solved time of EPANET's {hours:.4g} h run of the exported file, {kept}"
-        if len(problem.network.tanks):
-            text += (
-                " No tank empties that does not today, or runs lower by more than "
-                f"{limits.tank_margin:.0%} of its range."
-            )
-        return text + " Nor does one empty in a run of a week that does not today." * (
-            needs_a_week(problem) and not self.doubts
-        )
-
-    def _exceptions(self) -> str:
-        problem, record = self.problem, self._outcome.record if self._outcome else None
-        found = [*unrun_hours(problem), *self.standing, *eased_limits(problem, record)]
-        if problem.has_fires:
-            hydrants = self.tables["hydrants"].sort_values("today_m", na_position="first")
-            if failing := hydrants.loc[hydrants["fails_today"], "hydrant"].tolist():
-                found.append(
-                    f"Fires fail today at {counted(len(failing), 'hydrant')} "
-                    f"({first_few(failing)}), and may still."
-                )
-        return " ".join([" Exceptions:", *found]) if found else ""
+        record = self._outcome.record if self._outcome else None
+        passed = checks_passed(self.problem, lasts=not self.doubts)
+        return passed + exceptions(self.problem, record, self.standing, self.tables)
 
     def _valve_doubts(self) -> list[str]:
         duties = self.tables["valve_sheets"].set_index("candidate")

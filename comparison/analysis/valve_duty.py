@@ -10,6 +10,7 @@ from reports.sections.valves import LEAST_DROP_M
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
 from scenarios.epanet.toolkit import LinkState
+from scenarios.judging.fire_day import override_triggers
 from scenarios.judging.fire_limit import FireVerdict, judge_fires
 from scenarios.judging.hydrants import PrvDuties, prv_duties
 from scenarios.judging.period_verdict import PeriodVerdict, judge_period
@@ -27,7 +28,7 @@ _COLUMNS = [
     *("junction", "junction_pressure_m", "junction_minimum_m", "junction_time_s", "stopped_by"),
     *("hydrant", "hydrant_pressure_m", "hydrant_limit_m"),
     *("fire_flow_l_s", "fire_flow_hydrant", "fire_kv", "fire_open_flow_l_s", "fire_open_kv"),
-    "spare_m",
+    *("spare_m", "hydrant_flow_l_s", "override_l_s", "condition"),
 ]
 
 
@@ -43,9 +44,14 @@ def valve_duties(problem: Problem, design: Designs) -> pd.DataFrame:
     fires = _fires(problem, design, outcome)
     in_fires = prv_duties(problem, design) if fires else None
     limits = Limits(problem, design, outcome, fires)
+    trigger = override_triggers(problem, design)
     for index in installed:
-        names = dict.fromkeys(("junction", "stopped_by", "hydrant", "fire_flow_hydrant"), "")
+        names = dict.fromkeys(
+            ("junction", "stopped_by", "hydrant", "fire_flow_hydrant", "condition"), ""
+        )
         rows.append({"candidate": problem.prvs[index].id, **names})
+        if np.isfinite(trigger[index]):
+            rows[-1]["override_l_s"] = 1000 * trigger[index]
         if series.sound.any():
             times = series.time_s[series.sound], hold_s if hold_s.any() else hold_s + 1
             rows[-1] |= _duty(problem, *times, readings[:, :, index].T)
@@ -96,7 +102,7 @@ def _fires(problem: Problem, design: Designs, outcome: PeriodVerdict) -> FireVer
 
 
 def _fire_duty(problem: Problem, fires: PrvDuties, prv: int) -> dict[str, Any]:
-    """The most that any one fire asks of the valve."""
+    """The most that any one fire at peak demand asks of the valve."""
     flow, drop_m = fires.flow_m3_s[:, prv], fires.drop_m[:, prv]
     passes = flow > FLOW_TOLERANCE_M3_S
     if not passes.any():

@@ -16,7 +16,7 @@ from scenarios.designs import Designs
 from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
-from scenarios.quantities import units_of
+from scenarios.quantities import Unit, units_of
 
 PIPE_GREY = "#aab4be"
 MAX_LABELS = 24
@@ -55,6 +55,9 @@ class NetworkMap:
         valves = [valve.link for valve in problem.boundary_valves]
         self._draw_links(axes, pipes, PALETTE[0], 1.6, "--", "Candidate pipe")
         self._draw_links(axes, valves, PIPE_GREY, 0.9)
+        outages = [name for entry in problem.case.conditions for name in entry.closed]
+        shut = [problem.original.link_index[name] for name in dict.fromkeys(outages)]
+        self._draw_links(axes, shut, PALETTE[3], 2.4, "-", "Shut in a condition")
         self._draw_valves(axes, valves, "D", PALETTE[2], "Boundary valve")
         self._draw_valves(axes, [prv.link for prv in problem.prvs], "v", PALETTE[1], "PRV")
         choices: tuple[Any, ...] = (*problem.prvs, *problem.boundary_valves, *problem.new_pipes)
@@ -86,6 +89,22 @@ class NetworkMap:
         )
         self._draw_values(axes, shown, design, title, "viridis", "Pressure in a fire", scale)
 
+    def draw_fire_flow(
+        self,
+        axes: Axes,
+        flow_l_s: Floats,
+        asked_l_s: Floats,
+        highest_l_s: float,
+        design: Designs | None,
+        title: str,
+    ) -> None:
+        """Flows are indexed by node. A hydrant that gives less than is asked of it is ringed."""
+        if (is_short := flow_l_s < 0.995 * asked_l_s).any():
+            style = {"color": ALERT, "linewidths": 0, "zorder": 3.5, "label": "Under its fire flow"}
+            _dots(axes, self.positions[is_short], 2.6 * self.node_size, **style)
+        scale, unit = (0.0, np.fmax(highest_l_s, 1e-3)), units_of(self.problem.network).flow
+        self._draw_values(axes, flow_l_s, design, title, "viridis", "Available flow", scale, unit)
+
     def draw_deficits(
         self, axes: Axes, deficit_m: Floats, design: Designs | None = None, title: str = ""
     ) -> None:
@@ -104,6 +123,7 @@ class NetworkMap:
         colours: str,
         label: str,
         scale: tuple[float | None, float | None] = (None, None),
+        unit: Unit | None = None,
     ) -> None:
         self._draw_network(axes)
         self._draw_design(axes, design)
@@ -115,7 +135,7 @@ class NetworkMap:
             dots.set_clim(*scale)
             extend = "max" if values[shown].max() > dots.get_clim()[1] else "neither"
             bar = axes.figure.colorbar(dots, ax=axes, shrink=0.7, aspect=28, extend=extend)
-            show_in(bar.ax.yaxis, units_of(self.problem.network).pressure, label)
+            show_in(bar.ax.yaxis, unit or units_of(self.problem.network).pressure, label)
             bar.outline.set_linewidth(0)
             if bar.solids:
                 bar.solids.set(rasterized=False, edgecolor="face")

@@ -131,7 +131,8 @@ def _details(folder: Folder, rows: pd.DataFrame) -> dict[str, Any]:
             (
                 row.limit,
                 row.place,
-                clock_time(folder.problem.network, row.hour * HOUR_S),
+                clock_time(folder.problem.network, row.hour * HOUR_S)
+                + f", in {row.condition}" * bool(row.condition),
                 round(row.amount, 5),
             )
         )

@@ -33,6 +33,30 @@ _COLUMNS = {
     "today_m": ("Today ({pressure})", ",.2f"),
     "lowest_pressure_m": ("Suggested ({pressure})", ",.2f"),
     "limit_m": ("Limit ({pressure})", ",.2f"),
+    "own_flow_l_s": ("Fire flow ({flow})", ",.1f"),
+    "flow_l_s": ("Must give ({flow})", ",.1f"),
+    "available_today_l_s": ("Available today ({flow})", ",.1f"),
+    "available_l_s": ("Available after ({flow})", ",.1f"),
+    "overrides": ("Overrides that act", ""),
+    "demand_factor": ("Demand times", "g"),
+    "closed": ("Links shut", ""),
+    "margin_m": ("Margin ({pressure})", "z,.2f"),
+    "today_margin_m": ("Today: margin ({pressure})", "z,.2f"),
+    "today_junction": ("Today: junction", ""),
+    "today_when": ("Today: when", ""),
+    "junctions_cut_off": ("Junctions cut off", ""),
+    "junctions_short": ("Junctions short", ""),
+    "demand_share": ("Their share of demand", ".1%"),
+    "today_junctions_cut_off": ("Today: cut off", ""),
+    "today_junctions_short": ("Today: short", ""),
+    "today_demand_share": ("Today: share", ".1%"),
+    "rise_m": ("Rise ({pressure})", ",.2f"),
+    "rise_junction": ("At", ""),
+    "highest_pressure_m": ("To ({pressure})", ",.2f"),
+    "junctions_too_high": ("Over their maximum", ""),
+    "eased_m": ("Eased by up to ({pressure})", ".2f"),
+    "lowered_m": ("Settings lower by ({pressure})", ".2f"),
+    "free_gain_m": ("Gain within the limits ({pressure})", "z.2f"),
     "pipes_built": ("New pipes", ""),
     "valves_open": ("Open boundary valves", ""),
     "prvs_installed": ("PRVs", ""),
@@ -101,12 +125,15 @@ def table(
             shown[name] = np.ceil((shown[name].astype(float) * 1e4).round(7)) / 1e4
         elif name in ("choice", "differences"):
             shown[name] = shown[name].map(lambda text: with_diameters_in(units, text))
+        if name.endswith("_l_s"):
+            formats[name] = f",.{units.flow.decimals}f"
         headings[name] = heading
     return Table(caption, shown, headings, formats)
 
 
 def with_diameters_in(units: UnitSystem, choices: str) -> str:
-    """The analysis's tables write a pipe's choice as "150 mm"."""
+    """The analysis's tables write a pipe's choice as "150 mm", and a trigger in L/s."""
+    choices = re.sub(r"(?<=wide over )(\S+) L/s$", lambda flow: units.flow(float(flow[1])), choices)
     return re.sub(
         r"(?<!\S)([\d.]+) mm\b", lambda size: units.diameter.brief(float(size[1])), choices
     )

@@ -160,6 +160,14 @@ def the_case(folder: Folder) -> Iterator[Block]:
             f"{units.flow.brief(fire.flow_l_s)} at {counted(len(problem.hydrants), 'hydrant')} in "
             f"turn, leaving {units.pressure.brief(fire.min_pressure_m)}"
         )
+        if own := len(fire.junction_flow_l_s):
+            facts["Fire flow"] += f"; own flows at {counted(own, 'hydrant')}"
+        if fire.demand_factor != 1:
+            facts["Fire flow"] += f"; on {fire.demand_factor:g} times the demand"
+        if fire.keep_share is not None:
+            facts["Fire flow"] += f"; one that fails today keeps {fire.keep_share:.0%} of its flow"
+    if case.conditions:
+        facts["Conditions"] = listed([entry.name for entry in case.conditions])
     if limits.excluded_junctions:
         facts["Not counted"] = counted(len(limits.excluded_junctions), "junction")
     yield table("The case.", pd.DataFrame(facts.items(), columns=["item", "value"]), units)

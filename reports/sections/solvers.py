@@ -14,7 +14,7 @@ from reports.figures.charts import Painter, chart
 from reports.figures.front_plots import front_legend
 from reports.folder import Folder
 from reports.sections.columns import INDICATOR_NAMES, table, with_diameters_in
-from scenarios.limits import LIMITS, STATE_LIMITS
+from scenarios.limits import CONDITION_PRESSURE, LIMITS, MIN_PRESSURE, STATE_LIMITS
 from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
@@ -215,16 +215,24 @@ def _violation_tables(folder: Folder) -> Iterator[Block]:
         yield replace(shown, headings={**shown.headings, **classes})
         columns = ["place", "solver", "solutions", "count", "largest", "median"]
         yield table(f"Where {limit} limits are broken most ({unit.name}).", worst, units, columns)
+    if len(named := folder.tables.get("violations_by_condition", pd.DataFrame())):
+        named = named.assign(**named[["largest", "median"]] / units.pressure.size)
+        caption = f"The conditions in which junctions fall shortest ({units.pressure.name})."
+        yield table(caption, named, units, ["condition", *columns[1:]])
 
 
 def _violation_chart(folder: Folder) -> Iterator[Block]:
     places, network = folder.tables["violations_by_place"], folder.problem.network
-    short = places[places["limit"] == "pressure"].groupby("place")["largest"].max()
     panels: dict[str, Painter] = {}
-    if len(short):
-        deficit_m = short.reindex([node.id for node in network.nodes], fill_value=0.0).to_numpy()
-        paint = partial(folder.network_map.draw_deficits, deficit_m=deficit_m)
-        panels["The largest pressure deficit at each junction, over all solutions."] = paint
+    for limit, caption in (
+        (MIN_PRESSURE, "The largest pressure deficit at each junction, over all solutions."),
+        (CONDITION_PRESSURE, "The largest deficit in any of the case's conditions."),
+    ):
+        if len(short := places[places["limit"] == limit.name].groupby("place")["largest"].max()):
+            deficit_m = short.reindex([x.id for x in network.nodes], fill_value=0.0).to_numpy()
+            title = "In a condition" * (limit is CONDITION_PRESSURE)
+            draw = folder.network_map.draw_deficits
+            panels[caption] = partial(draw, deficit_m=deficit_m, title=title)
     if folder.problem.is_scheduled or folder.problem.step_count > 1:
         hours = folder.tables["violations_by_hour"]
         paint = partial(

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reports.document import Facts, rounded
+from reports.document import Facts, rounded, share_in_words
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
+from scenarios.exporting.overrides import TRIGGER_RATIO
 from scenarios.exporting.timetable import timetable
-from scenarios.limits import PRESSURE_TOLERANCE_M
+from scenarios.limits import PRESSURE_TOLERANCE_M, WORSENING_M
 from scenarios.problem import Problem
 from scenarios.quantities import units_of
 from scenarios.times import HOUR_S, clock_time, hours_never_run
@@ -38,6 +39,13 @@ def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Ite
             facts["Setting"] += f". {note}"
         if unrun := hours_never_run(problem):
             facts["Setting"] += f". It is not checked from {unrun}, which is never run."
+        if np.isfinite(duty.override_l_s):
+            trigger = units_of(problem.network).flow(duty.override_l_s)
+            facts["Fire override"] = (
+                f"It opens wide while its flow is over {trigger}, "
+                f"{TRIGGER_RATIO - 1:.0%} above the most that it passes with no fire. Fires are "
+                "judged once it has. If demand grows that much, raise the trigger and check again."
+            )
         if np.isnan(duty.most_flow_l_s):
             facts["Duty"] = "Unknown, as EPANET gives no sound state with this design."
         else:
@@ -78,7 +86,11 @@ def _duty(problem: Problem, duty: Any) -> dict[str, str]:
         "is wide open or has almost no drop": duty.share_open,
         "is shut or passes no water": duty.share_shut,
     }
-    doings = [f"{words} {_share(share)} the time" for words, share in shares.items() if share]
+    doings = [
+        f"{words} {share_in_words(share)}{' of' * (share != 1)} the time"
+        for words, share in shares.items()
+        if share
+    ]
     facts = {
         "Duty": f"It {listed(doings)}.",
         "Flow": units.flow.between(duty.least_flow_l_s, duty.most_flow_l_s),
@@ -87,15 +99,11 @@ def _duty(problem: Problem, duty: Any) -> dict[str, str]:
     if duty.fire_flow_l_s > 0:
         facts["Flow"] += (
             f", and up to {units.flow(duty.fire_flow_l_s)} in a fire (at {duty.fire_flow_hydrant})"
+            " at peak demand"
         )
     if np.isfinite(duty.most_drop_m):
         facts["Drop while regulating"] = units.pressure.between(duty.least_drop_m, duty.most_drop_m)
     return facts
-
-
-def _share(share: float) -> str:
-    percent = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-    return "all" if share == 1 else f"{percent} of"
 
 
 def size_in_brief(problem: Problem, duty: Any) -> str:
@@ -175,12 +183,7 @@ def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
             f"{pressure(duty.junction_minimum_m)}."
         )
     if duty.hydrant:
-        fails = duty.hydrant_limit_m < problem.fire_pressure_m - PRESSURE_TOLERANCE_M
-        text = (
-            f"A fire at hydrant {duty.hydrant}, which {'fails even today, and ' * bool(fails)}"
-            f"leaves {pressure(duty.hydrant_pressure_m)} against a limit of "
-            f"{pressure(duty.hydrant_limit_m)}. Without fires: {text[0].lower()}{text[1:]}"
-        )
+        text = f"{_fire(problem, duty)} Without fires: {text[0].lower()}{text[1:]}"
     elif duty.stopped_by:
         text = f"The limit on {duty.stopped_by} comes first. Then: {text[0].lower()}{text[1:]}"
     if duty.spare_m >= _FAR_M:
@@ -188,3 +191,20 @@ def _stopper(problem: Problem, duty: Any, index: int, setting_m: Floats) -> str:
     if setting_m.min() <= problem.prvs[index].setting_m[0] + 0.005:
         text += " It is at the lowest setting that the case allows."
     return text
+
+
+def _fire(problem: Problem, duty: Any) -> str:
+    units, opening = units_of(problem.network), f"A fire at hydrant {duty.hydrant}, which"
+    if duty.hydrant_limit_m < problem.fire_pressure_m - PRESSURE_TOLERANCE_M:
+        return (
+            f"{opening} fails even today, and may get {units.pressure(WORSENING_M)} worse at most."
+        )
+    own = problem.fire_flows_m3_s[problem.hydrants == problem.original.node_index[duty.hydrant]]
+    if duty.hydrant_flow_l_s < 999.99 * own[0]:
+        opening += (
+            f" fails even today. At the {units.flow(duty.hydrant_flow_l_s)} that it must keep, it"
+        )
+    return (
+        f"{opening} leaves {units.pressure(duty.hydrant_pressure_m)} against a limit of "
+        f"{units.pressure(duty.hydrant_limit_m)}."
+    )

@@ -12,6 +12,7 @@ from scenarios.judging.available_flow import available_flows, flows_at
 from scenarios.judging.fire_day import fire_day
 from scenarios.judging.fire_limit import FireVerdict, fire_limit
 from scenarios.judging.fires import DrawerKind, Fires, FireSolver
+from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.problem import Problem
 from scenarios.simulation.draws import Draws, EpanetDrawer
 
@@ -124,13 +125,17 @@ def prv_duties(problem: Problem, design: Designs) -> PrvDuties:
 def binding(hydrants: Sequence[Hydrant], today_m: Sequence[float]) -> list[Hydrant]:
     """Of a design's hydrants, those that are within BINDING_M of their limit, or past it.
 
-    A fire that fails today is always that close. It binds once half its allowance is used.
+    A fire that fails today may be that close with no works. It binds once half of its allowance is
+    used: of the 0.1 m, or of the margin that it has today at the flow that it must keep.
     """
     return [
         each
         for each, before_m in zip(hydrants, today_m, strict=True)
         if not each.margin_m > BINDING_M
-        and not (each.fails_today and 0 < before_m - each.limit_m < 2 * each.margin_m)
+        and not (
+            each.fails_today
+            and before_m - each.lowest_pressure_m < max(each.margin_m, PRESSURE_TOLERANCE_M)
+        )
     ]
 
 
