@@ -75,6 +75,9 @@ def trial(problem: Problem, design: Designs | None, entry: Contingency) -> Trial
         return todays_operation(changed) if design is None else judge_operation(changed, design)
 
     changed, count = under(problem, entry), len(problem.original.nodes)
+    if design is not None:  # behind its shut pipe, a PRV has an inlet that EPANET may not settle
+        design = design[0]
+        design.setting_m[0, [prv.pipe in entry.closed for prv in problem.case.prvs]] = np.nan
     verdict = judged(changed)
     cut_off = verdict.course.cut_off[:count]
     least_m = changed.min_pressure_m.copy()
