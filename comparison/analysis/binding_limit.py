@@ -18,6 +18,7 @@ from scenarios.limits import CONDITION_PRESSURE, PRESSURE_TOLERANCE_M
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from scenarios.simulation.worst import Worst, place_ids
+from solvers.search.drawers import quick_drawer
 
 # Limits are tied if they break within this of each other, or within this share of the lowering.
 _RESOLUTION_M, _TIED_SHARE = 0.05, 0.03
@@ -103,7 +104,8 @@ class Limits:
     def _fire_margins(self, lowered: "Limits", by_m: float) -> Floats:
         """A pressure falls by about as much as the setting at most.
 
-        So only the hydrants that have under twice that and a metre in hand are solved again.
+        So only the hydrants that have under twice that and a metre in hand are solved again: on the
+        compiled engine, and in EPANET if that cannot.
         """
         problem = self.problem
         if self.fires is None:
@@ -113,7 +115,11 @@ class Limits:
         margin_m = self.fires.margin_m.copy()
         if (near := margin_m < 2 * by_m + 1.0).any():
             verdict = lowered.outcome if problem.is_scheduled else None
-            fires = judge_fires(problem, lowered.design, verdict, only=near)
+            fires = judge_fires(
+                problem, lowered.design, verdict, kind=quick_drawer(problem), only=near
+            )
+            if np.isnan(fires.margin_m[near]).any():
+                fires = judge_fires(problem, lowered.design, verdict, only=near)
             margin_m[near] = np.nan_to_num(fires.margin_m, nan=-1.0, posinf=np.inf)[near]
         return margin_m
 

@@ -199,7 +199,7 @@ class DecisionSummary:
         sentences += [work.sentence for work in done if work.kind not in _WORKS]
         duties, flow = self.tables["valve_sheets"], self._units.flow
         if overrides := [
-            f"{duty.candidate} over {flow(duty.override_l_s)}"
+            f"{duty.candidate} over {flow.brief(duty.override_l_s, 3)}"
             for duty in duties.dropna(subset="override_l_s").itertuples()
         ]:
             sentences.append(f"Fit fire overrides that open a PRV wide: {first_few(overrides)}.")

@@ -70,6 +70,7 @@ def fire_flow(problem: Problem, tables: dict[str, pd.DataFrame]) -> str:
     text += f" {_covered(problem, fire)}"
     if len(tables["suggested"]):
         text += f" {_tightest(hydrants, units)}{_most_lost(hydrants, units)}"
+        text += _under_the_trigger(hydrants) * bool(problem.has_override.any())
     return text
 
 
@@ -138,3 +139,14 @@ def _most_lost(hydrants: pd.DataFrame, units: UnitSystem) -> str:
             f"{units.flow(row.available_l_s)}."
         )
     return ""
+
+
+def _under_the_trigger(hydrants: pd.DataFrame) -> str:
+    """The full flow holds, so a hydrant with less available fails before an override acts."""
+    dips = hydrants["available_l_s"] < (1 - _LEAST_LOSS) * hydrants["own_flow_l_s"]
+    names = hydrants.loc[dips & ~hydrants["fails_today"], "hydrant"].tolist()
+    return (
+        f" WARNING: at {counted(len(names), 'hydrant')} ({first_few(names)}) a smaller fire breaks "
+        "the limit, as it does not trip an override. There may be others: only the full flow is "
+        "judged."
+    ) * bool(names)

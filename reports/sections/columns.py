@@ -133,7 +133,9 @@ def table(
 
 def with_diameters_in(units: UnitSystem, choices: str) -> str:
     """The analysis's tables write a pipe's choice as "150 mm", and a trigger in L/s."""
-    choices = re.sub(r"(?<=wide over )(\S+) L/s$", lambda flow: units.flow(float(flow[1])), choices)
+    choices = re.sub(
+        r"(?<=wide over )(\S+) L/s$", lambda flow: units.flow.brief(float(flow[1]), 3), choices
+    )
     return re.sub(
         r"(?<!\S)([\d.]+) mm\b", lambda size: units.diameter.brief(float(size[1])), choices
     )

@@ -40,7 +40,7 @@ def valve_sheets(problem: Problem, design: Designs, duties: pd.DataFrame) -> Ite
         if unrun := hours_never_run(problem):
             facts["Setting"] += f". It is not checked from {unrun}, which is never run."
         if np.isfinite(duty.override_l_s):
-            trigger = units_of(problem.network).flow(duty.override_l_s)
+            trigger = units_of(problem.network).flow.brief(duty.override_l_s, 3)
             facts["Fire override"] = (
                 f"It opens wide while its flow is over {trigger}, "
                 f"{TRIGGER_RATIO - 1:.0%} above the most that it passes with no fire. Fires are "

@@ -114,7 +114,7 @@ def _furthest(
 
     def reach_m(first_m: float, second_m: float) -> float:
         first, second = margins(first_m), margins(second_m)
-        if not first or not second:
+        if not first or not second or first_m == second_m:
             return np.inf
         places, others = (
             crossings_m(first_m, at_first, second_m, at_second)

@@ -34,7 +34,9 @@ def stress_notes(problem: Problem, design: Designs, tables: Tables) -> dict[str,
         "covered": "These trials go beyond the case's limits, so no solution has to pass them. "
         f"Each is EPANET's, {times}, at full demand and with no one stepping in. A junction is "
         "short if it falls under its minimum pressure. Fires, velocities and tank levels count "
-        "only in what holds the saving back.",
+        "only in what holds the saving back."
+        + " Elsewhere, no fire override acts."
+        * bool(problem.has_override.any()),
         "demand_growth": _growth(tables["demand_growth"], with_causes=True),
         "valve_failures": _failures(problem, design, tables["valve_failures"]),
         "pipe_losses": f"{_losses(tables['pipe_losses'])} {_screening(tried)}".lstrip(),
@@ -137,4 +139,4 @@ def _bottlenecks(problem: Problem, design: Designs, table: pd.DataFrame) -> str:
     return (
         f"{found} {how} while at most {MOST_PLACES} places fell short, by at most "
         f"{pressure.brief(MOST_EASED_M, 2)}, and every other limit held.{cap}"
-    ) + " These fires may be the compiled engine's." * problem.has_fires
+    ) + " Fires were solved on the compiled engine, where it could." * problem.has_fires

@@ -142,9 +142,9 @@ def test_a_weak_hydrant_is_reported_by_its_flow_and_an_override_by_its_trigger(f
     assert weak["fails_today"] and not weak["binds"]
     facts = dict(read.summary.decision)
     assert "must keep 50% of its flow" in facts["Fire flow"]
-    assert "V over 24.0 L/s" in facts["The works"]  # 20% over the demand of 20 L/s
+    assert "V over 24 L/s" in facts["The works"]  # 20% over the demand of 20 L/s
     blocks = [block for section in run_document(read).sections for block in section.blocks]
     (failing,) = (x for x in blocks if isinstance(x, Table) and "fail today" in x.caption)
     assert not any(name.endswith("_m") for name in failing.frame)
     (sheet,) = (x for x in blocks if isinstance(x, Facts) and x.title)
-    assert "over 24.0 L/s" in dict(sheet.items)["Fire override"]
+    assert "over 24 L/s" in dict(sheet.items)["Fire override"]
