@@ -37,7 +37,7 @@ class EngineDrawer:
         self._jobs[:, ROW] = range(LANES)
         self._first = first = np.zeros(LANES + 1, dtype=np.int64)
         self._tap_count = len(taps.node)
-        room = max(_MOST_KEPT_FLOWS // len(machine.work.flow), LANES)
+        room = max(_MOST_KEPT_FLOWS // max(len(machine.work.flow), 1), LANES)
         self._owner = np.full(FIRST_FIRE + min(room, problem.step_count * len(taps.node)), -1)
         self._has_base = False
         self._machine = packed(machine)
