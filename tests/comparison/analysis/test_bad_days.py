@@ -105,7 +105,7 @@ def test_easing_the_high_junction_buys_as_much_as_it_is_eased(stressed):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     problem = make_problem(LINE, PRV + EVENTS)
-    rows = reported_by("one", judged(problem, set_to(problem, 42.0, 38.0)))
+    rows = reported_by("one", judged(problem, set_to(problem, 43.0, 40.0)))
     assert rows["feasible"].tolist() == [True, False]
     path = write_run(tmp_path_factory.mktemp("run"), problem, [solver_run("one")], [rows])
     analyse(path)
@@ -115,7 +115,7 @@ def folder(tmp_path_factory):
 def test_a_condition_is_tabled_checked_and_stops_the_valve(folder):
     read = read_folder(folder)
     (row,) = read.tables["conditions"].itertuples()
-    margins_m = [pressure_at_c_m(setting_m, mains=1) - 10 for setting_m in (42.0, np.inf)]
+    margins_m = [pressure_at_c_m(setting_m, mains=1) - 10 for setting_m in (43.0, np.inf)]
     assert [row.margin_m, row.today_margin_m] == pytest.approx(margins_m, abs=0.01)
     assert "in condition 'main out'" in dict(read.summary.decision)["Checks passed"]
     stopped_by = read.tables["valve_sheets"]["stopped_by"].item()
@@ -125,7 +125,7 @@ def test_a_condition_is_tabled_checked_and_stops_the_valve(folder):
     assert any(line.startswith("In condition 'main out' it FAILS") for line in lines)
     (broken,) = find_violations(run.problem, run.solutions.tail(1)).itertuples()
     assert (broken.limit, broken.place, broken.condition) == ("condition", "C", "main out")
-    assert broken.amount == pytest.approx(10 - pressure_at_c_m(38.0, mains=1), abs=0.01)
+    assert broken.amount == pytest.approx(10 - pressure_at_c_m(40.0, mains=1), abs=0.01)
 
 
 def test_evaluate_notes_a_junction_that_a_condition_cuts_off_today():
