@@ -137,8 +137,14 @@ def pyomo_model(
         )
     if features := unmodelled_features(problem, STATED_LAWS, needs_ipopt=False):
         raise InputError(f"{name}: the Pyomo model cannot state {features}; choose another case.")
-    if problem.case.fire:
-        warnings.warn(f"{name}: the Pyomo model leaves out the limits of [fire].", stacklevel=2)
+    for table, entry in (
+        ("[fire]", problem.case.fire),
+        ("[[conditions]]", problem.case.conditions),
+    ):
+        if entry:
+            warnings.warn(
+                f"{name}: the Pyomo model leaves out the limits of {table}.", stacklevel=2
+            )
     law, tolerances = TRUE_LAWS[problem.network.head_loss], EPANET if epanet_tolerances else EXACT
     return PyomoModel(problem, law, tolerances, -math.inf if level is None else float(level))
 

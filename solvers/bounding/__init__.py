@@ -8,12 +8,12 @@
 
 A bound is valid if these are right:
 
-- `states`, and `branching.steps`: the steady states and their weights;
+- `states`, `events` and `branching.steps`: the steady states, their weights and their limits;
 - in `relaxation`: `reduction`, `envelope`, `chains`, `energy`, `certificate`, and
   `linear_program.read_multipliers`; for `sbb`, also `polyhedral` and HiGHS's bound on a MILP;
 - `tightening`, which must lose no state and interpolate only what is concave;
-- in `branching`: `subproblems`, `tree_nodes`, `prv_settings.Valves.held_to`, and that the children
-  made by `boxes`, `rules` and `refinement` cover their parent;
+- in `branching`: `subproblems`, `tree_nodes`, `prv_settings.Valves.held_to` and `span`, and that
+  the children made by `boxes`, `rules`, `event_rules` and `refinement` cover their parent;
 - `worker` and `prover`, which must lose no open node, and `rows`.
 
 The rest only steers: `simplex`, `looseness`, `pricing`, `targets`, and every choice of what to do

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from scenarios import effort
+from scenarios.judging.referee import verdict_cost_s
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import todays_record
 from solvers.bounding.events import coverage_note, provable_events
@@ -17,6 +18,7 @@ from solvers.search.fronts import thinned
 _DEFAULT_BOUNDING_S = 20.0
 # Of a time limit. Searching gains next to nothing after so many seconds.
 _SEARCH_SHARE, _ENOUGH_SEARCHING_S = 0.7, 150.0
+_ENOUGH_AT_HOURS_S, _ENOUGH_VERDICTS = 50.0, 1000
 _SAMPLES = 3  # designs along the front, whose hardest fires the bounds take in
 _MOST_VALUES = 10_000_000  # links times solved times
 _TOO_LARGE = "the network is too large to bound over a whole period"
@@ -26,7 +28,7 @@ def run_period(problem: Problem, tolerance: float, context: Context, clock: Cloc
     limit_s = context.time_limit_s
     if limit_s is None and context.evaluations is None:
         limit_s = problem.case.run.time_limit_s
-    search_s = limit_s and min(_SEARCH_SHARE * limit_s, _ENOUGH_SEARCHING_S)
+    search_s = limit_s and min(_SEARCH_SHARE * limit_s, _enough_searching_s(problem))
     bounding_s = limit_s - search_s if limit_s and search_s else _DEFAULT_BOUNDING_S
     states = boundable(problem, bounding_s)
     if isinstance(states, str):
@@ -80,6 +82,13 @@ def boundable(problem: Problem, seconds: float) -> WeightedStates | str:
     if effort.proof_setup_s(len(problem.network.links), count) > max(seconds, 1.0):
         return f"its {count:,} states need more time; give a longer time limit"
     return states
+
+
+def _enough_searching_s(problem: Problem) -> float:
+    """At held hours the surrogate is exact, so a case whose verdicts are quick needs less."""
+    if problem.is_scheduled:
+        return _ENOUGH_SEARCHING_S
+    return min(_ENOUGH_AT_HOURS_S + _ENOUGH_VERDICTS * verdict_cost_s(problem), _ENOUGH_SEARCHING_S)
 
 
 def _size(problem: Problem) -> int:

@@ -28,6 +28,7 @@ from solvers.bounding.branching.subproblems import (
     tightened,
 )
 from solvers.bounding.branching.tree_nodes import EventBoxes, TreeNode
+from solvers.bounding.tightening.heads import raise_heads
 from solvers.clock import Clock
 from solvers.minlp.model import AZP_WEIGHTS, HIGH, LOW
 
@@ -79,6 +80,13 @@ class EventRefinement:
         known = node.events.get(self._index)
         if known is None:
             return self._tighten(event, (root_subproblem(event.root),), ranges, clock)
+        # A link that may or may not be there leaves an event far looser than a wide setting does.
+        is_moot = node.options[first[:-1]] & (np.add.reduceat(node.options * 1, first[:-1]) > 1)
+        if is_moot.any():
+            decided, optimum = event.model.decision >= 0, known.subproblems[0].optimum
+            assert optimum
+            area = np.bincount(event.model.decision[decided], optimum.looseness[decided])
+            return branch_on_decision(self._steps, node, int(np.where(is_moot, area, -1).argmax()))
         is_due = any(each.needs_obbt for each in known.subproblems)
         if is_due or known.is_stale(node.options, ranges):
             return self._tighten(event, known.subproblems, ranges, clock)
@@ -111,6 +119,10 @@ class EventRefinement:
             is_slow, subproblem = new.area >= _SLOW_ROUND * subproblem.area, new
             if is_slow or clock.is_up:
                 break
+        # The least heads at the outlets are what rule settings out.
+        modes = event.valves.mode[event.valves.works & subproblem.box.alive[event.valves.mode]]
+        if not raise_heads(lp.model, subproblem.box, lp.model.end[lp.model.link[modes]]):
+            return None
         return replace(subproblem, needs_obbt=False)
 
     def _branch(self, event: Step, known: EventBoxes, ranges: Floats) -> list[TreeNode] | None:
