@@ -72,6 +72,9 @@ class Schemes:
     def fits(self, layout: Layout, room: Room) -> bool:
         return len(self.sites(layout)) <= room.prvs and self.closures(layout) <= room.closures
 
+    def has_rival(self, layout: Layout, scheme: int) -> bool:
+        return any(self._is_rival[scheme, each] for each in layout)
+
     def adding(self, layout: Layout, scheme: int) -> Layout:
         """A zone takes the place of any other shape of it."""
         return frozenset([scheme, *(each for each in layout if not self._is_rival[scheme, each])])

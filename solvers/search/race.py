@@ -9,6 +9,7 @@ Only designs that keep it are returned.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ _FIRST_STRIDE_M, _LEAST_STRIDE_M = 1.0, 0.002
 _METRES_PER_M_S, _UNSOLVED_M, _LEAST_PRICE = 5.0, 1e6, 1.2
 _SLACK_M = 2e-5  # of a limit; well within the referee's tolerance
 _CLOSURE_M = (0.01, 0.003)  # what a zone must gain for each pipe that it shuts, and each valve
+_BEAM = 6  # bases on which a scheme is tried, at most
 _RETURNED = 3  # layouts for each count
 
 
@@ -146,22 +148,27 @@ class _Race:
             schemes.order = np.argsort(-gain_m, kind="stable") if gain_m.any() else schemes.order
 
     def _additions(self, room: Room) -> list[tuple[int, _Runners]]:
-        """The likeliest first. A scheme may also take the place of one in the room's own leader."""
-        schemes, tries = self._schemes, []
+        """Each scheme on its best base, the likeliest first, and then on its next best.
+
+        A scheme may also take the place of one in the room's own leader.
+        """
+        schemes, tries, leader = self._schemes, [], next(iter(self._top(room)), None)
         ranked = [sorted(found.values(), key=_cost) for found in self._found]
-        leader = next(iter(self._top(room)), None)
         for scheme in schemes.order.tolist():
             prvs, left = room.prvs - len(schemes.new[scheme]), room.closures - schemes.shuts[scheme]
             bases = (
-                (x.runner for x in ranked[prvs] if x.closures <= left) if prvs >= 0 else iter(())
+                each.runner
+                for each in (ranked[prvs] if prvs >= 0 else ())
+                if each.closures <= left and not schemes.has_rival(each.runner.layout[0], scheme)
             )
-            if (base := next(bases, None)) and scheme not in base.layout[0]:
-                tries.append((scheme, base))
-            if leader and leader is not base and scheme not in leader.layout[0]:
-                reshaped = schemes.adding(leader.layout[0], scheme)
-                if len(reshaped) <= len(leader.layout[0]) and schemes.fits(reshaped, room):
-                    tries.append((scheme, leader))
-        return tries
+            tries += [(rank, scheme, base) for rank, base in enumerate(islice(bases, _BEAM))]
+            if (
+                leader
+                and scheme not in (own := leader.layout[0])
+                and schemes.has_rival(own, scheme)
+            ):
+                tries += [(0, scheme, leader)] * schemes.fits(schemes.adding(own, scheme), room)
+        return [each[1:] for each in sorted(tries, key=lambda each: each[0])]
 
     def tune(self) -> None:
         """Steps are independent, so each takes or leaves its own part of a move."""
