@@ -177,14 +177,12 @@ class _Race:
         trial, kept = now[rows], now[rows]
         kept.azp_m[now.breach_m > 0] = np.inf
         follows = np.zeros(now.azp_m.shape, dtype=bool)
-        drift = np.zeros(shape)
         for _ in range(_MOVES):
             if self._run.stop_reason():
                 break
             moved = self._some_slots(now.site)
             stride = now.stride_m * 10 ** random.uniform(-0.7, 0.5, follows.shape)
             change = moved * random.normal(size=shape) * stride[:, None]
-            change += drift * (random.random((len(rows), 1, 1)) < 0.3)
             # A repair takes up the margin that the last move, or the runner itself, has left.
             repairs = follows | (random.random(follows.shape) < 0.2)
             margin = np.where(follows, trial.margin_m, now.margin_m)
@@ -194,7 +192,6 @@ class _Race:
             self._solve(rows, trial)
             gain = now.azp_m - trial.azp_m + price * (now.breach_m - trial.breach_m)
             better = gain > 1e-5
-            drift = np.where(better[:, None], 0.6 * drift + trial.setting_m - now.setting_m, drift)
             now.stride_m *= np.where(repairs & ~follows, 1.0, np.where(better, 1.6, 0.9))
             now.stride_m.clip(min=_LEAST_STRIDE_M, out=now.stride_m)
             follows = ~repairs & ~better & (random.random(follows.shape) < 0.6)
