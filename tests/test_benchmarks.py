@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.ablation import GROUPS
 from benchmarks.common import best_known, data_dir, print_table
 from benchmarks.steady_states import costs, searched_states
 from scenarios.loading import load_problem
@@ -38,3 +39,10 @@ def test_speed_counts_steady_states_and_not_candidates():
     # Its one design is solved at each step, and again before it is reported.
     assert searched_states(problem, Context(evaluations=10))[0] == 2 * 3
     assert all(cost > 0 for cost in costs(problem, Context(evaluations=10), 0.0))
+
+
+def test_every_heuristic_can_still_be_switched_off():
+    for group in GROUPS.values():
+        for switch in group.heuristics.values():
+            with switch():
+                pass
