@@ -8,13 +8,14 @@ import numpy as np
 from scenarios import effort
 from scenarios.arrays import Floats
 from scenarios.case import Contingency
+from scenarios.conditions import Condition
 from scenarios.designs import Designs
 from scenarios.exporting.overrides import triggers_m3_s
 from scenarios.judging.contingency_limit import Outcome, outcome_in
 from scenarios.judging.operation import judge_operation, todays_operation
 from scenarios.judging.outbreaks import Outbreaks
 from scenarios.judging.period_verdict import judge_period
-from scenarios.judging.verdict import Verdict
+from scenarios.judging.verdict import Course, Verdict
 from scenarios.problem import Problem
 from scenarios.simulation.today import once_for_today
 from scenarios.times import period_s
@@ -26,6 +27,7 @@ _SOLVES, _SOLVES_WITH_OVERRIDES = 1.5, 4.0  # of a hydrant, in each group of sta
 class FireDay:
     outbreaks: Outbreaks
     fault: str  # a clause, if the design does not get through the maximum day
+    peaks: tuple[Condition, ...]  # the states that set its triggers
 
 
 def maximum_day(problem: Problem) -> Contingency | None:
@@ -45,23 +47,28 @@ def fire_day(
     if not design.to_rows().size:
         verdict = verdict or todays_operation(problem)
     verdict = verdict or judge_operation(problem, design)
-    trigger = override_triggers(problem, design, verdict, outcomes, day)
+    trigger, peaks = _triggers(problem, design, verdict, outcomes, day)
     outbreaks = Outbreaks((day.verdict if day else verdict).course, trigger)
     fault = f"on {day.name}, {day.unsound}" if day and not day.is_sound else ""
-    return FireDay(outbreaks, fault)
+    return FireDay(outbreaks, fault, peaks)
 
 
-def override_triggers(
+def override_triggers(problem: Problem, design: Designs) -> Floats:
+    """[PRV]: from its highest flow with no fire, in the export's run and in every condition."""
+    return _triggers(problem, design, None, None, None)[0]
+
+
+def _triggers(
     problem: Problem,
     design: Designs,
-    verdict: Verdict | None = None,
-    outcomes: Sequence[Outcome] | None = None,
-    day: Outcome | None = None,
-) -> Floats:
-    """[PRV]: from its highest flow with no fire, in the export's run and in every condition."""
+    verdict: Verdict | None,
+    outcomes: Sequence[Outcome] | None,
+    day: Outcome | None,
+) -> tuple[Floats, tuple[Condition, ...]]:
+    """And the states of those highest flows."""
     has_one = problem.has_override & design.installed[0]
     if not has_one.any():
-        return np.full(len(has_one), np.inf)
+        return np.full(len(has_one), np.inf), ()
     if outcomes is None:
         outcomes = [outcome_in(problem, design, entry) for entry in problem.case.conditions]
     if entry := maximum_day(problem):
@@ -69,8 +76,13 @@ def override_triggers(
     verdicts = [verdict or judge_operation(problem, design), *(each.verdict for each in outcomes)]
     if not problem.is_scheduled and period_s(problem):
         verdicts.append(judge_period(problem, design))
+    states: list[tuple[Course, int]] = [
+        (each.course, state) for each in verdicts for state in np.flatnonzero(each.course.sound)
+    ]
     flows = np.vstack([each.course.prv_flow_m3_s[each.course.sound] for each in verdicts])
-    return np.where(has_one, triggers_m3_s(problem, flows.max(axis=0, initial=0.0)), np.inf)
+    rows = np.unique(flows[:, has_one].argmax(axis=0)) if states else ()
+    peaks = tuple(states[row][0].conditions([states[row][1]]).items[0] for row in rows)
+    return np.where(has_one, triggers_m3_s(problem, flows.max(axis=0, initial=0.0)), np.inf), peaks
 
 
 def fire_count(problem: Problem) -> int:

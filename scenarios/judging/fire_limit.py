@@ -1,7 +1,7 @@
 """The limit that each fire must keep, which rests on today's, and a design's verdict under it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -86,6 +86,7 @@ class FireVerdict:
             order = np.argsort(rank[step], kind="stable")[: np.sum(rank[step] < -SEARCH_SLACK)]
             firsts = np.sort(np.unique(self.fires.junction[step, order], return_index=True)[1])
             failed += [self.condition(step, int(at)) for at in order[firsts[:_FAILED_A_STEP]]]
+        verdict = replace(verdict, peaks=self.day.peaks)
         return verdict.also(self.worst, self.fault, -rank.min(axis=1), failed)
 
     def condition(self, step: int, hydrant: int) -> Condition:

@@ -52,6 +52,7 @@ class Verdict:
     deficit_m: Floats  # [step]: as in its course, or more in a fire or a contingency
     faults: tuple[str, ...]  # clauses, the gravest first; a feasible design has none
     failed: tuple[Condition, ...] = ()  # the worst fires and contingencies that it fails
+    peaks: tuple[Condition, ...] = ()  # the states that set the triggers of its overrides
 
     @property
     def is_sound(self) -> bool:

@@ -19,6 +19,7 @@ _NEW_STATES = 8  # at a time; more where there are more steps
 _SLIGHT_M, _MOST_SAFETY_M = 0.01, 0.03
 # At first a tank may give this share more of its mean flow, and this share of the whole demand.
 _TANK_SHARE, _DEMAND_SHARE = 0.3, 0.005
+_SAME_HEAD_M = 0.001
 _NEARLY, _LOOSENING = 0.7, 3.0
 
 
@@ -50,6 +51,7 @@ class Learner:
         safety_m = min(before.safety_m + 1.5 * max(slight, default=0.0), _MOST_SAFETY_M)
         grave = [t for t in failed if not _is_slight(t)]
         conditions, by_drift = self._new_conditions(grave, references)
+        conditions += self._new_peaks(grave)
         sound = [trial for trial in trials if trial.is_sound]
         allowance = self._allowance(sound, [t.tank_lasts & (t not in by_drift) for t in sound])
         self.surrogate = Surrogate(before.problem, (*before, *conditions), allowance, safety_m)
@@ -69,10 +71,20 @@ class Learner:
         by_time: dict[object, Condition] = {}
         for trial in sorted(failed, key=lambda trial: -trial.deficit_m.max()):
             for condition in trial.hardest:
-                if condition in fair:
+                if condition in fair and not any(_is_same(condition, x) for x in self.surrogate):
                     by_time.setdefault(condition.key, condition)
         by_drift = [trial for trial in failed if any(each not in fair for each in trial.hardest)]
         return list(by_time.values())[: _NEW_STATES + problem.step_count], by_drift
+
+    def _new_peaks(self, failed: list[Trial]) -> list[Condition]:
+        peaks = Conditions(self.surrogate.problem, tuple(x for each in failed for x in each.peaks))
+        if not len(peaks):
+            return []
+        held, new = (
+            {(step, each.contingency): each for step, each in zip(x.step, x, strict=True)}
+            for x in (self.surrogate, peaks)
+        )
+        return [each for key, each in new.items() if key not in held]
 
     def _fair(self, conditions: list[Condition], references: Designs) -> list[Condition]:
         tried, kept = Conditions(self.surrogate.problem, tuple(conditions)), []
@@ -115,3 +127,11 @@ class Learner:
 
 def _is_slight(trial: Trial) -> bool:
     return bool(0 < trial.deficit_m.max() < _SLIGHT_M and trial.breach_m < _SLIGHT_M)
+
+
+def _is_same(one: Condition, other: Condition) -> bool:
+    return (
+        one.key == other.key
+        and np.allclose(one.source_head_m, other.source_head_m, rtol=0, atol=_SAME_HEAD_M)
+        and np.array_equal(one.closed, other.closed)
+    )

@@ -45,10 +45,12 @@ def surrogate_for(problem: Problem) -> Surrogate:
     conditions = typical(problem)
     for entry in problem.case.conditions:
         conditions = conditions.adding(_hard_states(limited(problem, entry)))
-    if problem.has_override.any() and (day := maximum_day(problem)):  # which sets the triggers
-        free_m = np.full(len(problem.original.nodes), -np.inf)
-        states = _hard_states(limited(problem, day))
-        conditions = conditions.adding(replace(each, floor_m=free_m) for each in states)
+    if problem.has_override.any() and problem.has_fires:
+        day = maximum_day(problem)
+        usual = [*conditions, *(_hard_states(limited(problem, day)) if day else ())]
+        peak = max(usual, key=lambda each: each.demand_m3_s.clip(0).sum())
+        firsts = np.unique(conditions.step, return_index=True)[1]
+        conditions = conditions.adding(for_triggers(peak, usual[at].time_s) for at in firsts)
     any_outflow = np.full(len(problem.original.tanks), np.inf)
     return Surrogate(conditions.problem, conditions.items, any_outflow)
 
@@ -58,3 +60,13 @@ def _hard_states(problem: Problem) -> Iterable[Condition]:
     course = todays_operation(problem).course
     demand = problem.original.demands.total(course.time_s)[:, None]
     return replace(course, excess=np.hstack([course.excess, demand])).hardest(-np.inf)
+
+
+def for_triggers(peak: Condition, time_s: int) -> Condition:
+    """A state of high flows, with no limit, under the settings of another time.
+
+    A search solves each step alone, so each needs its own copy to know when an override acts.
+    """
+    free_m = np.full(len(peak.demand_m3_s), -np.inf)
+    name = f"the flows of {peak.key}"
+    return replace(peak, time_s=time_s, weight=0.0, floor_m=free_m, contingency=name)

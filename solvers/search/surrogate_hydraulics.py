@@ -50,9 +50,6 @@ class SurrogateHydraulics:
         self._watches_tanks = bool(np.isfinite(surrogate.tank_allowance_m3_s).any())
         self._is_fire = np.array([each.hydrant is not None for each in surrogate])
         self._overrides = np.flatnonzero(problem.has_override & self._is_fire.any())
-        # A job sees only its own step, so its highest flows are scaled to the peak of all.
-        demand = surrogate.steady.consumption_m3_s.sum(axis=1) * ~self._is_fire
-        self._to_peak = demand.max() / np.array([max(demand[each].max(), 1e-12) for each in states])
         self._reads_flows = self._watches_tanks or len(self._overrides) > 0
         self.reserve(0)
 
@@ -91,7 +88,7 @@ class SurrogateHydraulics:
         held = self._held(designs, jobs)
         self._inner.solve(np.ascontiguousarray(held.to_rows()), inner, solved, rough=rough)
         for _ in range(min(len(self._overrides), _OVERRIDE_ROUNDS)):
-            if not len(acting := self._open_overrides(held, inner, starts, jobs[:, STEP])):
+            if not len(acting := self._open_overrides(held, inner, starts)):
                 break
             self._inner.solve(np.ascontiguousarray(held.to_rows()), acting, solved, rough=rough)
         each = solved[job, inner[:, STEP]]
@@ -110,7 +107,7 @@ class SurrogateHydraulics:
         terms[terms[:, OUTCOME] != SOLVED, :OUTCOME] = np.nan
         return terms
 
-    def _open_overrides(self, held: Designs, inner: Ints, starts: Ints, steps: Ints) -> Ints:
+    def _open_overrides(self, held: Designs, inner: Ints, starts: Ints) -> Ints:
         """Set wide open each PRV whose flow in a fire is over its trigger. Returns those jobs."""
         problem, prvs, (job, state) = (
             self._surrogate.problem,
@@ -119,7 +116,7 @@ class SurrogateHydraulics:
         )
         flow = self._inner.flows(inner[:, KEEP], np.array([problem.prvs[at].link for at in prvs]))
         is_fire = self._is_fire[state, None]
-        highest = np.maximum.reduceat(flow * ~is_fire, starts) * self._to_peak[steps, None]
+        highest = np.maximum.reduceat(flow * ~is_fire, starts)
         acts = is_fire & (flow >= TRIGGER_DOUBT * triggers_m3_s(problem, highest)[job])
         row, column = np.nonzero(
             acts & (held.setting_m[job[:, None], prvs, state[:, None]] < WIDE_OPEN_M)

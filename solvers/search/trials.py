@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.conditions import Condition
+from scenarios.conditions import Condition, Conditions
 from scenarios.designs import Designs, broken_rules
 from scenarios.judging.period_verdict import todays_period
 from scenarios.judging.referee import verdict_on
@@ -18,6 +18,7 @@ from scenarios.simulation.draws import EpanetDrawer
 from solvers.contract import Front, Workers
 from solvers.search.archive import thin
 from solvers.search.drawers import quick_drawer
+from solvers.search.surrogate import for_triggers
 
 _TANK_SPARE = 0.02  # of each tank's margin, which what we report keeps in hand
 
@@ -36,6 +37,7 @@ class Trial:
     tank_lasts: Bools  # [tank]: and for a week, if that was worth running
     hardest: tuple[Condition, ...]  # for each step and limit that it breaks, the worst time or fire
     fault: str
+    peaks: tuple[Condition, ...] = ()  # that set its triggers, for each step with a failed fire
 
     @property
     def holds(self) -> bool:
@@ -52,6 +54,10 @@ def run_trial(problem: Problem, design: Designs, runs_a_week: bool, is_compiled:
     drawer = quick_drawer(problem) if is_compiled else EpanetDrawer
     verdict = verdict_on(problem, design, fires_last=not is_compiled, drawer=drawer)
     hardest = (*verdict.course.hardest(), *verdict.failed)
+    # The worst fire is often just under a trigger, so a search must know that exactly.
+    fires = Conditions(problem, tuple(each for each in hardest if each.hydrant is not None))
+    steps = dict(zip(fires.step.tolist(), fires, strict=True)) if len(fires) else {}
+    peaks = tuple(for_triggers(x, fire.time_s) for fire in steps.values() for x in verdict.peaks)
     holds = lasts = np.ones(0, dtype=bool)
     if TANK_LEVEL in verdict.worst:
         holds = -verdict.worst[TANK_LEVEL].excess >= _tank_spare_m(problem)
@@ -71,6 +77,7 @@ def run_trial(problem: Problem, design: Designs, runs_a_week: bool, is_compiled:
         tank_lasts=lasts,
         hardest=hardest,
         fault=next(iter(verdict.faults), ""),
+        peaks=peaks,
     )
 
 
