@@ -41,3 +41,12 @@ def test_a_folder_whose_scores_are_now_corrected_loses_its_bounds_and_says_so(co
     ending = compare("report run")
     assert ending.code == 0 and "An earlier release judged this run" in ending.out
     assert "can lower AZP" not in ending.out and len(open_run("run").bounds)
+
+
+def test_a_folder_whose_fires_were_tried_only_at_the_peak_opens_and_says_so(compare, workspace):
+    shutil.copytree(SAVED.with_name("fire-pump-off"), workspace / "run")
+    run = open_run("run")
+    assert run.solutions["feasible"].all()
+    assert not evaluate(run.problem, run.designs)["feasible"].all()
+    ending = compare("report run")
+    assert ending.code == 0 and "An earlier release judged this run" in ending.out

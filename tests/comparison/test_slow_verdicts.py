@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from solvers.search.screening import failing_fires
 
 from benchmarks.grid_town import grid_town
 from comparison import open_run, referee
@@ -21,7 +20,7 @@ from comparison.terminal.progress import Display
 from comparison.workers.session import open_pool
 from scenarios import long_work
 from scenarios.designs import Designs
-from scenarios.judging import fires
+from scenarios.judging import fire_limit, fires
 from scenarios.judging.fire_limit import judge_fires
 from scenarios.judging.fire_store import keeping_fires
 from scenarios.judging.referee import judge
@@ -31,7 +30,6 @@ from scenarios.long_work import Stopped, interrupted
 from scenarios.simulation.steady_state import Simulator
 from solvers.contract import Front, InlineWorkers, Result
 from solvers.search import trials
-from solvers.search.surrogate import surrogate_for
 from tests.builders import (
     TWO_SOURCES,
     TWO_SOURCES_CHOICES,
@@ -58,13 +56,13 @@ def each_fire(monkeypatch):
     """A list of what to do before each fire that this process solves."""
     actions, simulate = [], Simulator.simulate_draws
 
-    def watched(*arguments):
-        for action in actions:
+    def watched(simulator, design, step, nodes, flows):
+        for action in actions * len(nodes):
             action()
-        return simulate(*arguments)
+        return simulate(simulator, design, step, nodes, flows)
 
     monkeypatch.setattr(fires, "_CHUNK_LINKS", 0)
-    monkeypatch.setattr(fires, "_KEPT_FROM_S", 0.0)
+    monkeypatch.setattr(fire_limit, "_KEPT_FROM_S", 0.0)
     monkeypatch.setattr(Simulator, "simulate_draws", watched)
     return actions
 
@@ -110,7 +108,7 @@ def test_a_worker_shares_its_fires_tells_of_slow_ones_and_abandons_them(each_fir
     problem, heard = make_problem(TWO_SOURCES, CHOICES), []
     design, town = sound_designs(problem, 1), big_town()
     with keeping_fires(), open_pool(1) as pool:
-        pool.submit(exec, "import scenarios.judging.fires as f; f._KEPT_FROM_S = 0").result()
+        pool.submit(exec, "import scenarios.judging.fire_limit as f; f._KEPT_FROM_S = 0").result()
         theirs = pool.submit(judge, problem, design).result()
         each_fire.append(lambda: pytest.fail("solved again"))
         assert judge(problem, design).excess[FIRE_PRESSURE] == theirs.excess[FIRE_PRESSURE]
@@ -121,7 +119,7 @@ def test_a_worker_shares_its_fires_tells_of_slow_ones_and_abandons_them(each_fir
 
         with pytest.raises(Stopped):
             pool.submit(judge, town, Designs.blank(town, 1), watcher=stop).result()
-    assert re.fullmatch(r"fire [\d,]+ of 12,000, about .* to go", heard[0])
+    assert re.fullmatch(r"[\d,]+ fires solved, at 3,000 hydrants", heard[0])
 
 
 def test_only_the_designs_that_were_judged_in_full_are_kept(monkeypatch, no_grace):
@@ -164,12 +162,6 @@ def test_a_search_keeps_the_designs_that_held_before_one_was_abandoned(monkeypat
     interrupted.clear()
     assert result.stop_reason == "interrupted" and len(result.front.designs)
     assert judge(problem, result.front.designs).feasible.all()
-
-
-def test_screening_keeps_to_its_time():
-    problem = make_problem(TWO_SOURCES, CHOICES)
-    designs, surrogate = sound_designs(problem, 10), surrogate_for(problem)
-    assert failing_fires(surrogate, designs) and not failing_fires(surrogate, designs, 0.0)
 
 
 def test_compiling_is_not_waited_for(no_grace):
