@@ -98,27 +98,35 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     limit_s, most_runs = allowance(problem, tasks[0].context)
     trial_s = trial_cost_s(problem)
     runs = min(math.ceil(limit_s / trial_s) if limit_s < math.inf else math.inf, most_runs)
-    # A solver with no seed sweeps the levels, without fires. The others try their designs.
+    # A solver with no seed sweeps the levels. The others try their designs, with any fires on the
+    # engine, so the referee solves the fires of all that is reported anew.
     sweeps = sum(not task.solver.uses_seed for task in tasks)
     searches, counts = len(tasks) - sweeps, problem.case.limits.max_new_valves or 0
     judging_s = searches * verdict_s * min(runs, reported_count(problem) / workers)
     judging_s += sweeps * verdict_s * math.ceil(settings.levels / workers)
+    judging_s += verdict_s * math.ceil((counts + 1) / workers) * (counts > 0)
     parts = {
         "today's network": (verdict_s, verdict_s),
         "the solvers": (
             searches * runs * trial_s / workers,
             searches * (runs + 1) * trial_s + sweeps * (limit_s if limit_s < math.inf else 0),
         ),
-        "judging their designs": (0.0, judging_s),
+        "judging their designs": (min(searches * verdict_s * problem.has_fires, judging_s), judging_s),
         "the valve counts": _counting_s(problem, trial_s, tasks[0].context.time_limit_s),
         "tidying designs": (0.0, (searches + _TIDYING_VERDICTS * (1 + counts)) * verdict_s),
         "the report's own checks": (again_s, 3 * again_s + _duty_verdicts(problem) * verdict_s),
     }
     shown = [f"{_span(*span)} for {name}" for name, span in parts.items() if span[1] > 0]
     total = _span(*(sum(ends) for ends in zip(*parts.values(), strict=True)))
+    overrun = "None is cut short, so a solver may pass its time limit by one."
+    if problem.has_fires:
+        overrun = (
+            "Searches solve fires on the compiled engine, and EPANET confirms the designs that they "
+            "report. No time limit covers that."
+        )
     lines = [
-        f"{pace} None is cut short, so a solver may pass its time limit by one. A whole run needs "
-        f"{total}, besides compiling and drawing: {listed(shown)}."
+        f"{pace} {overrun} A whole run needs {total}, besides compiling and drawing: "
+        f"{listed(shown)}."
     ]
     if searches and runs < min(_FEW_VERDICTS, most_runs):
         fewer = ", or list fewer hydrants as `junctions` under [fire]" * problem.has_fires
@@ -129,15 +137,15 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     return lines
 
 
-def _counting_s(problem: Problem, verdict_s: float, limit_s: float | None) -> tuple[float, float]:
+def _counting_s(problem: Problem, trial_s: float, limit_s: float | None) -> tuple[float, float]:
     from solvers.search.least_azp import RUNS_A_COUNT
 
     if (cap := problem.case.limits.max_new_valves) is None:
         return 0.0, 0.0
-    most_s = (cap + 1) * (RUNS_A_COUNT[0] + 1) * verdict_s
+    most_s = (cap + 1) * (RUNS_A_COUNT[0] + 1) * trial_s
     if limit_s:
-        most_s = min(most_s, limit_s + verdict_s)
-    return min(verdict_s, most_s), most_s
+        most_s = min(most_s, limit_s + trial_s)
+    return min(trial_s, most_s), most_s
 
 
 def _span(least_s: float, most_s: float) -> str:

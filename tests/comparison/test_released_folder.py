@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from comparison import evaluate, export_solution, open_run
+from comparison.analysis.against_today import Period
+from comparison.analysis.stale import stale_warnings
 from comparison.storage.run_folder import TABLES
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "release-0053d60" / "run"
@@ -43,10 +45,9 @@ def test_a_folder_whose_scores_are_now_corrected_loses_its_bounds_and_says_so(co
     assert "can lower AZP" not in ending.out and len(open_run("run").bounds)
 
 
-def test_a_folder_whose_fires_were_tried_only_at_the_peak_opens_and_says_so(compare, workspace):
-    shutil.copytree(SAVED.with_name("fire-pump-off"), workspace / "run")
-    run = open_run("run")
+def test_a_folder_whose_fires_were_tried_only_at_the_peak_opens_and_says_so():
+    run = open_run(SAVED.with_name("fire-pump-off"))
     assert run.solutions["feasible"].all()
     assert not evaluate(run.problem, run.designs)["feasible"].all()
-    ending = compare("report run")
-    assert ending.code == 0 and "An earlier release judged this run" in ending.out
+    assert "An earlier release judged this run" in stale_warnings(run, Period.of(run.problem))[0]
+    assert not stale_warnings(other := open_run(SAVED), Period.of(other.problem))

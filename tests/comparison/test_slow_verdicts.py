@@ -222,8 +222,10 @@ def test_an_overrun_is_foretold_with_each_part(monkeypatch):
     whole, advice = forecast.run_forecast(town, settings, 2, is_local=True)
     assert "with its 12,000 fires, takes about 60 s" in whole
     assert "about 60 s for today's network" in whole
-    assert "up to 5 min for judging" in whole  # ten levels on two workers
-    assert "60 s to 80 s for the valve counts" in whole
+    assert "EPANET confirms the designs that they report" in whole
+    # On two workers: ten levels, a search's twelve designs, and three valve counts.
+    assert "60 s to 13 min for judging" in whole
+    assert "for the valve counts" in whole
     assert "up to 4 min for the report's" in whole  # two verdicts for each of two PRVs
-    assert "only about 1 design" in advice
+    assert "Give a longer --time-limit, or list fewer hydrants" in advice
     assert not forecast.run_forecast(make_problem(TWO_SOURCES, CHOICES), settings, 2, True)

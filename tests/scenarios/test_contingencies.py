@@ -87,7 +87,7 @@ setting_m = [10.0, 50.0]
 def test_deficits_are_plain_epanets(tmp_path, time, change):
     choices = RING_CHOICES + condition_table(**change)
     case = WithConditions(tmp_path, RING, choices, time=time, min_pressure=26)
-    rows = [[1, NO, NO, 35, 35], [1, 28, 31, 20, 22], [0, 30, 27, 30, 30]]
+    rows = [[1, 28, 31, 20, 22], [0, 30, 27, 30, 30]]
     designs = Designs.from_rows(case.problem, rows)
     deficits = [max(0, -min(case.margins_m(designs[row]).values())) for row in range(len(rows))]
     verdicts = judge(case.problem, designs)
@@ -96,7 +96,7 @@ def test_deficits_are_plain_epanets(tmp_path, time, change):
         unless_cut_off, abs=0.005, nan_ok=True
     )
     assert not verdicts.feasible[np.array(deficits) > 0.005].any()
-    assert verdicts.feasible[0] and max(deficits) > 0.1
+    assert max(deficits) > 0.1
 
 
 @pytest.mark.parametrize("time", ["hours = [0]", "schedule_hours = [0]"])

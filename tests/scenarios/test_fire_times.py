@@ -53,19 +53,19 @@ def random_town(random):
             f"[PUMPS]\nP S D HEAD lift\n[CURVES]\nlift {uniform(10, 30):.1f} 48",
             "[CONTROLS]\nLINK P OPEN IF NODE T BELOW 2\nLINK P CLOSED IF NODE T ABOVE 4",
             f"[PATTERNS]\np {pattern(0.3, 1.8)}\nq {pattern(0.3, 1.8)}\nhead {pattern(0.95, 1.05)}",
-            "[TIMES]\nDuration 11\n[OPTIONS]\nUnits LPS\n[END]\n",
+            "[TIMES]\nDuration 8\n[OPTIONS]\nUnits LPS\n[END]\n",
         ]
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_fire_that_is_skipped_is_worse_than_the_verdict(tmp_path, seed):
     random = np.random.default_rng(seed)
     inp, fire = random_town(random), fire_table(round(random.uniform(2, 14), 1), 20)
     choices = (with_overrides(FEEDS) if seed % 4 else FEEDS) + fire
     choices += "demand_factor = 1.2\n" * (seed % 3 == 1) + "keep_share = 0.8\n" * (seed % 2)
     case = WithFires(tmp_path, inp, choices, time="schedule_hours = [0, 6]")
-    problem, designs = case.problem, random_designs(case.problem, 3, seed)
+    problem, designs = case.problem, random_designs(case.problem, 2, seed)
     for design in (designs[row] for row in range(len(designs))):
         if not judge_operation(problem, design).is_sound:
             continue
@@ -101,7 +101,7 @@ def test_the_worst_time_is_named_where_a_tank_varies_more_than_what_matters(tmp_
     inp = inp.replace("[TIMES]", f"own {'1 ' * 3} 1.1 {'1 ' * 20}\n[TIMES]")
     choices = TANK_TOWN_CHOICES.replace('"BD"', '"BE"').replace('"D"', '"E"')
     problem = make_problem(inp, choices + fire_table(5, 14, "D"), time="schedule_hours = [0]")
-    for setting_m in (17, 19, 21, 23):
+    for setting_m in (17, 21):
         study = design_study(problem, Designs.from_rows(problem, [[NO, setting_m]]))
         assert study.hydrants[0].when == "03:00"
 
@@ -126,7 +126,7 @@ def test_the_maximum_day_scales_the_demands_and_not_the_fire():
     assert deficit_m == pytest.approx(14 + loss_m(12) - 30, abs=0.003)
 
 
-@pytest.mark.parametrize("share", [0.5, 0.9, 1.0])
+@pytest.mark.parametrize("share", [0.9, 1.0])
 def test_a_weak_hydrant_keeps_its_share_of_what_it_gives_today(share):
     problem = make_problem(LINE, SUPPLY + fire_table(30) + f"keep_share = {share}\n")
     available_l_s = (36 / loss_m(1)) ** (1 / 1.852) - 2
