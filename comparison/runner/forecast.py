@@ -111,7 +111,10 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
             searches * runs * trial_s / workers,
             searches * (runs + 1) * trial_s + sweeps * (limit_s if limit_s < math.inf else 0),
         ),
-        "judging their designs": (min(searches * verdict_s * problem.has_fires, judging_s), judging_s),
+        "judging their designs": (
+            min(searches * verdict_s * problem.has_fires, judging_s),
+            judging_s,
+        ),
         "the valve counts": _counting_s(problem, trial_s, tasks[0].context.time_limit_s),
         "tidying designs": (0.0, (searches + _TIDYING_VERDICTS * (1 + counts)) * verdict_s),
         "the report's own checks": (again_s, 3 * again_s + _duty_verdicts(problem) * verdict_s),
@@ -121,8 +124,8 @@ def run_forecast(problem: Problem, settings: Settings, workers: int, is_local: b
     overrun = "None is cut short, so a solver may pass its time limit by one."
     if problem.has_fires:
         overrun = (
-            "Searches solve fires on the compiled engine, and EPANET confirms the designs that they "
-            "report. No time limit covers that."
+            "Searches solve fires on the compiled engine, and EPANET confirms the designs that "
+            "they report. No time limit covers that."
         )
     lines = [
         f"{pace} {overrun} A whole run needs {total}, besides compiling and drawing: "

@@ -50,4 +50,5 @@ def test_a_folder_whose_fires_were_tried_only_at_the_peak_opens_and_says_so():
     assert run.solutions["feasible"].all()
     assert not evaluate(run.problem, run.designs)["feasible"].all()
     assert "An earlier release judged this run" in stale_warnings(run, Period.of(run.problem))[0]
-    assert not stale_warnings(other := open_run(SAVED), Period.of(other.problem))
+    other = open_run(SAVED)
+    assert not stale_warnings(other, Period.of(other.problem))

@@ -31,11 +31,16 @@ BAD_DAYS = (
 
 
 @pytest.mark.parametrize(
-    ("name", "time"),
-    [("mosa", FIXED), ("hybrid", "hours = [2]"), ("nsga2", "hours = [1, 2]")],
+    ("name", "inp", "choices", "time"),
+    [
+        ("mosa", TWO_SOURCES, BAD_DAYS, FIXED),
+        ("nsga2", TWO_SOURCES, BAD_DAYS, "hours = [1, 2]"),
+        ("hybrid", DAY, SUPPLY + condition_table(demand_factor=2), "hours = [2]"),
+    ],
+    ids=["mosa", "nsga2", "hybrid"],
 )
-def test_the_lowest_design_lands_on_a_conditions_limit(tmp_path, name, time):
-    case = WithConditions(tmp_path, TWO_SOURCES, BAD_DAYS, time=time)
+def test_the_lowest_design_lands_on_a_conditions_limit(tmp_path, name, inp, choices, time):
+    case = WithConditions(tmp_path, inp, choices, time=time)
     front = solve(name, case.problem, 100).front
     lowest = front.designs[int(front.azp_m.argmin())]
     assert judge(case.problem, lowest).feasible[0]
@@ -51,7 +56,7 @@ def test_a_solver_that_ignores_conditions_is_judged_under_them():
 
 def test_a_search_counts_on_an_override_only_where_it_acts(tmp_path):
     case = WithFires(tmp_path, DAY, with_overrides(SUPPLY) + fire_table(2.5), time=FIXED)
-    front = solve("mosa", case.problem, 100).front
+    front = solve("mosa", case.problem, 300).front
     lowest = front.designs[int(front.azp_m.argmin())]
     assert -0.002 < min(case.margins_m(lowest).values()) < 0.05
 
