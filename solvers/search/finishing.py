@@ -1,14 +1,18 @@
 """Last touches to the designs that a search reports."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from scenarios.arrays import Bools
+from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import ValveState
 from solvers.hydraulics import Engine
+from solvers.hydraulics.totals import VIOLATION
+from solvers.search.choices import zone_members
 
-_DEAD_BAND_M = 0.001
+_DEAD_BAND_M, _IDLE_M = 0.001, 0.001
 
 
 def leave_dead_bands(problem: Problem, designs: Designs) -> None:
@@ -37,3 +41,26 @@ def idle_prvs(engine: Engine, designs: Designs) -> Bools:
             states = engine.simulate(designs[rows], step)
             idle[rows] &= (states.prv_state == ValveState.OPEN) & states.converged[:, None]
     return idle
+
+
+def open_idle_closures(
+    problem: Problem, designs: Designs, totals: Callable[[Designs], Floats]
+) -> None:
+    """Open, in place, each closure of a zone without which AZP is no higher, within the limits.
+
+    `totals` gives designs' AZP and violation. One that is in an open group stays as it is.
+    """
+    can_open = zone_members(problem)[0].any(axis=0) & problem.is_open_today
+    can_open[[valve for group in problem.open_groups for valve in group.valves]] = False
+    waiting = np.arange(len(designs))
+    while len((place := np.argwhere(~designs.is_open[waiting] & can_open)).ravel()):
+        rows, valves = waiting[place[:, 0]], place[:, 1]
+        tried = designs[rows]
+        tried.is_open[np.arange(len(rows)), valves] = True
+        after, before = totals(tried), totals(designs[waiting])[place[:, 0]]
+        rise_m = np.where(
+            after[:, VIOLATION] <= before[:, VIOLATION], after[:, 0] - before[:, 0], np.inf
+        )
+        idle = np.argsort(rise_m)[: np.count_nonzero(rise_m < _IDLE_M)]
+        waiting, best = np.unique(rows[idle], return_index=True)
+        designs.is_open[waiting, valves[idle[best]]] = True

@@ -151,7 +151,11 @@ class Filler:
                 (0, *problem.new_pipes[choice].diameters_mm)
             )
         elif choice < pipes + valves:
-            design.is_open[0, choice - pipes] ^= True
+            valve = choice - pipes  # a zone's may open, but is shut only with the rest
+            in_a_zone = any(valve in zone.valves for zone in problem.zones)
+            design.is_open[0, valve] = (
+                problem.is_open_today[valve] if in_a_zone else not design.is_open[0, valve]
+            )
         else:
             self._move_settings(design, int(choice - pipes - valves) % prvs)
         return design

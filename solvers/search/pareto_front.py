@@ -106,6 +106,14 @@ class ParetoFront:
             starts = Designs.join([search.today, wide_open(surrogate.problem, search.today)])
             found = self._descent(search, surrogate, starts)
         count = np.clip(_PROBE_SHARE * search.budget.runs_left, *_PROBES) if share else _PROBES[0]
+        if self._problem.zones and len(found.designs):
+            kept = (
+                thinned(found, 2 * reported_count(self._problem)).designs
+                if last
+                else Designs.join(probes(found, int(count)))
+            )
+            found = search.context.workers.submit(_pruned, surrogate, kept).result()
+            self._found = found if last and len(found.designs) else self._found
         return probes(found, int(count)) if len(found.designs) else []
 
     def finish(self, search: Search, is_corrected: bool) -> None:
@@ -228,6 +236,11 @@ def _race(surrogate: Surrogate, context: Context, starts: Designs) -> tuple[Desi
         return Designs.join(
             [each[:1] for each in found[most::-1] + found[most + 1 :]]
         ), run.evaluations
+
+
+def _pruned(surrogate: Surrogate, designs: Designs) -> Front:
+    with closing(SearchRun(surrogate, Context(), time.monotonic(), Goal())) as run:
+        return joined(surrogate.problem, [run.without_idle_closures(designs)])
 
 
 def _what_is_verified(problem: Problem) -> str:

@@ -29,7 +29,7 @@ from solvers.hydraulics.jobs import (
 )
 from solvers.hydraulics.totals import TOTAL_COUNT, VIOLATION, Goal, fill_totals
 from solvers.search.archive import Archive, front_capacity, thin
-from solvers.search.finishing import idle_prvs, leave_dead_bands
+from solvers.search.finishing import idle_prvs, leave_dead_bands, open_idle_closures
 from solvers.search.fronts import without_noise
 from solvers.search.surrogate import Surrogate
 from solvers.search.surrogate_hydraulics import SurrogateHydraulics
@@ -193,12 +193,22 @@ class SearchRun:
             front, stop_reason, self.evaluations, history=history, notes=tuple(self.notes)
         )
 
+    def without_idle_closures(self, designs: Designs) -> Front:
+        def totals(batch: Designs) -> Floats:
+            return self.totals(self._simulate(batch.to_rows()))
+
+        open_idle_closures(self.problem, designs, totals)
+        azp_m, resilience = totals(designs).T[:2]
+        return Front(designs, azp_m, resilience)
+
     def _finished(self, members: Ints) -> tuple[Floats, Floats]:
         """These members' designs and terms, as they will be reported."""
         designs = Designs.from_rows(self.problem, self.archive.designs[members])
         terms = self.archive.terms[members]
         leave_dead_bands(self.problem, designs)
         if isinstance(self._simulator, Engine):
+            if self.problem.zones and not self._surrogate:  # whose loop does so for fewer designs
+                self.without_idle_closures(designs)
             spread = self._surrogate.spread(designs) if self._surrogate else designs
             designs.setting_m[idle_prvs(self._simulator, spread)] = np.nan
             # Where valves can rest in more than one state, the start decides; take EPANET's.

@@ -104,6 +104,11 @@ def test_a_front_runs_from_today_to_the_zone_and_keeps_the_cap(town, name):
     designs = solve(name, town, 1500).front.designs
     assert judge(town, designs).feasible.all()
     assert closure_counts(town, designs)[[0, -1]].tolist() == [2, 0]
+    rows, valves = np.nonzero(~designs.is_open)
+    opened = designs[rows]
+    opened.is_open[np.arange(len(rows)), valves] = True
+    after = judge(town, opened)
+    assert np.all(~after.feasible | (after.azp_m > judge(town, designs[rows]).azp_m))
 
 
 def test_over_a_period_with_a_fire_and_an_override(tmp_path):
