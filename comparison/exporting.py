@@ -11,6 +11,8 @@ from comparison.analysis.conditions import condition_lines, condition_table
 from comparison.analysis.leak_model import leak_model
 from comparison.analysis.provisos import eased_limits, standing_tanks, unrun_hours
 from comparison.analysis.valve_duty import valve_duties
+from comparison.analysis.zones import zone_tables
+from comparison.analysis.zones.words import closure_warnings, zone_lines
 from comparison.storage.run_folder import Run
 from reports.sections.valves import valve_sheets
 from scenarios.errors import InputError
@@ -22,6 +24,7 @@ from scenarios.judging.diagnosis import why_infeasible
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.referee import judge
 from scenarios.quantities import units_of
+from scenarios.simulation.layout import shut_valves
 from scenarios.simulation.leaks import emitter_junctions
 
 _SAME_SCORE = 0.001
@@ -75,6 +78,11 @@ def describe_solution(run: Run, row: pd.DataFrame, heading: str) -> tuple[list[s
     pressure, scores = units_of(problem.network).pressure, "no scores"
     if np.isfinite(azp_m):
         scores = f"AZP {pressure(azp_m, 3)} and resilience {resilience:.4f}"
+    zones = (
+        zone_tables(problem, design)
+        if len(shut_valves(problem, design)) and np.isfinite(azp_m)
+        else {}
+    )
     description = [
         f"{heading}: solution {solution['id']}, with {scores}.",
         *([period.comparison(row)] if period else []),
@@ -83,12 +91,13 @@ def describe_solution(run: Run, row: pd.DataFrame, heading: str) -> tuple[list[s
         *condition_lines(problem, condition_table(problem, design)),
         *contingency_notes(problem),
         *fire_notes(problem),
+        *zone_lines(problem, zones),
         *(f"  {note}" for note in export_notes(problem, design)),
     ]
     for sheet in valve_sheets(problem, design, valve_duties(problem, design)):
         description += ["", sheet.title, *(f"  {label}: {text}" for label, text in sheet.items)]
     warnings = [*period.warnings(row), *standing_tanks(period, design)] if period else []
-    warnings += unrun_hours(problem)
+    warnings += unrun_hours(problem) + closure_warnings(zones)
     if not verdict.feasible[0]:
         warnings.insert(0, f"this solution is not feasible: {why_infeasible(problem, design)}")
     stored = solution[["azp_m", "resilience"]].to_numpy(float)

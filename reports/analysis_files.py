@@ -25,6 +25,7 @@ _TEXT_COLUMNS = (
     *("junction", "stopped_by", "hydrant", "fire_flow_hydrant", "lowest_junction", "when"),
     *("prvs", "sites", "other_works", "overrides", "condition", "closed", "fault"),
     *("pipe", "places", "rise_junction", "today_junction", "today_when"),
+    *("zone", "feeds", "inside", "from_node", "to_node", "new_dead_ends", "prv", "valve_to_open"),
 )
 
 
@@ -67,6 +68,7 @@ class Summary:
     todays_leakage: str = ""  # its volume, and where that comes from; '' if it is not known
     condition_notes: list[str] = field(default_factory=list)  # on what fails in them today
     stress: dict[str, str] = field(default_factory=dict)  # by table, and on what is "covered"
+    closure_warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

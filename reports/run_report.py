@@ -8,12 +8,22 @@ from reports.front_figure import front_chart
 from reports.renderers.explorer import explorer_data
 from reports.renderers.html import render_html
 from reports.renderers.pdf import render_pdf
-from reports.sections import bad_days, bounds, decision, fires, solvers, through_time, valve_counts
+from reports.sections import (
+    bad_days,
+    bounds,
+    decision,
+    fires,
+    solvers,
+    through_time,
+    valve_counts,
+    zones,
+)
 from scenarios.files.storage import write_atomically
 from scenarios.wording import counted, listed
 
 _FOR_A_DECISION = (
     ("Suggested solution", decision.suggested_solution),
+    ("Pressure zones", zones.pressure_zones),
     ("How many valves", valve_counts.how_many_valves),
     ("Savings and payback", decision.savings),
     ("Fire flow", fires.fire_flow),

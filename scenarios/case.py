@@ -139,6 +139,7 @@ class Prv(Entry):
 class BoundaryValve(Entry):
     id: Identifier
     pipe: Identifier
+    cost: Cost | None = None  # of changing its state
 
 
 class OpenLimit(Entry):

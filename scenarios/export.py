@@ -11,6 +11,7 @@ from scenarios.exporting.portable import make_portable
 from scenarios.judging.fire_day import override_triggers
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run, runnable_text
+from scenarios.zone_tags import write_zone_tags
 
 
 def export_inp(problem: Problem, design: Designs) -> bytes:
@@ -31,5 +32,6 @@ def _export(problem: Problem, row: bytes) -> DesignText:
     export.notes += write_overrides(
         export.editor, problem, design, override_triggers(problem, design)
     )
+    export.notes += write_zone_tags(export.editor, problem, design)
     export.notes += make_portable(export.editor, problem.original)
     return export

@@ -26,6 +26,8 @@ from comparison.analysis.suggestion import suggest
 from comparison.analysis.valve_counts import solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
+from comparison.analysis.zones import zone_tables
+from comparison.analysis.zones.words import closure_warnings
 from comparison.storage.run_folder import Run, open_run
 from reports.analysis_files import Analysis, Maps, Summary, Today, write_analysis
 from scenarios.judging.contingency_limit import contingency_notes
@@ -95,6 +97,7 @@ def _decision_tables(
         "valve_sheets": valve_duties(problem, run.designs_of(suggested)),
         "valve_counts": counts,
         **fire_tables(problem, run.designs_of(suggested)),
+        **zone_tables(problem, run.designs_of(suggested)),
         **stress_tables(problem, run.designs_of(suggested)),
     }
     if problem.case.conditions:
@@ -198,6 +201,7 @@ def _summary(
         fire_flow=[fire_flow(run.problem, tables), *fire_notes(run.problem)],
         condition_notes=contingency_notes(run.problem),
         stress=stress_notes(run.problem, brief.design, tables) if brief else {},
+        closure_warnings=closure_warnings(tables),
         findings=(compared + found if is_comparison else found + compared)
         + findings.idle_findings(solvers_alone(run)),
         warnings=[

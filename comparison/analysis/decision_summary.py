@@ -12,6 +12,7 @@ from comparison.analysis.fire_flow import fire_flow
 from comparison.analysis.leak_model import leak_model, todays_leakage
 from comparison.analysis.savings import EXPONENTS, outlet_change, uncosted
 from comparison.analysis.stress.words import stress_in_brief
+from comparison.analysis.zones.words import closure_warnings, zones_in_brief
 from reports.analysis_files import Today
 from reports.document import KeyFigure, percent_up, rounded
 from reports.sections.valves import CAVITATION_RATIO, settings_by_clock, size_in_brief
@@ -56,6 +57,7 @@ class DecisionSummary:
         facts = {
             "Today": self._today(),
             "The works": self._works(),
+            "Zones": zones_in_brief(self.problem, self.tables),
             "Valve sizes": self._sizes(),
             "The result": self._result(),
             "The saving": self.saving,
@@ -63,7 +65,14 @@ class DecisionSummary:
             "Checks passed": self._checks(),
             "Fire flow": fire_flow(self.problem, self.tables),
             "On a bad day": stress_in_brief(self.tables),
-            "To look into": " ".join([*self.doubts, *self._valve_doubts(), *self._quicker()]),
+            "To look into": " ".join(
+                [
+                    *self.doubts,
+                    *closure_warnings(self.tables),
+                    *self._valve_doubts(),
+                    *self._quicker(),
+                ]
+            ),
         }
         return [(label, text) for label, text in facts.items() if text]
 
@@ -85,7 +94,9 @@ class DecisionSummary:
             figures.append(KeyFigure(_years(saved["payback_years"]), "to pay for the works"))
         else:
             built = [counted(len(self._new_prvs), "new PRV"), counted(len(self._pipes), "new pipe")]
-            figures.append(KeyFigure(built[0], f"and {built[1]}"))
+            if shut := len(self.tables.get("closures", ())):
+                built.insert(1, counted(shut, "closure"))
+            figures.append(KeyFigure(built[0], f"and {listed(built[1:])}"))
         return figures
 
     @cached_property
@@ -124,7 +135,7 @@ class DecisionSummary:
         wanted += ["money saved"] * bool(missing)
         if missing := missing + uncosted(problem, self.design):
             wanted += ["payback"] * bool(cost != 0)
-            text += f" For the {listed(wanted)}, the case needs {listed(missing)}."
+            text += f" For the {listed(wanted)}, the case needs {first_few(missing, 8)}."
         return text
 
     def _spread(self) -> str:
@@ -260,7 +271,8 @@ class DecisionSummary:
                 step += f", payback {_years(row.payback_years)}"
             step += ", but it fails in a longer run" * (not row.holds)
             is_repeat = (counts["id"][: row.Index] == row.id).any()
-            steps.append(f"With {row.new_prvs}: {'no gain' if is_repeat else step}.")
+            shut = f" and {counted(row.closures, 'closure')}" * (row.closures > 0 and not is_repeat)
+            steps.append(f"With {row.new_prvs}{shut}: {'no gain' if is_repeat else step}.")
         steps += ["The table has more."] * bool(len(steps) < (counts["new_prvs"] > 0).sum())
         opening = "The lowest AZP found by number of new PRVs, at any resilience, with no new pipe."
         return " ".join([opening, *steps]) if steps else ""
@@ -273,7 +285,10 @@ class DecisionSummary:
         )
         if np.isfinite(row["gap"]):
             designs = "as resilient" + ", on this schedule," * self.problem.is_scheduled
-            text += f" No design {designs} can lower AZP by more than {percent_up(row['gap'])}."
+            text += (
+                f" Among the case's candidates, no design {designs} can lower AZP by more than "
+                f"{percent_up(row['gap'])}."
+            )
         if self.today and row["resilience"] < self.today.resilience - 0.0005:
             text += " Resilience is lower than today, so less is in hand for a burst or a fire."
         if self.period and self._outcome and (self._at_the_hours or self._left_out):
@@ -302,7 +317,7 @@ class DecisionSummary:
                 is_new & (duties["share_open"] > 0) & duties["most_kv"].isna()
             ),
         }
-        idle = f"The design does as well without any one of these works: {listed(self.idle)}."
+        idle = f"The design does as well without any one of these works: {first_few(self.idle, 8)}."
         return [
             text.format(listed(list(duties.index[of]))) for text, of in doubts.items() if of.any()
         ] + [idle] * bool(self.idle)

@@ -35,6 +35,7 @@ def design_counts(problem: Problem, rows: pd.DataFrame) -> pd.DataFrame:
     used = {
         "pipes_built": designs.diameter_mm > 0,
         "valves_open": designs.is_open,
+        "closures": (~designs.is_open)[:, problem.is_open_today],
         "prvs_installed": designs.installed,
     }
     counts = {name: flags.sum(axis=1) for name, flags in used.items() if flags.shape[1]}
@@ -92,7 +93,10 @@ def _choices(problem: Problem, designs: Designs) -> Iterator[tuple[str, str, Boo
         for size in pipe.diameters_mm:
             yield pipe.id, f"{size:g} mm", designs.diameter_mm[:, index] == size
     for index, valve in enumerate(problem.boundary_valves):
-        yield valve.id, "open", designs.is_open[:, index]
+        if problem.case.limits.max_closed_valves is not None and problem.is_open_today[index]:
+            yield valve.id, "closed", ~designs.is_open[:, index]
+        else:
+            yield valve.id, "open", designs.is_open[:, index]
     for index, prv in enumerate(problem.prvs):
         if prv.optional:
             yield prv.id, "installed", designs.installed[:, index]

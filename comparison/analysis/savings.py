@@ -9,7 +9,7 @@ from comparison.analysis.against_today import Period
 from comparison.analysis.leak_model import todays_leakage_m3_day
 from scenarios.arrays import Floats
 from scenarios.designs import Designs
-from scenarios.judging.consequences import capital_cost, leakage_today
+from scenarios.judging.consequences import capital_cost, changed_valves, leakage_today, valve_costs
 from scenarios.problem import Problem
 from scenarios.simulation.extended_period import record_run, todays_record
 from scenarios.simulation.leaks import emitter_junctions, emitters_are_leaks, leakage_exponent
@@ -77,9 +77,11 @@ def uncosted(problem: Problem, design: Designs) -> list[str]:
     """The keys that the case lacks for what the design builds."""
     prvs = zip(problem.case.prvs, design.installed[0], strict=True)
     pipes = zip(problem.case.new_pipes, design.diameter_mm[0], strict=True)
+    unknown = changed_valves(problem, design)[0] & np.isnan(valve_costs(problem))
     return [
         *(f"cost for {p.id}" for p, used in prvs if used and p.valve is None and p.cost is None),
         *(f"cost_per_m for {p.id}" for p, size in pipes if size and p.cost_per_m is None),
+        *(f"cost for {problem.boundary_valves[valve].id}" for valve in np.flatnonzero(unknown)),
     ]
 
 

@@ -8,7 +8,7 @@ from comparison.analysis.against_today import Period
 from comparison.analysis.savings import savings_table
 from comparison.storage.leaders import VALVE_COUNTS, leading_rows
 from comparison.storage.run_folder import TABLES, Run
-from scenarios.designs import Designs, new_valve_counts
+from scenarios.designs import Designs, closure_counts, new_valve_counts
 from scenarios.exporting.works import WorkKind, works
 from scenarios.judging.consequences import today
 from scenarios.judging.tidying import MATERIAL
@@ -18,6 +18,7 @@ from scenarios.wording import first_few
 COLUMNS = [
     *("new_prvs", "id", "azp_m", "gain_m", "leakage_change", "resilience", "prvs", "sites"),
     *("water_m3_year", "money_year", "capital_cost", "payback_years", "holds", "other_works"),
+    "closures",
 ]
 
 
@@ -64,12 +65,12 @@ def solvers_alone(run: Run) -> Run:
 def _works(problem: Problem, design: Designs) -> dict[str, object]:
     installed = zip(problem.case.prvs, design.installed[0], strict=True)
     new = [prv for prv, is_installed in installed if is_installed and prv.pipe]
-    others = [
-        w for w in works(problem, design) if w.kind not in (WorkKind.NEW_PRV, WorkKind.RESET_PRV)
-    ]
+    told = (WorkKind.NEW_PRV, WorkKind.RESET_PRV, WorkKind.CLOSE_VALVE)
+    others = [work for work in works(problem, design) if work.kind not in told]
     return {
         **savings_table(problem, design, others=()).iloc[0],
         "prvs": ", ".join(prv.id for prv in new),
         "sites": "; ".join(f"pipe {prv.pipe}, into {prv.into}" for prv in new),
         "other_works": first_few([f"{work.kind} {work.link}" for work in others], 3),
+        "closures": int(closure_counts(problem, design)[0]),
     }

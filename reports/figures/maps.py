@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 
 from reports.figures.axes_units import show_in
-from reports.figures.charts import ALERT, INK, PALETTE, shortened
+from reports.figures.charts import ALERT, INK, MUTED, PALETTE, shortened
 from reports.figures.layout import node_positions
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.designs import Designs
 from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.network import LinkKind
@@ -20,6 +20,8 @@ from scenarios.quantities import Unit, units_of
 
 PIPE_GREY = "#aab4be"
 MAX_LABELS = 24
+MANY_VALVES = 12  # more boundary valves get smaller marks, no names, and no row of their own
+_ZONE_COLOURS = (PALETTE[0], *PALETTE[2:])  # PRVs have the other
 MAX_VECTORS = 5000  # more dots or links are drawn as a picture, which does not grow with them
 
 
@@ -60,8 +62,30 @@ class NetworkMap:
         self._draw_links(axes, shut, PALETTE[3], 2.4, "-", "Shut in a condition")
         self._draw_valves(axes, valves, "D", PALETTE[2], "Boundary valve")
         self._draw_valves(axes, [prv.link for prv in problem.prvs], "v", PALETTE[1], "PRV")
-        choices: tuple[Any, ...] = (*problem.prvs, *problem.boundary_valves, *problem.new_pipes)
+        named = problem.boundary_valves if len(valves) <= MANY_VALVES else ()
+        choices: tuple[Any, ...] = (*problem.prvs, *named, *problem.new_pipes)
         self._label(axes, [(choice.link, choice.id) for choice in choices])
+        _legend(axes)
+
+    def draw_zones(self, axes: Axes, zones: dict[str, Bools], design: Designs) -> None:
+        """`zones` has each one's nodes, from the largest. The smallest share a colour."""
+        network = self.problem.network
+        self._draw_network(axes)
+        self._draw_design(axes, design)
+        groups = list(zones.items())
+        if len(groups) > len(_ZONE_COLOURS):
+            last = len(_ZONE_COLOURS) - 1
+            rest = np.logical_or.reduce([nodes for _, nodes in groups[last:]])
+            groups[last:] = [(f"{groups[last][0]} to {groups[-1][0]}", rest)]
+        for (name, nodes), colour in zip(groups, _ZONE_COLOURS, strict=False):
+            inner = nodes[network.start] & nodes[network.end]
+            inner[[pipe.link for pipe in self.problem.new_pipes]] = False
+            self._draw_links(axes, np.flatnonzero(inner).tolist(), colour, 1.4)
+            style = {"color": colour, "linewidths": 0, "zorder": 4, "label": name}
+            _dots(axes, self.positions[nodes], self.node_size, **style)
+        own = np.flatnonzero(network.link_kind == LinkKind.PRV)
+        own = np.setdiff1d(own, [prv.link for prv in self.problem.prvs])
+        self._draw_valves(axes, own.tolist(), "v", MUTED, "Other PRV")
         _legend(axes)
 
     def draw_pressure(
@@ -183,7 +207,8 @@ class NetworkMap:
     ) -> None:
         if links:
             places = np.array([self.valve_position(link) for link in links])
-            marks = _dots(axes, places, 46, color=colour, marker=mark, zorder=6, label=label)
+            size, layer = (46, 6) if mark == "v" or len(links) <= MANY_VALVES else (30, 5.2)
+            marks = _dots(axes, places, size, color=colour, marker=mark, zorder=layer, label=label)
             marks.set(edgecolor="white", linewidth=0.5)
 
     def _label(self, axes: Axes, names: Sequence[tuple[int, str]]) -> None:

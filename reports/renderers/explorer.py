@@ -207,6 +207,9 @@ def _network(folder: Folder) -> dict[str, Any]:
         "links": [(link.start, link.end) for link in network.links],
         "fixed_links": drawing.fixed_links + [valve.link for valve in problem.boundary_valves],
         "new_pipes": [candidate(pipe) for pipe in problem.new_pipes],
-        "boundary_valves": [candidate(valve) for valve in problem.boundary_valves],
+        "boundary_valves": [
+            candidate(valve) | {"is_open_today": bool(is_open)}
+            for valve, is_open in zip(problem.boundary_valves, problem.is_open_today, strict=True)
+        ],
         "prvs": [candidate(prv) | {"is_new": prv.is_new} for prv in problem.prvs],
     }

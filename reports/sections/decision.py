@@ -10,6 +10,7 @@ from reports.analysis_files import PRESSURE_STEP_M
 from reports.document import Block, Bullets, Facts, Text
 from reports.figures.charts import chart
 from reports.figures.layout import has_coordinates
+from reports.figures.maps import MANY_VALVES
 from reports.folder import Folder
 from reports.sections.columns import table
 from reports.sections.through_time import valve_settings
@@ -53,13 +54,28 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
     places = design["place"].mask(design["kind"] == "New pipe", design["candidate"].map(pipes))
     design = design.assign(place=places)
     used = design[~design["choice"].isin(_UNUSED)]
-    if len(used):
-        unused = len(design) - len(used)
-        rest = f" It leaves {counted(unused, 'candidate')} unused." if unused else ""
+    unused, rest = len(design) - len(used), ""
+    if len(folder.problem.boundary_valves) > MANY_VALVES:
+        used, rest = _without_boundaries(folder, used)
+    if len(used) or rest:
+        rest += f" It leaves {counted(unused, 'candidate')} unused." if unused else ""
         yield table(f"What the suggested solution does.{rest}", used, units)
     else:
         yield Text("It builds nothing and installs no valve.")
     yield from valve_settings(folder)
+
+
+def _without_boundaries(folder: Folder, used: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Only those that are opened stay in the table. The sentence counts the rest."""
+    problem, is_open = folder.problem, folder.designs_of(folder.suggested).is_open[0]
+    opened = [
+        problem.boundary_valves[x].id for x in np.flatnonzero(is_open & ~problem.is_open_today)
+    ]
+    same = int(np.sum(is_open == problem.is_open_today))
+    shut = int(np.sum(~is_open & problem.is_open_today))
+    text = f" It shuts {counted(shut, 'boundary valve')}: see Pressure zones." * bool(shut)
+    text += f" It leaves {counted(same, 'boundary valve')} as today."
+    return used[(used["kind"] != "Boundary valve") | used["candidate"].isin(opened)], text
 
 
 def savings(folder: Folder) -> Iterator[Block]:
@@ -89,8 +105,8 @@ def savings(folder: Folder) -> Iterator[Block]:
         batch = 1 if volume.size == 1 else 1000
         price = f"{leakage.cost_per_m3 * volume.size * batch:.4g} {leakage.currency or ''}".strip()
         assumed.append(
-            f"Water is worth {price} for {batch:,} {volume.name}. Payback is the cost of the new "
-            "PRVs and pipes over a year's saving. It leaves out interest, upkeep, the work of "
+            f"Water is worth {price} for {batch:,} {volume.name}. Payback is the cost of the "
+            "works over a year's saving. It leaves out interest, upkeep, the work of "
             "resetting valves, and any gain from fewer bursts."
         )
     yield Text("These figures assume that:")
@@ -125,6 +141,8 @@ def floors(folder: Folder) -> Iterator[Block]:
         f"{row.resilience_floor:.3f}{' (today)' * row.is_today}" for row in choices.itertuples()
     ]
     shown = choices.assign(resilience_floor=labels).drop(columns=["is_today", "azp_at_least_m"])
+    if folder.problem.is_open_today.all():  # the closures say it all
+        shown = shown.drop(columns="valves_open", errors="ignore")
     shown = shown.dropna(axis=1, how="all")
     yield table("The solution of least AZP for each floor.", shown, folder.units)
 
@@ -136,7 +154,11 @@ def the_case(folder: Folder) -> Iterator[Block]:
         yield Text(" ".join(case.description.split()))
     caps = [
         f"at most {counted(cap, noun)}"
-        for cap, noun in ((limits.max_new_pipes, "new pipe"), (limits.max_new_valves, "new valve"))
+        for cap, noun in (
+            (limits.max_new_pipes, "new pipe"),
+            (limits.max_new_valves, "new valve"),
+            (limits.max_closed_valves, "closure"),
+        )
         if cap is not None
     ]
     kinds = {

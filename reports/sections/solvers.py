@@ -18,6 +18,7 @@ from scenarios.limits import CONDITION_PRESSURE, LIMITS, MIN_PRESSURE, STATE_LIM
 from scenarios.times import clock_time
 
 PLACES_SHOWN = 10
+_DIFFERENCES_SHOWN = 10
 PAIRS_SHOWN = 8
 
 
@@ -121,10 +122,16 @@ def designs_compared(folder: Folder) -> Iterator[Block]:
     shown = np.unique(np.linspace(0, len(rows) - 1, PAIRS_SHOWN).round().astype(int))
     yield table(
         f"Some pairs of {first} (first) and {second} (second). tables/pairs.csv has every pair.",
-        rows.iloc[shown].replace({"differences": {"": "none"}}),
+        rows.assign(differences=rows["differences"].map(_in_brief)).iloc[shown],
         units,
         ["first_azp_m", "first_resilience", "second_azp_m", "second_resilience", "differences"],
     )
+
+
+def _in_brief(differences: str) -> str:
+    each = differences.split("; ")
+    more = [f"and {len(each) - _DIFFERENCES_SHOWN} more"] * (len(each) > _DIFFERENCES_SHOWN)
+    return "; ".join([*each[:_DIFFERENCES_SHOWN], *more]) or "none"
 
 
 def notes(folder: Folder) -> Iterator[Block]:

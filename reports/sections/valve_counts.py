@@ -25,7 +25,8 @@ def how_many_valves(folder: Folder) -> Iterator[Block]:
     yield Text(
         "The lowest AZP that was found with each number of new PRVs, within all the case's limits. "
         "These designs lay no new pipe and ask for no resilience, so each step is what one more "
-        "valve buys. Existing valves may be reset in all of them. They come from a search, and "
+        "valve buys, with any closures that go with it. Existing valves may be reset in all of "
+        "them. They come from a search, and "
         "prove nothing. Each can be exported by its ID. " + folder.summary.leakage_basis
     )
     yield counts_table(counts, folder.units)
@@ -37,7 +38,9 @@ def how_many_valves(folder: Folder) -> Iterator[Block]:
 
 def counts_table(counts: pd.DataFrame, units: UnitSystem) -> Table:
     others = ["other_works"] * bool(counts["other_works"].any())
-    shown = counts[[*_COLUMNS, "holds", *others, "sites"]].dropna(axis=1, how="all")
+    shut = ["closures"] * bool(counts["closures"].any())
+    columns = [_COLUMNS[0], *shut, *_COLUMNS[1:], "holds", *others, "sites"]
+    shown = counts[columns].dropna(axis=1, how="all")
     caption = "What each further valve buys. The first gain is over today."
     if counts["holds"].all():
         shown = shown.drop(columns="holds")

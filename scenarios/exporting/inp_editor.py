@@ -21,6 +21,7 @@ _FOLLOWS = {
     "TIMES": (),
     "OPTIONS": (),
     "COORDINATES": _NODES,
+    "TAGS": _NETWORK,
 }
 
 
@@ -65,13 +66,13 @@ class InpEditor:
         lines += [edits.get(line.number, line.text) for line in self.inp.lines]
         return self._encoded("\n".join(lines).replace("\n", self.inp.text.newline))
 
-    def open(self) -> Project:
-        """The rendered text in the toolkit. Only the edits are parsed again."""
+    def open(self, further: str = "") -> Project:
+        """The rendered text in the toolkit, and `further` sections. Only edits are parsed again."""
         lines = list(self.inp.toolkit_lines)
         for number, text in self._edits().items():
             edited = parse_lines(text, self.inp.lines[number - 1].section)
             lines[number - 1] = "".join(map(toolkit_text, edited))
-        return self.inp.open(lines)
+        return self.inp.open([*lines, further])
 
     def _edits(self) -> dict[int, str]:
         """By line number, the text that takes a line's place, with any lines added after it."""

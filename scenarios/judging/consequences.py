@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.assembly import as_it_is
 from scenarios.designs import Designs
 from scenarios.judging.operation import todays_operation
@@ -75,7 +75,9 @@ def capital_cost(problem: Problem, designs: Designs) -> Floats | None:
     A design that builds something for which the case gives no cost has a cost of NaN.
     """
     pipes, prvs = problem.case.new_pipes, problem.case.prvs
-    if all(p.cost_per_m is None for p in pipes) and all(prv.cost is None for prv in prvs):
+    valves = problem.case.boundary_valves
+    costs = [*(x.cost_per_m for x in pipes), *(x.cost for x in prvs), *(x.cost for x in valves)]
+    if all(cost is None for cost in costs):
         return None
     cost = np.zeros(len(designs))
     for index, pipe in enumerate(pipes):
@@ -85,7 +87,19 @@ def capital_cost(problem: Problem, designs: Designs) -> Floats | None:
     for index, prv in enumerate(prvs):
         if prv.valve is None:
             cost[designs.installed[:, index]] += np.nan if prv.cost is None else prv.cost
-    return cost
+    return cost + np.where(changed_valves(problem, designs), valve_costs(problem), 0).sum(axis=1)
+
+
+def valve_costs(problem: Problem) -> Floats:
+    """[boundary valve]: NaN where the case gives none, unless it gives none at all."""
+    costs = np.array([valve.cost for valve in problem.case.boundary_valves], dtype=float)
+    return np.zeros(len(costs)) if np.isnan(costs).all() else costs
+
+
+def changed_valves(problem: Problem, designs: Designs) -> Bools:
+    """[design, boundary valve]. One that the file's controls switch is changed either way."""
+    switched = [x.link in problem.original.controlled_links for x in problem.boundary_valves]
+    return (designs.is_open != problem.is_open_today) | np.array(switched, dtype=bool)
 
 
 def _heads(simulator: Simulator, designs: Designs, step: int) -> Floats:

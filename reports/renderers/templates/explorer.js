@@ -89,10 +89,13 @@ function showViolations(run, { row, id, feasible, violations }) {
 }
 
 function showDesign(run, { diameters, isOpen, installed }) {
+  const valves = run.boundary_valves.map(({ id }, index) => [id, "Boundary valve", isOpen[index] ? "open" : "closed"]);
+  const changed = valves.filter((_, index) => Boolean(isOpen[index]) !== run.boundary_valves[index].is_open_today);
+  const rest = [`${valves.length - changed.length} more`, "Boundary valve", "not changed"];
   const rows = [
     ...run.prvs.map(({ id, is_new }, index) =>
       is_new ? [id, "New PRV", installed[index] ? "installed" : "not installed"] : [id, "Existing PRV", "adjusted"]),
-    ...run.boundary_valves.map(({ id }, index) => [id, "Boundary valve", isOpen[index] ? "open" : "closed"]),
+    ...(valves.length > 12 && changed.length < valves.length ? [...changed, rest] : valves),
     ...run.new_pipes.map(({ id }, index) => [id, "New pipe", diameters[index] ? `${+scaled(run, "diameter", diameters[index]).toFixed(2)} ${run.units.diameter.name}` : "not built"]),
   ];
   const shown = table(["Candidate", "Kind", "Choice"], rows, 2);
