@@ -61,7 +61,16 @@ def stress_tests(folder: Folder) -> Iterator[Block]:
 
 
 def _unsound(rows: pd.DataFrame) -> str:
-    """A remark on the rows whose figures leave some states out."""
+    """Remarks on the rows whose figures leave some states out."""
     has_gaps = rows.filter(like="unsound_states").any(axis=1) & (rows["demand_share"] != 1)
-    names = ", ".join(dict.fromkeys(rows.loc[has_gaps].iloc[:, 0]))
-    return f" Times that EPANET cannot solve soundly are left out for {names}." * bool(names)
+    remarks = {
+        "Times that EPANET cannot solve soundly are left out for {}.": has_gaps,
+        "EPANET's run passes the cap on work for {}, so only peak demand was solved.": (
+            rows.filter(like="at_peak_only").any(axis=1)
+        ),
+    }
+    return "".join(
+        " " + remark.format(", ".join(dict.fromkeys(rows.loc[applies].iloc[:, 0])))
+        for remark, applies in remarks.items()
+        if applies.any()
+    )

@@ -1,6 +1,8 @@
 """An open network through time: its demands, and its extended-period run."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +14,23 @@ from scenarios.units import Units
 
 # A file's run is solved at least this well. EPANET takes no finer accuracy from a file.
 RUN_ACCURACY, LEAST_TRIALS, EXTRA_TRIALS = 1e-5, 200, 10
+
+_UNCONVERGED_TIMES = 50  # a state that uses up its trials costs as much as so many others
+_most_times: ContextVar[float] = ContextVar("most_times", default=np.inf)
+
+
+class RunTooLong(Exception):
+    """A tank that keeps emptying can make EPANET solve every few seconds of a run."""
+
+
+@contextmanager
+def runs_capped_at(solved_times: int) -> Iterator[None]:
+    """Within this, `each_time` raises `RunTooLong` in a run that has more."""
+    token = _most_times.set(solved_times)
+    try:
+        yield
+    finally:
+        _most_times.reset(token)
 
 
 def read_demands(project: Project, units: Units) -> Demands:
@@ -61,7 +80,11 @@ def solved_times(project: Project, report_step: int, end_s: int) -> Iterator[tup
 def each_time(project: Project) -> Iterator[tuple[int, bool]]:
     """Run the extended period as the project has it. Yields each time, and if it converged."""
     project.restart()
-    yield project.solve()
-    while project.advance():
-        checkpoint()
-        yield project.solve()
+    left, has_more = _most_times.get(), True
+    while has_more:
+        time_s, converged = project.solve()
+        if (left := left - (1 if converged else _UNCONVERGED_TIMES)) < 0:
+            raise RunTooLong
+        yield time_s, converged
+        if has_more := project.advance():
+            checkpoint()

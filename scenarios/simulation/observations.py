@@ -9,7 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.designs import Designs
 from scenarios.epanet.inp import InpFile
 from scenarios.epanet.line import quoted
-from scenarios.epanet.timeline import each_time
+from scenarios.epanet.timeline import RunTooLong, each_time
 from scenarios.epanet.toolkit import EpanetError, NodeValue, Project, TimeValue
 from scenarios.errors import InputError
 from scenarios.long_work import checkpoint
@@ -20,6 +20,7 @@ from scenarios.simulation.record import Record
 from scenarios.times import DAY_S
 
 QUALITY_STEP_S = 300  # EPANET's usual one
+_LEAST_MEAN_STEP_S = 50  # a run of shorter steps is given up
 _AGE, _NODE_QUALITY, _LINK_ENERGY, _QUALITY_STEP = 2, 12, 13, 2  # the toolkit's codes
 
 
@@ -61,7 +62,7 @@ def ageing(problem: Problem, design: Designs, record: Record, duration_s: int) -
         with editor.open(further) as project:
             project.set_time(TimeValue.DURATION, duration_s)
             return _age(project, editor.inp, [node.id for node in network.nodes], pumps)
-    except (EpanetError, InputError):
+    except (EpanetError, InputError, RunTooLong):
         return None
 
 
@@ -80,8 +81,11 @@ def _age(project: Project, inp: InpFile, nodes: list[str], pumps: list[str]) -> 
     try:
         project.call("initQ", 0)
         age_h, energy_kj, has_converged, step_s = np.zeros(len(nodes)), 0.0, True, 1
+        times_left = duration_s // _LEAST_MEAN_STEP_S
         while step_s:
             checkpoint()
+            if (times_left := times_left - 1) < 0:
+                raise RunTooLong
             time_s, converged = project.solve()
             project.fetch("runQ", (), "l")
             now_h, now_kw = ages().copy(), power().sum() if pumps else 0.0

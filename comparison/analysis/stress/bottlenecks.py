@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.binding_limit import crossings_m
+from comparison.analysis.stress.trials import most_times
 from scenarios import effort
 from scenarios.arrays import Floats, Ints
 from scenarios.designs import Designs
+from scenarios.epanet.timeline import RunTooLong, runs_capped_at
 from scenarios.judging.fire_day import fire_cost_s, fire_count
 from scenarios.judging.referee import verdict_cost_s, verdict_on
 from scenarios.judging.verdict import Verdict
@@ -56,7 +58,7 @@ def groups_tried(problem: Problem, design: Designs) -> tuple[list[Ints], bool]:
 def _eased(problem: Problem, design: Designs, prvs: Ints) -> dict[str, Any]:
     lowest_m = np.array([[problem.prvs[prv].setting_m[0]] for prv in prvs])
     drawer = quick_drawer(problem) if problem.has_fires else EpanetDrawer
-    nodes = problem.network.nodes
+    nodes, cap = problem.network.nodes, most_times(problem)
     names = [f"junction {x.id}" for x in nodes] + [
         f"hydrant {nodes[x].id}" for x in problem.hydrants
     ]
@@ -67,8 +69,13 @@ def _eased(problem: Problem, design: Designs, prvs: Ints) -> dict[str, Any]:
         setting_m[0, prvs] = np.maximum(setting_m[0, prvs] - by_m, lowest_m)
         return verdict_on(problem, replace(design, setting_m=setting_m), drawer=drawer)
 
+    @cache
     def margins(by_m: float) -> tuple[Floats, Floats] | None:
-        return _margins(lowered(by_m))
+        try:
+            with runs_capped_at(cap):
+                return _margins(lowered(by_m))
+        except RunTooLong:
+            return None
 
     most_m = float(np.max(design.setting_m[0, prvs] - lowest_m))
     eased_m = _furthest(margins, MOST_PLACES, most_m)

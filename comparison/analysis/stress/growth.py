@@ -34,6 +34,8 @@ def _growth(problem: Problem, design: Designs | None) -> dict[str, Any]:
         tried, usual = grown(percent), grown(0)
         if (tried.cut_off & ~usual.cut_off).any():
             return f"junction {problem.original.nodes[tried.cut_off.argmax()].id} is cut off"
+        if tried.peak_s is not None:
+            return "EPANET's run does not finish within the cap on work"
         is_unsound = tried.unsound_states > usual.unsound_states
         return tried.verdict.course.fault if is_unsound else ""
 
@@ -48,7 +50,7 @@ def _growth(problem: Problem, design: Designs | None) -> dict[str, Any]:
     found = {"growth": low / 100 if low >= 0 else np.nan, "junction": "", "when": "", "fault": ""}
     if high > MOST_PERCENT:
         return found
-    if grown(high).margin_m.min() >= -PRESSURE_TOLERANCE_M:
+    if grown(high).margin_m.min() >= -PRESSURE_TOLERANCE_M or grown(high).peak_s is not None:
         return found | {"fault": fault(high)}
     lowest = grown(high).lowest()
     return found | {"junction": lowest["junction"], "when": lowest["when"]}

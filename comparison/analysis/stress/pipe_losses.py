@@ -9,7 +9,7 @@ from itertools import chain, zip_longest
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.stress.trials import cost_s, mean_demand_m3_s, trial
+from comparison.analysis.stress.trials import cost_s, mean_demand_m3_s, peak, trial
 from scenarios import effort
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.assembly import as_it_is
@@ -17,18 +17,20 @@ from scenarios.case import Contingency
 from scenarios.conditions import Conditions
 from scenarios.contingencies import ordinary
 from scenarios.designs import Designs
-from scenarios.judging.operation import judge_operation
 from scenarios.limits import PRESSURE_TOLERANCE_M
 from scenarios.long_work import checkpoint
 from scenarios.network import LinkKind
 from scenarios.problem import Problem
 from scenarios.simulation.steady_state import Simulator
 
-_SCREEN_S, _CONFIRM_S, _RUNS_EACH = 1.5, 2.5, 4
+_SCREEN_S, _CONFIRM_S, _RUNS_EACH = 1.0, 2.5, 4
 _LEAST_SCREENED, _LEAST_LISTED, _MOST_LISTED = 30, 3, 6
 _ALIKE = 0.9  # pipes in series harm much the same junctions, and one stands for them all
 _HARM = ("junctions_cut_off", "junctions_short", "demand_share", "junction", "when", "pressure_m")
-_COLUMNS = ["pipe", *(x + y for x in ("", "today_") for y in (*_HARM, "unsound_states"))]
+_COLUMNS = [
+    "pipe",
+    *(x + y for x in ("", "today_") for y in (*_HARM, "unsound_states", "at_peak_only")),
+]
 
 
 def pipe_losses(problem: Problem, design: Designs) -> pd.DataFrame:
@@ -56,7 +58,7 @@ def screened_count(problem: Problem) -> tuple[int, int]:
 def _suspects(problem: Problem, design: Designs) -> list[int]:
     unchanged = as_it_is(problem)
     sides = [
-        (_peak(*x), x[1]) for x in ((problem, design), (unchanged, Designs.blank(unchanged, 1)))
+        (peak(*x), x[1]) for x in ((problem, design), (unchanged, Designs.blank(unchanged, 1)))
     ]
     pipes = np.flatnonzero(problem.original.link_kind <= LinkKind.PIPE)
     flow = np.max([_flow_m3_s(*side)[pipes] for side in sides], axis=0)
@@ -71,20 +73,16 @@ def _suspects(problem: Problem, design: Designs) -> list[int]:
     return [int(pipes[row]) for row in list(in_turn)[:count]]
 
 
-def _peak(problem: Problem, design: Designs) -> Conditions:
-    course = judge_operation(problem, design).course
-    demand = problem.original.demands.total(course.time_s)
-    return course.conditions([int(np.where(course.sound, demand, -np.inf).argmax())])
+def _flow_m3_s(state: Conditions, design: Designs) -> Floats:
+    with Simulator(state.steady, rough=True) as simulator:
+        return np.abs(simulator.simulate(state.spread(design), 0).flow_m3_s[0])
 
 
-def _flow_m3_s(peak: Conditions, design: Designs) -> Floats:
-    with Simulator(peak.steady, rough=True) as simulator:
-        return np.abs(simulator.simulate(peak.spread(design), 0).flow_m3_s[0])
-
-
-def _harmed(peak: Conditions, design: Designs, pipes: Ints) -> Bools:
+def _harmed(state: Conditions, design: Designs, pipes: Ints) -> Bools:
     """[pipe, node of the file]: short without it. To EPANET a cut-off junction is very short."""
-    outages = replace(peak, items=tuple(replace(peak.items[0], shut=(x,)) for x in pipes.tolist()))
+    outages = replace(
+        state, items=tuple(replace(state.items[0], shut=(x,)) for x in pipes.tolist())
+    )
     problem, design, rows = outages.steady, outages.spread(design), []
     least_m = problem.network.elevation_m + problem.min_pressure_m - PRESSURE_TOLERANCE_M
     with Simulator(problem, rough=True) as simulator:

@@ -7,17 +7,22 @@ import numpy as np
 
 from scenarios import effort
 from scenarios.arrays import Bools, Floats
+from scenarios.assembly import as_it_is
 from scenarios.case import Contingency
+from scenarios.conditions import Conditions
 from scenarios.contingencies import under, with_minimum
 from scenarios.designs import Designs
+from scenarios.epanet.timeline import RunTooLong, runs_capped_at
 from scenarios.judging.operation import judge_operation, todays_operation
 from scenarios.judging.period_verdict import run_cost_s
 from scenarios.judging.verdict import Verdict
 from scenarios.limits import MAX_PRESSURE, MIN_PRESSURE
 from scenarios.problem import Problem
+from scenarios.simulation.extended_period import todays_record
 from scenarios.times import DAY_S, HOUR_S, clock_time, period_s, run_hour
 
 _LONG_RUN_S, _TOO_LONG_S = 0.1, 2.0  # of work, for one run
+_TIMES_RATIO, _LEAST_TIMES = 3, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,7 @@ class Trial:
     problem: Problem  # without the contingency
     verdict: Verdict
     cut_off: Bools  # at any time
+    peak_s: int | None = None  # the one time that was solved, if the whole run took too long
 
     @property
     def margin_m(self) -> Floats:
@@ -48,7 +54,7 @@ class Trial:
             return {"junction": "", "when": "", "pressure_m": np.nan}
         return {
             "junction": self.problem.original.nodes[node].id,
-            "when": when(self.problem, worst.time_s[node]),
+            "when": when(self.problem, worst.time_s[node] if self.peak_s is None else self.peak_s),
             "pressure_m": worst.value[node],
         }
 
@@ -63,12 +69,37 @@ class Trial:
             "demand_share": demand[cut_off | short].sum() / demand.sum() if is_known else np.nan,
             **self.lowest(served),
             "unsound_states": self.unsound_states,
+            "at_peak_only": self.peak_s is not None,
         }
 
 
 def trial(problem: Problem, design: Designs | None, entry: Contingency) -> Trial:
-    """With no design, of today's network."""
+    """With no design, of today's network. A run that passes the cap gives way to its peak."""
+    try:
+        with runs_capped_at(most_times(problem)):
+            return _trial(problem, design, entry)
+    except RunTooLong:
+        tried = problem if design is not None else as_it_is(problem)
+        design = Designs.blank(tried, 1) if design is None else design
+        state = peak(tried, design)
+        found = _trial(state.steady, state.spread(design), entry)
+        return replace(found, problem=problem, peak_s=state.items[0].time_s)
 
+
+def peak(problem: Problem, design: Designs) -> Conditions:
+    """The design's sound state of highest demand."""
+    course = judge_operation(problem, design).course
+    demand = problem.original.demands.total(course.time_s)
+    return course.conditions([int(np.where(course.sound, demand, -np.inf).argmax())])
+
+
+def most_times(problem: Problem) -> int:
+    """That a run may solve, before it is given up."""
+    usual = len(todays_record(problem).series.time_s) if problem.is_scheduled else 0
+    return max(_TIMES_RATIO * usual, _LEAST_TIMES)
+
+
+def _trial(problem: Problem, design: Designs | None, entry: Contingency) -> Trial:
     def judged(changed: Problem) -> Verdict:
         no_ceiling = np.full(len(changed.network.nodes), np.inf)  # so that the highest are kept
         changed = replace(changed, bounds=changed.bounds | {MAX_PRESSURE: no_ceiling})

@@ -16,7 +16,7 @@ from scenarios.problem import Problem
 _WORK_S, _RUNS_EACH, _LEAST_VALVES = 2.5, 4, 3
 _COLUMNS = [
     *("candidate", "fails", "junctions_cut_off", "junctions_short", "demand_share"),
-    *("junction", "when", "pressure_m", "unsound_states"),
+    *("junction", "when", "pressure_m", "unsound_states", "at_peak_only"),
     *("rise_m", "rise_junction", "highest_pressure_m", "junctions_too_high"),
 ]
 
@@ -48,6 +48,7 @@ def valve_failures(problem: Problem, design: Designs) -> pd.DataFrame:
 def _rise(tried: Trial, usual: Trial) -> dict[str, Any]:
     problem, count = tried.problem, len(tried.cut_off)
     known = problem.served[:count] & ~tried.cut_off & np.isfinite(tried.highest_m + usual.highest_m)
+    known &= tried.peak_s is None
     rise_m = np.subtract(tried.highest_m, usual.highest_m, out=np.zeros(count), where=known)
     ceiling_m = problem.envelope("pressure", CEILING)[:count] + PRESSURE_TOLERANCE_M
     found = {"junctions_too_high": int(np.sum(known & (tried.highest_m > ceiling_m)))}

@@ -55,7 +55,7 @@ def stress_in_brief(tables: Tables) -> str:
 def _growth(table: pd.DataFrame, *, with_causes: bool) -> str:
     def amount(row: Any) -> str:
         if np.isnan(row.growth):
-            return "nothing, as a junction is short already"
+            return f"nothing, as {row.fault or 'a junction is short already'}"
         if row.growth >= MOST_PERCENT / 100:
             return f"{row.growth:.0%} or more"
         cause = row.fault or f"junction {row.junction} is short at {row.when}"

@@ -117,7 +117,8 @@ def _backup(problem: Problem, design: Designs, link: int, demand_m3_s: Floats) -
     if reached(opened(best)) <= reached(design):
         return {"valve_to_open": ""}
     outage = Contingency(name="outage", closed=(problem.original.links[link].id,))
-    return {"valve_to_open": valves[best].id} | trial(problem, opened(best), outage).harm()
+    tried = trial(problem, opened(best), outage)
+    return {"valve_to_open": valves[best].id} | (tried.harm() if tried.peak_s is None else {})
 
 
 def _feed_counts(layout: Layout) -> Floats:

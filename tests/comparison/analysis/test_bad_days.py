@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from comparison.analysis import analyse
-from comparison.analysis.stress import stress_tables
+from comparison.analysis.stress import stress_tables, trials
 from comparison.analysis.violations import find_violations
 from comparison.design_table import read_designs
 from comparison.exporting import describe_solution
@@ -12,6 +12,7 @@ from comparison.storage.run_folder import open_run
 from reports.document import Facts, Table
 from reports.folder import read_folder
 from reports.run_report import run_document
+from scenarios.case import Contingency
 from scenarios.designs import Designs
 from tests.builders import make_problem
 from tests.run_builders import judged, reported_by, solver_run, write_run
@@ -148,3 +149,13 @@ def test_a_weak_hydrant_is_reported_by_its_flow_and_an_override_by_its_trigger(f
     assert not any(name.endswith("_m") for name in failing.frame)
     (sheet,) = (x for x in blocks if isinstance(x, Facts) and x.title)
     assert "over 24 L/s" in dict(sheet.items)["Fire override"]
+
+
+def test_a_run_of_too_many_steps_gives_way_to_its_peak(monkeypatch):
+    monkeypatch.setattr(trials, "most_times", lambda _: 1)
+    problem = make_problem(LINE, PRV, time="schedule_hours = [0]\nduration_h = 3")
+    outage = Contingency(name="out", closed=("AB1",))
+    for design, setting_m in ((set_to(problem, 38.0), 38.0), (None, np.inf)):
+        harm = trials.trial(problem, design, outage).harm()
+        assert harm["at_peak_only"]
+        assert harm["pressure_m"] == pytest.approx(pressure_at_c_m(setting_m, mains=1), abs=0.01)
