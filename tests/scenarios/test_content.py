@@ -115,7 +115,7 @@ def test_a_junction_without_demand_behind_a_check_valve_is_connected():
     idle = make_problem(inp.format(0))
     assert today(idle).feasible[0]
     assert today_heads(idle)[0, 3] == pytest.approx(58.78, abs=0.01)
-    assert today(make_problem(inp.format(1))).reason == ("a junction is cut off",)
+    assert "junction D is cut off" in today(make_problem(inp.format(1))).reason[0]
 
 
 def test_grf_is_todinis_index_when_no_pressure_is_short():
