@@ -15,7 +15,7 @@ from scenarios.judging.contingency_limit import Outcome, outcome_in
 from scenarios.judging.operation import judge_operation, todays_operation
 from scenarios.judging.outbreaks import Outbreaks
 from scenarios.judging.period_verdict import judge_period
-from scenarios.judging.verdict import Course, Verdict
+from scenarios.judging.verdict import Verdict
 from scenarios.problem import Problem
 from scenarios.simulation.today import once_for_today
 from scenarios.times import period_s
@@ -76,8 +76,8 @@ def _triggers(
     verdicts = [verdict or judge_operation(problem, design), *(each.verdict for each in outcomes)]
     if not problem.is_scheduled and period_s(problem):
         verdicts.append(judge_period(problem, design))
-    states: list[tuple[Course, int]] = [
-        (each.course, state) for each in verdicts for state in np.flatnonzero(each.course.sound)
+    states = [
+        (each.course, int(at)) for each in verdicts for at in np.flatnonzero(each.course.sound)
     ]
     flows = np.vstack([each.course.prv_flow_m3_s[each.course.sound] for each in verdicts])
     rows = np.unique(flows[:, has_one].argmax(axis=0)) if states else ()
