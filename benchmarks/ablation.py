@@ -100,14 +100,11 @@ LOOP = {
     "safety margin": cut(_LEARNER + "learn", "if _is_slight(t)]", "if False]"),
     "fairness filter": cut(_LEARNER + "_new_conditions", "conditions and len(references)", "False"),
     "hard states": cut(_LEARNER + "learn", "(grave, references)", "([], references)"),
-    "approach after a tank fails": cut(_SEARCH + "correct", "tried and not", "False and"),
     "raising by the deficit": cut(_SEARCH + "land", "tried[0].tank_holds.all()", "False"),
     "last turning down": cut(_SEARCH + "land", "best not in self._turned_down", "False"),
 }
 STARTS = {
-    "descent before": cut(_FRONT + "_front", "low = descent(", "low = descent(known[:0] and "),
-    "descent after": cut(_FRONT + "_front", "found.designs[:1]", "found.designs[:0]"),
-    "fixed outlets first": cut(_FRONT + "explore", "not len(self._found.designs)", "False"),
+    "descent": cut(_FRONT + "_front", "known[:1], wide_open(self._problem, today)", "known[:0]")
 }
 FILLING = {
     "filling from the search": cut(_FILLER + "fill", _WAY, f"None if way == 0 else {_WAY}"),
@@ -120,7 +117,6 @@ RACE = {
     "repair moves": cut(_RACE + "tune", "repairs = ", "repairs = follows & False; _ = "),
     "repricing": cut(_RACE + "renew", "self._reprice()", "pass"),
     "restarting idle valves": cut(_RACE + "_launch", "is_new[row] |= ", "_ = "),
-    "runner-ups": cut("solvers.search.least_azp:LeastAzp.finish", "runs > _PLENTY", "False"),
 }
 INIT = {
     "pairs of feeds": cut(_SHORTLIST, "if len(pairs)", "if False"),
@@ -138,7 +134,6 @@ MOSA = {
     "moves of several valves": recompiled("setting_moves", _ONE_VALVE=0.85, _JUMP=1.0),
     "moves over several hours": recompiled("proposing", _COPY_STEP=0.0, _WHOLE_DAY=0.0),
     "moves towards the archive": recompiled("proposing", _BORROW=0.0),
-    "second switch": recompiled("design_moves", _ANOTHER_SWITCH=0.0),
 }
 
 
@@ -262,6 +257,13 @@ _DRAFTS: dict[str, dict[str, Any]] = {
 GROUPS = {
     "loop": Group(
         LOOP | STARTS, {name: partial(low_end, name, **asked) for name, asked in _DRAFTS.items()}
+    ),
+    "starts": Group(
+        STARTS,
+        {
+            "Exning, hourly": partial(low_end, "Exning", control="hourly"),
+            "STKL": partial(low_end, "STKL"),
+        },
     ),
     "filling": Group(
         FILLING,

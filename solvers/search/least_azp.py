@@ -26,7 +26,7 @@ from solvers.search.race import race_layouts
 from solvers.search.run import SearchRun
 from solvers.search.trials import Trial, objectives
 
-RUNS_A_COUNT, _PLENTY = (3, 40), 5
+RUNS_A_COUNT = (3, 40)
 _GLANCE = 0.04  # of the work
 _FEW = 1000  # evaluations, which a race has however slow they are
 _PATIENCE = 40  # heats; a race that goes to the end also gets one for each candidate
@@ -100,11 +100,8 @@ class LeastAzp:
         wanted, search.stage = self._wanted()[::-1], "turning down to the limits"
         for done, (room, designs) in enumerate(wanted):
             runs = search.budget.runs_left // (len(wanted) - done)
-            is_held = all(map(holds, search.verify([designs[0]])))
-            if is_held and not self._every_count:
+            if not self._every_count and all(map(holds, search.verify([designs[0]]))):
                 return
-            if runs > _PLENTY and not is_held:
-                runs -= len(search.verify([designs[row] for row in range(1, len(designs))]))
             search.land(designs[0], holds, partial(self._incumbent, search, room), runs)
 
     def front(self, search: Search) -> Front:

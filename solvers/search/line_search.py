@@ -17,6 +17,7 @@ Test = Callable[[Trial], bool]
 # Most PRVs are at a limit already, which a small first step shows in one run. Finer steps are only
 # worth it where runs are plenty.
 _FIRST_STEP_M, _COARSE_M, _FINE_M, _PLENTY = 0.05, 0.02, 0.002, 100
+_LEAST_ODDS = 0.05
 _NOISE_M = 0.002  # in AZP, from pumps that switch at other times
 
 
@@ -91,7 +92,7 @@ class Filler:
         """One batch. False when there is nothing left to try, or no budget to try it."""
         chosen: list[tuple[int, Designs]] = []
         for _ in range(100 * width):
-            odds = (self._success + 0.05) ** 3
+            odds = (self._success + _LEAST_ODDS) ** 3
             way = self._random.choice(len(odds), p=odds / odds.sum())
             design = self._ways[way]()
             if (
@@ -100,6 +101,8 @@ class Filler:
                 and not broken_rules(self._problem, design)[0]
             ):
                 chosen.append((way, design))
+            elif not design:
+                self._success[way] = -_LEAST_ODDS * 0.9  # it has run dry, for now
             if len(chosen) == width:
                 break
         trials = run([design for _, design in chosen])

@@ -81,10 +81,6 @@ class Search:
         for number, share in enumerate(self._objective.shares, start=1):
             self.stage = f"searching, round {number}"
             tried = self.verify(self._objective.explore(self, share))
-            if tried and not tried[0].tank_lasts.all():  # shows how much the tanks can bear
-                safe = self.trials.lowest(lasting=True)
-                runs = min(len(tried) // 2 + 1, int(budget.runs_left - reserve))
-                tried += self._approach(tried[0].design, lasts, safe, runs)
             if not (changed := self._learn(tried)) or budget.runs_left < reserve:
                 break
         return changed
@@ -112,7 +108,12 @@ class Search:
             highest = setting_ranges(self.problem)[1][:, None]
             tried += self.verify([replace(target, setting_m=np.minimum(raised, highest))])
         if not any(map(test, tried)):
-            self._approach(target, test, incumbent(), max(2 * (last - len(self.trials)) // 3, 1))
+            safe, runs = (
+                incumbent(),
+                min(max(2 * (last - len(self.trials)) // 3, 1), _MOST_BISECTIONS),
+            )
+            start = safe.design if safe else self.today
+            bisect(self.problem, self.verify, test, start, target, runs, self.budget.width)
         if (best := incumbent()) and best not in self._turned_down:
             left = last - len(self.trials)
             turn_down(self.problem, self.verify, test, best, left, self.budget.width)
@@ -125,10 +126,6 @@ class Search:
     def _learn(self, tried: Sequence[Trial]) -> bool:
         holding = [trial.design for trial in self.trials.front(lasting=False)]
         return self.learner.learn(tried, Designs.join([self.today, *holding[:1], *holding[-1:]]))
-
-    def _approach(self, target: Designs, test: Test, safe: Trial | None, runs: int) -> list[Trial]:
-        start, runs = safe.design if safe else self.today, min(runs, _MOST_BISECTIONS)
-        return bisect(self.problem, self.verify, test, start, target, runs, self.budget.width)
 
 
 def holds(trial: Trial) -> bool:

@@ -14,7 +14,6 @@ from typing import Literal
 import numpy as np
 
 from scenarios.designs import Designs
-from scenarios.judging.consequences import nearest_to_today
 from scenarios.judging.contingency_limit import contingency_notes
 from scenarios.judging.fire_limit import fire_notes
 from scenarios.judging.tanks import needs_a_week
@@ -98,13 +97,11 @@ class ParetoFront:
             known = [thinned(self._found, _STARTS).designs, search.trials.reported(_STARTS).designs]
             if self._problem.zones and rooms(self._problem):
                 known.insert(0, self._deepest_cuts(search, share))
-            if len(self._problem.case.time.schedule_hours) > 1 and not len(self._found.designs):
-                known.insert(0, self._fixed_outlets(search, share))
-            found = self._front(search, surrogate, Designs.join(known), share, last)
+            found = self._front(search, Designs.join(known), share, last)
             self._found = found if len(found.designs) else self._found
         else:
             starts = Designs.join([search.today, wide_open(surrogate.problem, search.today)])
-            found = self._descent(search, surrogate, starts)
+            found = self._descent(search, starts)
         count = np.clip(_PROBE_SHARE * search.budget.runs_left, *_PROBES) if share else _PROBES[0]
         if self._problem.zones and len(found.designs):
             kept = (
@@ -171,47 +168,29 @@ class ParetoFront:
         search.budget.searched += evaluations
         return found
 
-    def _fixed_outlets(self, search: Search, share: float) -> Designs:
-        """The front with one setting for each PRV, which is quick to find and holds for any."""
-        problem, time_ = self._problem, self._problem.case.time
-        one_step = time_.model_copy(update={"schedule_hours": time_.schedule_hours[:1]})
-        fixed = replace(problem, case=problem.case.model_copy(update={"time": one_step}))
-        events = (each for each in search.learner.surrogate if each.floor_m is not None)
-        surrogate = Learner(surrogate_for(fixed)).surrogate.adding(events)
-        front = self._front(search, surrogate, Designs.blank(fixed, 0), share)
-        designs = thinned(front, _STARTS).designs
-        return replace(designs, setting_m=np.repeat(designs.setting_m, problem.step_count, axis=2))
-
-    def _front(
-        self, search: Search, surrogate: Surrogate, known: Designs, share: float, last: bool = False
-    ) -> Front:
-        """A search, with a descent before it for a start, and one after for its lowest design."""
+    def _front(self, search: Search, known: Designs, share: float, last: bool) -> Front:
+        """A search, with a descent before it for a start."""
         search.say()
-        today, descent = (
-            nearest_to_today(surrogate.problem),
-            partial(self._descent, search, surrogate),
-        )
-        low = descent(Designs.join([known[:1], wide_open(surrogate.problem, today)]))
+        today, surrogate = search.today, search.learner.surrogate
+        low = self._descent(search, Designs.join([known[:1], wide_open(self._problem, today)]))
         starts = Designs.join([low.designs[:1], known, thinned(low, _STARTS).designs, today])
         shares, width = (share, 1.0 if last else 2 * share), search.budget.width
-        found = self._jobs(search, self._explorer, width, surrogate, starts, shares)
-        found = joined(surrogate.problem, [low, found])
-        return joined(surrogate.problem, [descent(found.designs[:1]), found])
+        found = self._jobs(search, self._explorer, width, starts, shares)
+        return joined(surrogate.problem, [low, found])
 
-    def _descent(self, search: Search, surrogate: Surrogate, starts: Designs) -> Front:
-        return self._jobs(search, self._descend, 1, surrogate, starts, (_DESCENT_SHARE,) * 2)
+    def _descent(self, search: Search, starts: Designs) -> Front:
+        return self._jobs(search, self._descend, 1, starts, (_DESCENT_SHARE,) * 2)
 
     def _jobs(
         self,
         search: Search,
         explorer: Explorer,
         count: int,
-        surrogate: Surrogate,
         start: Designs,
         shares: tuple[float, float],
     ) -> Front:
         """`shares` are of the time, and of the evaluations."""
-        jobs = []
+        jobs, surrogate = [], search.learner.surrogate
         for _ in range(count if len(start) else 0):
             if context := search.budget.search(*shares, int(search.random.integers(2**32))):
                 jobs.append(search.context.workers.submit(explorer, surrogate, context, start))

@@ -84,17 +84,6 @@ def test_an_allowance_grows_while_its_tank_bears_it():
     assert surrogates_lowest(search).setting_m[0, 0, 0] < first.setting_m[0, 0, 0] - 0.05
 
 
-def test_a_design_that_drains_a_tank_is_approached_from_one_that_does_not():
-    problem = tank_town()
-    draining = settings(problem, 30.0, 12.0)
-    objective = LeastAzp(problem, draining, 0.01)
-    objective.shares, objective.explore = (1.0,), lambda search, share: [draining] * 4
-    (search := search_of(problem, objective)).correct()
-    today, drained, *_ = search.trials.all
-    assert not drained.tank_holds.all()
-    assert search.trials.lowest(lasting=False).azp_m < today.azp_m - 0.1
-
-
 def test_a_slight_deficit_gets_a_safety_margin_and_no_state(peak):
     search = search_of(peak)
     first, states = surrogates_lowest(search).setting_m.item(), len(search.learner.surrogate)
@@ -148,19 +137,6 @@ def test_a_descent_before_a_search_starts_it_on_the_limit(peak):
     assert start.setting_m.min() == pytest.approx(PEAK_NEEDS_M, abs=0.01)
 
 
-def test_a_descent_after_a_search_takes_up_the_slack_of_its_layout():
-    choices = prv("P5", "E", optional=True) + prv("P1", "A", optional=True)
-    problem = make_problem(PEAK, choices, time=FIXED, limits="max_new_valves = 1")
-    (lowest, *_), _ = explored(problem, settings(problem, np.nan, PEAK_NEEDS_M + 1))
-    assert lowest.setting_m[0, 1, 0] == pytest.approx(PEAK_NEEDS_M, abs=0.01)
-
-
-def test_the_front_of_fixed_outlets_starts_a_search_for_a_schedule():
-    problem = make_problem(PEAK, prv("P1", "A"), time="schedule_hours = [6, 23]")
-    _, starts = explored(problem, settings(problem, 40.0, 40.0))
-    assert [40.0, 40.0] in starts[-1].to_rows().tolist()
-
-
 def filled(problem, verified_m, found_m, runs):
     """The settings that are tried, from designs that have been verified and found."""
     trials = Trials(problem, InlineWorkers(), runs_a_week=False, is_compiled=True)
@@ -193,14 +169,6 @@ def test_filling_tries_near_a_lone_design(triangle):
 def test_filling_turns_from_a_way_that_adds_nothing(triangle):
     short_m = np.linspace(5, 9, 60)
     assert np.isin(filled(triangle, [11, 49], short_m, 30), short_m).sum() < 12
-
-
-def test_the_runners_up_are_verified_where_the_leader_fails():
-    problem = tank_town(limits="max_new_valves = 1")
-    search = search_of(problem, objective := LeastAzp(problem, Designs.blank(problem, 0), 0.01))
-    objective.found = [search.today, Designs.from_rows(problem, [[30.0, np.nan], [np.nan, 12.0]])]
-    objective.finish(search, is_corrected=False)
-    assert objective.front(search).designs.installed[-1].tolist() == [False, True]
 
 
 def raced(problem, evaluations, seed=1):
@@ -328,8 +296,3 @@ def test_mosa_moves_several_hours_at_once(two_valves):
 def test_mosa_borrows_settings_from_the_archive(triangle):
     candidates = annealed(triangle, Designs.from_rows(triangle, [[30.0], [20.0], [40.0]]))
     assert np.isin(candidates.setting_m, (20.0, 40.0)).any()
-
-
-def test_mosa_may_change_a_second_switch():
-    problem = make_problem(TRIANGLE, prv("RA", "A", optional=True) + prv("AB", "B", optional=True))
-    assert annealed(problem, nearest_to_today(problem), leaps=True).installed.all(axis=1).any()
