@@ -74,7 +74,12 @@ def front_chart(folder: Folder) -> Chart:
 
     painters: list[Painter] = [partial(_draw_front, folder=folder), draw_side]
     count = 2 if len(proved) else 1
-    side = " ".join([" Right: the gap at each resilience.", *folder.summary.provisos])
+    side = " ".join(
+        [
+            " Right: the gap at each resilience, among the case's candidates.",
+            *folder.summary.provisos,
+        ]
+    )
     caption = front_caption(folder) + side * (count == 2)
     return chart(
         "front", caption, *painters[:count], height_in=3.9, widths=(4.2, 1)[:count], png=True

@@ -23,7 +23,7 @@ from comparison.analysis.statistics import rank_tests
 from comparison.analysis.stress import stress_tables
 from comparison.analysis.stress.words import stress_notes
 from comparison.analysis.suggestion import suggest
-from comparison.analysis.valve_counts import solvers_alone, valve_counts
+from comparison.analysis.valve_counts import fewer_closures, solvers_alone, valve_counts
 from comparison.analysis.valve_duty import valve_duties
 from comparison.analysis.violations import tally
 from comparison.analysis.zones import zone_tables
@@ -96,6 +96,7 @@ def _decision_tables(
         "suggested_schedule": decision.schedule_table(problem, suggested, maps),
         "valve_sheets": valve_duties(problem, run.designs_of(suggested)),
         "valve_counts": counts,
+        "fewer_closures": fewer_closures(run),
         **fire_tables(problem, run.designs_of(suggested)),
         **zone_tables(problem, run.designs_of(suggested)),
         **stress_tables(problem, run.designs_of(suggested)),

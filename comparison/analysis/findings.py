@@ -190,7 +190,9 @@ def key_figures(tables: dict[str, pd.DataFrame]) -> list[KeyFigure]:
         KeyFigure(f"{claims['infeasible'].sum():,}", rejected),
     ]
     for proof in tables["proofs"].head(1).itertuples():
-        meaning = f"largest gap anywhere on the front, as far as {proof.solver}'s proof reaches"
+        meaning = (
+            f"largest gap among the case's candidates, as far as {proof.solver}'s proof reaches"
+        )
         figures.append(KeyFigure(percent_up(proof.worst_gap), meaning))
     return figures
 

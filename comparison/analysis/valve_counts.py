@@ -52,6 +52,32 @@ def valve_counts(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def fewer_closures(run: Run) -> pd.DataFrame:
+    """The lowest AZP with none, a quarter, half and all of `max_closed_valves`, and no new pipe.
+
+    A share that does no better than a smaller one has no row.
+    """
+    problem, cap = run.problem, run.problem.case.limits.max_closed_valves
+    feasible = run.solutions[run.solutions["feasible"]].sort_values("azp_m", kind="stable")
+    designs, period, rows = run.designs_of(feasible), Period.of(problem), list[dict[str, object]]()
+    closures, before_m = closure_counts(problem, designs), today(problem).azp_m[0] if cap else 0.0
+    for most in (0, cap // 4, cap // 2, cap) if cap and closures.any() else ():
+        row = feasible[(closures <= most) & ~designs.diameter_mm.any(axis=1)].head(1)
+        if len(row) and (not rows or row["azp_m"].iloc[0] < before_m - MATERIAL.azp_m):
+            design, figures = (
+                run.designs_of(row),
+                row.iloc[0][["id", "azp_m", "resilience"]].to_dict(),
+            )
+            figures["new_prvs"] = new_valve_counts(problem, design)[0]
+            figures["gain_m"], before_m = (
+                round(before_m - figures["azp_m"], 5) + 0.0,
+                figures["azp_m"],
+            )
+            figures["holds"] = not (period and period.warnings(row))
+            rows.append(figures | _works(problem, design))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
 def solvers_alone(run: Run) -> Run:
     """The run without the search for counts, which is no rival in a comparison of solvers."""
     tables = {name: getattr(run, name) for name in TABLES}

@@ -160,7 +160,10 @@ def gap_tables(
     tables = {}
     for (law, solver), rows in gaps.groupby(["head_loss", "solver"]):
         if law == true_law:
-            caption, words = f"The gap at each of {solver}'s levels ({law.title()}).", _VERDICTS
+            caption, words = (
+                f"The gap among the candidates, by {solver}'s levels ({law.title()}).",
+                _VERDICTS,
+            )
         else:
             caption = f"{solver}'s bounds for the approximate ({law}) model; no proof for EPANET."
             words = _VERDICTS | {

@@ -34,14 +34,18 @@ def how_many_valves(folder: Folder) -> Iterator[Block]:
         unit = folder.units.pressure
         paint = partial(_draw, counts=counts, today=folder.summary.today, unit=unit)
         yield chart("valve-counts", "AZP against the number of new PRVs.", paint, height_in=1.9)
+    if len(fewer := folder.tables["fewer_closures"]):
+        yield counts_table(fewer, folder.units, "What fewer closures would give.")
 
 
-def counts_table(counts: pd.DataFrame, units: UnitSystem) -> Table:
+def counts_table(
+    counts: pd.DataFrame, units: UnitSystem, title: str = "What each further valve buys."
+) -> Table:
     others = ["other_works"] * bool(counts["other_works"].any())
     shut = ["closures"] * bool(counts["closures"].any())
     columns = [_COLUMNS[0], *shut, *_COLUMNS[1:], "holds", *others, "sites"]
     shown = counts[columns].dropna(axis=1, how="all")
-    caption = "What each further valve buys. The first gain is over today."
+    caption = f"{title} The first gain is over today."
     if counts["holds"].all():
         shown = shown.drop(columns="holds")
     else:

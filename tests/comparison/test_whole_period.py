@@ -109,7 +109,7 @@ def test_a_zone_with_two_feeds_gets_a_pair_of_valves(tmp_path):
     inp = TRIANGLE.replace("A 10 5", "A 45 5").replace("[END]", "[PATTERNS]\n1 0.6 1.2\n[END]")
     problem, _ = draft(tmp_path, inp.replace("C 10 5", "C 10 6"))
     assert {"AB", "AC"} <= {prv.pipe for prv in problem.case.prvs}
-    assert "Together with" in (tmp_path / "town.toml").read_text()
+    assert "With the other valves in place" in (tmp_path / "town.toml").read_text()
 
 
 def test_init_names_what_epanet_gets_wrong_today(compare):

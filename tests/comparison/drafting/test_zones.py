@@ -4,8 +4,10 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import comparison
 from comparison import InputError, draft_case
 from comparison.drafting import sites, zoning
 from comparison.drafting.keep_open import kept_open
@@ -109,6 +111,13 @@ def test_a_front_runs_from_today_to_the_zone_and_keeps_the_cap(town, name):
     opened.is_open[np.arange(len(rows)), valves] = True
     after = judge(town, opened)
     assert np.all(~after.feasible | (after.azp_m > judge(town, designs[rows]).azp_m))
+
+
+def test_the_report_shows_what_fewer_closures_would_give(town, tmp_path):
+    run = comparison.run(town, solvers="mosa", evaluations=500, jobs=1, out=tmp_path, report=False)
+    fewer = pd.read_csv(run.folder / "tables" / "fewer_closures.csv")
+    assert fewer["closures"].iloc[[0, -1]].tolist() == [0, 2] and (fewer["gain_m"] > 0).all()
+    assert fewer["azp_m"].iloc[-1] == run.solutions.query("feasible")["azp_m"].min()
 
 
 def test_over_a_period_with_a_fire_and_an_override(tmp_path):

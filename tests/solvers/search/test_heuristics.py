@@ -99,7 +99,8 @@ def test_a_hard_state_joins_unless_no_design_that_holds_could_keep_it(peak):
     drained = [replace(each, source_head_m=each.source_head_m - 50) for each in trial.hardest]
     learner.learn([replace(trial, hardest=tuple(drained))], search.today)
     assert len(learner.surrogate) == states
-    learner.learn([trial], search.today)
+    lower = [replace(each, source_head_m=each.source_head_m - 1) for each in trial.hardest]
+    learner.learn([replace(trial, hardest=tuple(lower))], search.today)
     assert len(learner.surrogate) == states + 1
 
 
