@@ -104,7 +104,10 @@ LOOP = {
     "last turning down": cut(_SEARCH + "land", "best not in self._turned_down", "False"),
 }
 STARTS = {
-    "descent": cut(_FRONT + "_front", "known[:1], wide_open(self._problem, today)", "known[:0]")
+    "descent before": cut(
+        _FRONT + "_front", "known[:1], wide_open(self._problem, today)", "known[:0]"
+    ),
+    "descent after": cut(_FRONT + "_front", "found.designs[:1]", "found.designs[:0]"),
 }
 FILLING = {
     "filling from the search": cut(_FILLER + "fill", _WAY, f"None if way == 0 else {_WAY}"),
@@ -122,7 +125,7 @@ INIT = {
     "pairs of feeds": cut(_SHORTLIST, "if len(pairs)", "if False"),
     "supply mains": cut(_SHORTLIST, "_supply_mains(operation)", "[]"),
     "later rounds": cut(
-        "comparison.drafting.sites:_search", "[*shortlist(", "pool or [*shortlist("
+        "comparison.drafting.sites:_Rounds._propose", "[*shortlist(", "self._pool or [*shortlist("
     ),
 }
 MOSA = {

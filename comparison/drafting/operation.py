@@ -32,15 +32,23 @@ class Operation:
 
     @cached_property
     def spare_m(self) -> Floats:
-        """[node]: the least pressure over its minimum, also in the contingencies and the fires.
+        """[node]: the least pressure over its minimum, in any of the surrogate's conditions."""
+        spare_m = self.pressure_m.min(axis=0) - self.problem.min_pressure_m
+        return np.clip(spare_m, 0.0, self._event_spare_m)
 
-        An override makes up for a lower setting, so with those the fires are left out.
-        """
+    @cached_property
+    def _event_spare_m(self) -> Floats:
+        """An override makes up for a lower setting, so with those the fires are left out."""
         problem, surrogate = self.problem, self.surrogate
-        spare_m = self.pressure_m.min(axis=0) - problem.min_pressure_m
-        with Simulator(problem, warm=True, rough=True) as simulator:
-            for step, floor_m in problem.own_floor_m.items():
-                if surrogate.items[step].hydrant is None or not self.draft.has_overrides:
+        spare_m = np.full(len(problem.network.nodes), np.inf)
+        floors = [
+            (step, floor_m)
+            for step, floor_m in problem.own_floor_m.items()
+            if surrogate.items[step].hydrant is None or not self.draft.has_overrides
+        ]
+        if floors:
+            with Simulator(problem, warm=True, rough=True) as simulator:
+                for step, floor_m in floors:
                     head_m = simulator.simulate(surrogate.spread(self.design), step).head_m[0]
                     spare_m = np.fmin(spare_m, head_m - problem.network.elevation_m - floor_m)
         return np.maximum(spare_m, 0.0)
@@ -52,7 +60,7 @@ class Operation:
 
     @cached_property
     def models(self) -> list[Linearised]:
-        return [Linearised(self.problem, each) for each in self.states]
+        return [Linearised(self.problem, each, self._event_spare_m) for each in self.states]
 
     @cached_property
     def outlets(self) -> Ints:

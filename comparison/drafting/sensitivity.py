@@ -33,10 +33,11 @@ class Throttling:
 
 
 class Linearised:
-    def __init__(self, problem: Problem, state: States) -> None:
+    def __init__(self, problem: Problem, state: States, spare_m: Floats | float = np.inf) -> None:
+        """`spare_m`[node] is the most that other conditions let a pressure fall."""
         network, head, flow = problem.network, state.head_m[0], state.flow_m3_s[0]
         self.problem, self.flow_m3_s = problem, np.abs(flow)
-        self.surplus_m = np.maximum(head - network.elevation_m - problem.min_pressure_m, 0.0)
+        self.surplus_m = np.clip(head - network.elevation_m - problem.min_pressure_m, 0.0, spare_m)
         self.inlet = np.where(flow >= 0, network.start, network.end)
         self.outlet = np.where(flow >= 0, network.end, network.start)
         loss = np.abs(head[network.start] - head[network.end])

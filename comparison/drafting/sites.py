@@ -45,7 +45,8 @@ class Effort:
 
 BRIEF, THOROUGH = Effort(3, 4.0, 6, 0, 5.0), Effort(3, 14.0, None, 100, 20.0)
 ZONING = Effort(12, 30.0, 12, 30, 20.0)
-_BASES, _NEW_ZONES, _BOUNDARIES = 3, 14, 6  # in a round: designs, and zones around each
+_NEW_ZONES, _BOUNDARIES = 14, 6  # around one design; for one of its zones
+_SELDOM = 3  # rounds from one that is verified to the next, where that is slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,102 +65,109 @@ def find_sites(draft: Draft, most: int | None, progress: Progress) -> Sites:
     )
     spares_tanks = not draft.is_scheduled and len(draft.network.tanks) > 0
     effort = BRIEF if most is None else ZONING if trial.case.limits.max_closed_valves else THOROUGH
-    sites = _search(trial, effort, spares_tanks, progress)
+    sites = _Rounds(trial, effort, spares_tanks).run(progress)
     if spares_tanks and not np.any(sites.best.azp_m < draft.today.azp_m - LEAST_GAIN_M):
-        sites = _search(trial, effort, False, progress)
+        sites = _Rounds(trial, effort, False).run(progress)
         if new_valve_counts(sites.problem, sites.best.designs).any():
             draft.notes.append("The proposed PRVs shift supply to tanks; check that these refill.")
     return sites
 
 
-def _search(draft: Draft, effort: Effort, spares_tanks: bool, progress: Progress) -> Sites:
-    problem, every_count, random = draft.problem(), effort is not BRIEF, np.random.default_rng(0)
-    learner, known = Learner(surrogate_for(problem)), nearest_to_today(problem)
-    if spares_tanks:
-        _spare_tanks(learner, Operation(draft, learner.surrogate, known))
-    pool, leader, verified = list[Scheme](), known, known[:0]
-    sums_m = list[float]()  # of each round's AZPs
-    for number in range(effort.rounds):
-        has_stalled = len(sums_m) > _STALL and np.ptp(sums_m[-_STALL - 1 :]) < _STALLED_M
-        is_last, old = number == effort.rounds - 1 or has_stalled, problem
+class _Rounds:
+    """`_problem` has the candidates of the last round, and the designs are among those."""
+
+    def __init__(self, draft: Draft, effort: Effort, spares_tanks: bool) -> None:
+        self._draft, self._effort, self._spares_tanks = draft, effort, spares_tanks
+        self._problem, self._random = draft.problem(), np.random.default_rng(0)
+        self._learner, self._pool = Learner(surrogate_for(self._problem)), list[Scheme]()
+        self._leader = self._known = nearest_to_today(self._problem)
+        self._verified = self._known[:0]
+        if spares_tanks:
+            _spare_tanks(self._learner, Operation(draft, self._learner.surrogate, self._known))
+
+    def run(self, progress: Progress) -> Sites:
+        rounds, sums_m = self._effort.rounds, list[float]()
+        for number in range(rounds):
+            has_stalled = len(sums_m) > _STALL and np.ptp(sums_m[-_STALL - 1 :]) < _STALLED_M
+            is_last = number == rounds - 1 or has_stalled
+
+            def say(done: float, message: str, number: int = number) -> None:
+                progress((number + done) / rounds, message)
+
+            self._propose(is_last)
+            best = self._search(number, is_last, say)
+            if is_last:
+                break
+            sums_m += [float(best.azp_m.sum())] * bool(len(best.azp_m))
+        return Sites(self._problem, _worthwhile(self._problem, best), self._spares_tanks)
+
+    def _propose(self, is_last: bool) -> None:
+        old, known = self._problem, self._known
         in_use = [each for row in range(len(known)) for each in schemes_of(old, known[row])]
-        operation = _operation(draft, learner, old, leader, schemes_of(old, leader))
-        pool = [*shortlist(operation), *pool][:_MOST_SITES]
-        zones = list(_zones(operation, learner, old, known, random))
-        problem = problem_with(
-            draft, [*in_use, *zones, *pool, *likely_pipes(operation, effort.pool * is_last)]
+        leader = self._operation(self._leader, schemes_of(old, self._leader))
+        self._pool = [*shortlist(leader), *self._pool][:_MOST_SITES]
+        zones = self._zones(leader) if self._draft.case.limits.max_closed_valves else ()
+        others = likely_pipes(leader, self._effort.pool * is_last)
+        self._problem = new = problem_with(self._draft, [*in_use, *zones, *self._pool, *others])
+        self._learner.move_to(new)
+        self._known, self._verified = (carried(each, old, new) for each in (known, self._verified))
+
+    def _search(self, number: int, is_last: bool, say: Progress) -> Front:
+        """Where verifications are slow, most rounds have none."""
+        problem, effort, verified = self._problem, self._effort, self._verified
+        every_count, affordable = (
+            effort is not BRIEF,
+            effort.verifying_s / trial_cost_s(problem, False),
         )
-        learner.move_to(problem)
-        known, verified = (carried(each, old, problem) for each in (known, verified))
         work_s, patience = (
             (effort.work_s, effort.patience) if is_last else (effort.work_s / 2, BRIEF.patience)
         )
-        objective = LeastAzp(problem, known, work_s, patience, every_count)
+        objective = LeastAzp(problem, self._known, work_s, patience, every_count)
         counts = len(objective.rooms) if every_count else 1
-        affordable = effort.verifying_s / trial_cost_s(problem, False)
-        runs = counts * int(np.clip(affordable / counts, *RUNS_A_COUNT))
-
-        def say(done: float, message: str, number: int = number) -> None:
-            progress((number + done) / effort.rounds, message)
-
-        context, allowed = Context(number, progress=say), Allowance(math.inf, runs + len(verified))
-        search = Search(problem, objective, context, Clock(), allowed, learner)
-        search.verify([verified[row] for row in range(len(verified))] * (every_count or is_last))
+        runs = counts * int(np.clip(affordable / counts, *RUNS_A_COUNT)) + len(verified)
+        context, allowed = Context(number, progress=say), Allowance(math.inf, runs)
+        search = Search(problem, objective, context, Clock(), allowed, self._learner)
+        is_checked = affordable > RUNS_A_COUNT[1] or problem.has_events
+        is_checked |= every_count and number % _SELDOM == 1
+        if is_last or (is_checked and every_count):
+            search.verify(
+                [search.today] * every_count + [verified[x] for x in range(len(verified))]
+            )
         if is_last:
-            search.verify([search.today] * every_count)
             search.run()
-        elif (
-            affordable > RUNS_A_COUNT[1] or problem.has_events or (every_count and number % 3 == 1)
-        ):
+        elif is_checked:
             search.correct()
         else:
             objective.explore(search, 1.0)
-        best = objective.front(search)
-        if is_last:
-            break
-        sums_m += [float(best.azp_m.sum())] * bool(len(best.azp_m))
-        verified, leaders = best.designs, [each[:1] for each in objective.found]
-        known = Designs.join([search.today, *leaders, verified])
-        leader = Designs.join([search.today, *leaders[: objective.rooms[-1].prvs + 1]])[-1]
-    return Sites(problem, _worthwhile(problem, best), spares_tanks)
+        best, leaders = objective.front(search), [each[:1] for each in objective.found]
+        self._verified = best.designs if len(best.designs) else verified
+        self._known = Designs.join([search.today, *leaders, self._verified])
+        self._leader = Designs.join([search.today, *leaders[: objective.rooms[-1].prvs + 1]])[-1]
+        return best
 
+    def _operation(self, design: Designs, schemes: list[Scheme]) -> Operation:
+        """Of a design with only these of its schemes, and with no other candidate."""
+        self._learner.move_to(lean := problem_with(self._draft, schemes))
+        return Operation(self._draft, self._learner.surrogate, carried(design, self._problem, lean))
 
-def _operation(
-    draft: Draft, learner: Learner, problem: Problem, design: Designs, schemes: list[Scheme]
-) -> Operation:
-    """Of a design with only these of its schemes, and with no other candidate."""
-    learner.move_to(lean := problem_with(draft, schemes))
-    return Operation(draft, learner.surrogate, carried(design, problem, lean))
+    def _zones(self, leader: Operation) -> Iterator[Scheme]:
+        """Around the leader; that design without one of its schemes; and another design."""
+        if len(self._known) == 1:
+            yield from self._around(leader, 3 * _NEW_ZONES)
+            return
+        yield from self._around(leader, _NEW_ZONES)
+        other = self._known[int(self._random.integers(len(self._known)))]
+        for design, may_be_whole in ((self._leader, False), (other, True)):
+            schemes = schemes_of(self._problem, design)
+            lost = self._random.integers(max(len(schemes) + may_be_whole, 1))
+            operation = self._operation(design, schemes[:lost] + schemes[lost + 1 :])
+            yield from self._around(operation, _NEW_ZONES, reshapes=may_be_whole)
 
-
-def _zones(
-    leader: Operation,
-    learner: Learner,
-    problem: Problem,
-    known: Designs,
-    random: np.random.Generator,
-) -> Iterator[Scheme]:
-    """Around the leader, and around designs that have lost one of their schemes."""
-    draft = leader.draft
-    if not draft.case.limits.max_closed_valves:
-        return
-    for base in range(_BASES if len(known) > 1 else 1):
-        operation = leader
-        if base:
-            design = (
-                known[int(random.integers(len(known)))]
-                if base > 1
-                else carried(leader.design, leader.surrogate.problem, problem)
-            )
-            schemes = schemes_of(problem, design)
-            lost = random.integers(len(schemes) + (base > 1)) if schemes else 0
-            operation = _operation(
-                draft, learner, problem, design, schemes[:lost] + schemes[lost + 1 :]
-            )
-        zoning, lean = Zoning(operation, random), operation.surrogate.problem
-        yield from zoning.new_zones(_NEW_ZONES * (_BASES if len(known) == 1 else 1))
+    def _around(self, operation: Operation, count: int, reshapes: bool = True) -> Iterator[Scheme]:
+        zoning, lean = Zoning(operation, self._random), operation.surrogate.problem
+        yield from zoning.new_zones(count)
         built = schemes_of(lean, operation.design)
-        for scheme in [*built, *own_zones(lean, built)] if base != 1 else ():
+        for scheme in [*built, *own_zones(lean, built)] * reshapes:
             yield from zoning.boundaries(scheme, _BOUNDARIES)
 
 

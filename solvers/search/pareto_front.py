@@ -169,14 +169,15 @@ class ParetoFront:
         return found
 
     def _front(self, search: Search, known: Designs, share: float, last: bool) -> Front:
-        """A search, with a descent before it for a start."""
+        """A search, with a descent before it for a start, and one after for its lowest design."""
         search.say()
         today, surrogate = search.today, search.learner.surrogate
         low = self._descent(search, Designs.join([known[:1], wide_open(self._problem, today)]))
         starts = Designs.join([low.designs[:1], known, thinned(low, _STARTS).designs, today])
         shares, width = (share, 1.0 if last else 2 * share), search.budget.width
         found = self._jobs(search, self._explorer, width, starts, shares)
-        return joined(surrogate.problem, [low, found])
+        found = joined(surrogate.problem, [low, found])
+        return joined(surrogate.problem, [self._descent(search, found.designs[:1]), found])
 
     def _descent(self, search: Search, starts: Designs) -> Front:
         return self._jobs(search, self._descend, 1, starts, (_DESCENT_SHARE,) * 2)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from comparison.cli import main
+from comparison.drafting import sites
 from tests.builders import write_case
 
 ROOT = Path(__file__).parents[2]
@@ -99,3 +100,9 @@ def signals(tmp_path, monkeypatch):
     folder.mkdir()
     monkeypatch.setenv("TRIAL_SIGNALS", str(folder))
     return Signals(folder)
+
+
+@pytest.fixture(autouse=True)
+def brief_drafts(monkeypatch):
+    """The tests' networks are small, and need far less racing than a town."""
+    monkeypatch.setattr(sites, "BRIEF", sites.Effort(2, 0.3, 2, 0, 0.1))

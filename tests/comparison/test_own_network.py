@@ -11,7 +11,7 @@ from wntr.network.controls import Control, ControlAction, SimTimeCondition
 
 import comparison
 from comparison.analysis import analyse
-from comparison.drafting import joint_sites
+from comparison.drafting import sites
 from scenarios.designs import Designs
 from tests.builders import make_problem
 from tests.comparison.test_study import DAY_NIGHT, VALVE, line
@@ -38,7 +38,7 @@ def saved_run(inp, settings=SETTINGS_M):
 
 
 def test_the_example_runs_and_wntr_gives_the_azp_that_is_claimed(workspace, capsys, monkeypatch):
-    monkeypatch.setattr(joint_sites, "_WORK_S", 0.5)
+    monkeypatch.setattr(sites, "THOROUGH", sites.Effort(2, 0.5, 5, 100, 1.0))
     names = runpy.run_path(str(EXAMPLE))
     town, pressure = names["town"], names["results"].node["pressure"].iloc[:-1]
     ends = [

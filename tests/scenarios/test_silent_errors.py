@@ -65,7 +65,7 @@ def test_unconverged_is_infeasible(monkeypatch):
     for attempt in (simulation._FIRST, simulation._ONWARD, simulation._DAMPED):
         monkeypatch.setitem(attempt, Option.TRIALS, 1)
     verdict = today(make_problem())
-    assert verdict.reason == ("EPANET did not converge",)
+    assert verdict.reason == ("EPANET does not converge at hour 0",)
     assert np.isnan(verdict.azp_m[0])
 
 

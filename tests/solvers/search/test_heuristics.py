@@ -138,6 +138,13 @@ def test_a_descent_before_a_search_starts_it_on_the_limit(peak):
     assert start.setting_m.min() == pytest.approx(PEAK_NEEDS_M, abs=0.01)
 
 
+def test_a_descent_after_a_search_takes_up_the_slack_of_its_layout():
+    choices = prv("P5", "E", optional=True) + prv("P1", "A", optional=True)
+    problem = make_problem(PEAK, choices, time=FIXED, limits="max_new_valves = 1")
+    (lowest, *_), _ = explored(problem, settings(problem, np.nan, PEAK_NEEDS_M + 1))
+    assert lowest.setting_m[0, 1, 0] == pytest.approx(PEAK_NEEDS_M, abs=0.01)
+
+
 def filled(problem, verified_m, found_m, runs):
     """The settings that are tried, from designs that have been verified and found."""
     trials = Trials(problem, InlineWorkers(), runs_a_week=False, is_compiled=True)
