@@ -137,6 +137,7 @@ MOSA = {
     "moves of several valves": recompiled("setting_moves", _ONE_VALVE=0.85, _JUMP=1.0),
     "moves over several hours": recompiled("proposing", _COPY_STEP=0.0, _WHOLE_DAY=0.0),
     "moves towards the archive": recompiled("proposing", _BORROW=0.0),
+    "second switch": recompiled("design_moves", _ANOTHER_SWITCH=0.0),
 }
 
 

@@ -7,15 +7,19 @@ from solvers.hydraulics.compiling import inlined, spliced
 from solvers.mosa.dice import Dice, chance, pick
 from solvers.mosa.space import Space
 
+_ANOTHER_SWITCH = 0.3  # the chance that a move goes on to change one more
 _ZONE_MOVE = 0.6
 
 
 @spliced
 def move_design(space: Space, dice: Dice, design: Floats) -> None:
-    if len(space.zone_members) and chance(dice) < _ZONE_MOVE:
-        _move_zone(space, dice, design, pick(dice, len(space.zone_members)))
-    else:
-        _move_switch(space, dice, design, space.switches[pick(dice, len(space.switches))])
+    while True:
+        if len(space.zone_members) and chance(dice) < _ZONE_MOVE:
+            _move_zone(space, dice, design, pick(dice, len(space.zone_members)))
+        else:
+            _move_switch(space, dice, design, space.switches[pick(dice, len(space.switches))])
+        if chance(dice) >= _ANOTHER_SWITCH:
+            break
     while _closures(space, design) > space.most_closed:
         valve = pick(dice, space.first_prv)
         if design[valve] < space.today[valve]:

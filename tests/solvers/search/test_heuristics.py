@@ -304,3 +304,8 @@ def test_mosa_moves_several_hours_at_once(two_valves):
 def test_mosa_borrows_settings_from_the_archive(triangle):
     candidates = annealed(triangle, Designs.from_rows(triangle, [[30.0], [20.0], [40.0]]))
     assert np.isin(candidates.setting_m, (20.0, 40.0)).any()
+
+
+def test_mosa_may_change_a_second_switch():
+    problem = make_problem(TRIANGLE, prv("RA", "A", optional=True) + prv("AB", "B", optional=True))
+    assert annealed(problem, nearest_to_today(problem), leaps=True).installed.all(axis=1).any()
