@@ -101,6 +101,8 @@ class Search:
     ) -> None:
         """A line search from the `incumbent` towards a design, and then one for each PRV."""
         last, tried = len(self.trials) + runs, self.verify([target])
+        if tried and test(tried[0]) and self.learner.surrogate.has_own_limits:
+            return
         if tried and tried[0].tank_holds.all() and 0 < tried[0].deficit_m.max() < np.inf:
             raised = target.setting_m + 1.2 * tried[0].deficit_m + 0.005
             highest = setting_ranges(self.problem)[1][:, None]

@@ -28,6 +28,11 @@ class Surrogate(Conditions):
     def fires(self) -> tuple[Condition, ...]:
         return tuple(each for each in self if each.hydrant is not None)
 
+    @property
+    def has_own_limits(self) -> bool:
+        """Whether it spares the tanks at held hours, where no verdict would."""
+        return not self.problem.is_scheduled and bool(np.isfinite(self.tank_allowance_m3_s).any())
+
     @cached_property
     def mean_of_step(self) -> Floats:
         """[step, condition]: weights that give each step's mean over its time."""
