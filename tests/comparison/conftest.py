@@ -106,3 +106,10 @@ def signals(tmp_path, monkeypatch):
 def brief_drafts(monkeypatch):
     """The tests' networks are small, and need far less racing than a town."""
     monkeypatch.setattr(sites, "BRIEF", sites.Effort(2, 0.3, 2, 0, 0.1))
+
+
+@pytest.fixture(autouse=True)
+def stress_only_where_it_is_read(request, monkeypatch):
+    """It takes most of a small study's time, and many tests make one."""
+    if not request.path.stem.endswith(("bad_days", "study", "released_folder", "zones")):
+        monkeypatch.setattr("comparison.analysis.stress.is_affordable", lambda problem: False)

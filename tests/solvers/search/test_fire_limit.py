@@ -25,7 +25,8 @@ def assert_lands_on_the_limit(case, front):
 
 
 @pytest.mark.parametrize("name", ["mosa", "hybrid", "nsga2"])
-def test_held_hours(tmp_path, name):
+def test_held_hours(tmp_path, name, monkeypatch):
+    monkeypatch.setattr("solvers.hybrid.verified._DEFAULT_BOUNDING_S", 1.0)
     case = WithFires(tmp_path, TWO_SOURCES, TWO_ZONES, hours=(2, 1))
     result = solve(name, case.problem, 2000)
     assert_lands_on_the_limit(case, result.front)

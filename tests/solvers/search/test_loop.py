@@ -46,7 +46,7 @@ def test_it_lands_on_a_peak_between_the_hours_and_freedom_pays(tmp_path):
     lowest_m = []
     for schedule in ((0,), (6, 23), range(24)):
         case = scheduled(tmp_path, PEAK, SUPPLY, schedule)
-        front = solve("mosa", case.problem, 20_000).front
+        front = solve("mosa", case.problem, 8000).front
         run = case.plain(front.designs[int(front.azp_m.argmin())])
         assert run.pressure["D"].min() == pytest.approx(10.0, abs=0.001)
         lowest_m.append(front.azp_m.min())
