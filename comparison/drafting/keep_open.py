@@ -11,7 +11,7 @@ from comparison.drafting.amounts import read_amount
 from scenarios.capacity import read_bytes
 from scenarios.errors import InputError
 from scenarios.files.case_file import suggestion
-from scenarios.files.text import decode
+from scenarios.files.text import decode, read_table
 from scenarios.network import Network
 
 KeepOpen = float | str | os.PathLike[str] | Iterable[str]
@@ -47,17 +47,24 @@ def _is_amount(text: str) -> bool:
 
 
 def _listed(path: Path, network: Network) -> list[tuple[str, str]]:
-    """IDs with their places, parted by lines, commas, semicolons or spaces. `#` is a comment."""
-    lines, names = decode(read_bytes(path), str(path)).content.splitlines(), list[tuple[str, str]]()
-    for number, line in enumerate(lines, start=1):
-        if (whole := line.strip().strip('"')) in network.link_index:
-            words = [whole]
-        else:
-            text = re.sub(r"(^|\s)#.*", "", line).strip()
-            is_heading = not names and text.strip('",;').lower() in _HEADINGS
-            found = re.findall(r'"([^"]+)"|([^\s,;"]+)', "" if is_heading else text)
-            words = [quoted or bare for quoted, bare in found]
-        names += [(f", line {number}", word) for word in words]
+    """IDs with their places: a table's column of IDs, or else every word. `#` is a comment."""
+    data, names = read_bytes(path), list[tuple[str, str]]()
+    lines = decode(data, str(path)).content.splitlines()
+    first = set(_words(next(filter(str.strip, lines), ""), network))
+    if any(word.lower() in _HEADINGS for word in first - network.link_index.keys()):
+        table = read_table(data, str(path))
+        column = next((at for at, x in enumerate(table.header) if x.lower() in _HEADINGS), 0)
+        names = [(f", line {x.number}", x.cells[column]) for x in table.rows if x.cells[column]]
+    else:
+        for number, line in enumerate(lines, start=1):
+            names += [(f", line {number}", word) for word in _words(line, network)]
     if not names:
         raise InputError(f"--keep-open: {path} lists no ID; write one on each line.")
     return names
+
+
+def _words(line: str, network: Network) -> list[str]:
+    if (whole := line.strip().strip('"')) in network.link_index:
+        return [whole]
+    found = re.findall(r'"([^"]+)"|([^\s,;"]+)', re.sub(r"(^|\s)#.*", "", line))
+    return [quoted or bare for quoted, bare in found]

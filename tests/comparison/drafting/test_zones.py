@@ -166,6 +166,7 @@ def test_the_cap_counts_only_valves_that_are_open_today():
     ("content", "encoding"),
     [
         ("AB\nBC\n", "utf-8"),
+        ("street,Pipe\nHigh St,AB\nRA,BC\n", "utf-8"),
         ("ID\r\nAB\r\n\r\n BC \r\n", "utf-16"),
         ('"AB"; BC,  # trunk', "utf-8-sig"),
     ],
