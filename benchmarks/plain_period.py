@@ -31,6 +31,8 @@ class PlainRun:
     unbalanced: int
 
     def mean(self, values, since_s=0):
+        if len(self.time_s) == 1:
+            return float(values[0])
         hold = np.diff(np.maximum(self.time_s, since_s))
         return float(values[:-1] @ hold / hold.sum())
 

@@ -16,9 +16,13 @@ from pathlib import Path
 
 import pandas as pd
 
+import comparison
 from benchmarks.common import data_dir, machine, print_table
 from benchmarks.plain_period import Checker, run_plain
 from benchmarks.whole_period import _compare, _find
+from scenarios.assembly import as_it_is
+from scenarios.designs import Designs
+from scenarios.export import export_inp
 
 # What a greedy prototype saves, in metres, with one feed for each zone.
 PROTOTYPE_M = {"ky2": 16.51, "ky7": 12.79, "ky5": 5.15, "PES": 8.32}
@@ -45,6 +49,9 @@ def measure(name, folder, drafting, running):
     front = pd.read_csv(out / "tables" / "front.csv")["id"]
     solutions = pd.read_csv(out / "solutions.csv", index_col="id")
     pipes = {x["id"]: x["pipe"] for x in tomllib.loads(case.read_text()).get("boundary_valves", ())}
+    # Plain EPANET rejects some files as they stand, so today's network is exported too.
+    unchanged, network = as_it_is(comparison.load_case(case)), folder / "today.inp"
+    network.write_bytes(export_inp(unchanged, Designs.blank(unchanged, 1)))
     checker, errors, saving, closures, missed = Checker(case, network), [], {}, {}, []
     today_m = checker.azp_m(checker.today)
     for role, solution in (
