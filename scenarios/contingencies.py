@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.assembly import with_steps
 from scenarios.case import Contingency
 from scenarios.limits import MIN_PRESSURE
@@ -31,3 +31,10 @@ def with_minimum(problem: Problem, least_m: Floats) -> Problem:
     """With this for its only limit. A junction that has none may be cut off."""
     served = problem.served & np.isfinite(least_m)
     return replace(problem, bounds={MIN_PRESSURE: least_m}, served=served)
+
+
+def excusing(problem: Problem, cut_off: Bools) -> Problem:
+    """With no minimum at these nodes of the file, whose unsound states would hide the rest."""
+    least_m = problem.min_pressure_m.copy()
+    least_m[np.flatnonzero(cut_off)] = -np.inf
+    return with_minimum(problem, least_m)

@@ -123,8 +123,7 @@ class _Rounds:
             (effort.work_s, effort.patience) if is_last else (effort.work_s / 2, BRIEF.patience)
         )
         objective = LeastAzp(problem, self._known, work_s, patience, every_count)
-        counts = len(objective.rooms) if every_count else 1
-        runs = counts * int(np.clip(affordable / counts, *RUNS_A_COUNT)) + len(verified)
+        runs = objective.runs(affordable) + len(verified)
         context, allowed = Context(number, progress=say), Allowance(math.inf, runs)
         search = Search(problem, objective, context, Clock(), allowed, self._learner)
         is_checked = affordable > RUNS_A_COUNT[1] or problem.has_events

@@ -15,6 +15,7 @@ from reports.folder import Folder
 from reports.sections.columns import table
 from reports.sections.through_time import valve_settings
 from reports.sections.valves import CAVITATION_RATIO, CV_PER_KV, valve_sheets
+from scenarios.designs import closure_counts
 from scenarios.limits import PRESSURE_TOLERANCE_M, VELOCITY_TOLERANCE_M_S, StateLimit
 from scenarios.problem import Problem
 from scenarios.simulation.leaks import emitters_are_leaks
@@ -67,12 +68,13 @@ def suggested_solution(folder: Folder) -> Iterator[Block]:
 
 def _without_boundaries(folder: Folder, used: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """Only those that are opened stay in the table. The sentence counts the rest."""
-    problem, is_open = folder.problem, folder.designs_of(folder.suggested).is_open[0]
+    problem, design = folder.problem, folder.designs_of(folder.suggested)
+    is_open = design.is_open[0]
     opened = [
         problem.boundary_valves[x].id for x in np.flatnonzero(is_open & ~problem.is_open_today)
     ]
     same = int(np.sum(is_open == problem.is_open_today))
-    shut = int(np.sum(~is_open & problem.is_open_today))
+    shut = int(closure_counts(problem, design)[0])
     text = f" It shuts {counted(shut, 'boundary valve')}: see Pressure zones." * bool(shut)
     text += f" It leaves {counted(same, 'boundary valve')} as today."
     return used[(used["kind"] != "Boundary valve") | used["candidate"].isin(opened)], text

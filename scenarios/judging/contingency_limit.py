@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.case import Contingency
-from scenarios.contingencies import under, with_minimum
+from scenarios.contingencies import excusing, under, with_minimum
 from scenarios.designs import Designs
 from scenarios.judging import breaches
 from scenarios.judging.operation import judge_operation, todays_operation
@@ -141,9 +141,7 @@ def _asked(problem: Problem, entry: Contingency) -> _Asked:
     today, count = todays_operation(changed), len(problem.original.nodes)
     usual_m, cut_off = changed.min_pressure_m[:count], today.course.cut_off
     if cut_off.any():
-        least_m = changed.min_pressure_m.copy()
-        least_m[:count][cut_off] = -np.inf
-        today = todays_operation(with_minimum(changed, least_m))
+        today = todays_operation(excusing(changed, cut_off))
     lowest_m = today.worst[MIN_PRESSURE].value
     least_m = np.where(lowest_m < usual_m - PRESSURE_TOLERANCE_M, lowest_m - WORSENING_M, usual_m)
     return _Asked(usual_m, np.where(cut_off, -np.inf, least_m), ~today.course.sound)

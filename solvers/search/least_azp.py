@@ -39,8 +39,7 @@ def search_counts(problem: Problem, known: Designs, context: Context, work_s: fl
     so the result repeats unless the context's time limit cuts it short.
     """
     objective = LeastAzp(problem, known, work_s)
-    counts = max(len(objective.rooms), 1)
-    runs = counts * int(np.clip(work_s / trial_cost_s(problem, False) / counts, *RUNS_A_COUNT))
+    runs = objective.runs(work_s / trial_cost_s(problem, False))
     allowance = Allowance(context.time_limit_s or np.inf, runs + len(known) + 1)
     search = Search(problem, objective, context, Clock(), allowance)
     if objective.rooms:
@@ -69,6 +68,11 @@ class LeastAzp:
         self._patience = patience or _PATIENCE + optional * (len(self.rooms) > 1)
         self._known, self.found = known[:], [known[:0] for _ in self.rooms]
         self._known.diameter_mm[:] = 0.0
+
+    def runs(self, affordable: float) -> int:
+        """The verifications that it needs: so many for each count that it is after."""
+        counts = max(len(self.rooms), 1) if self._every_count else 1
+        return counts * int(np.clip(affordable / counts, *RUNS_A_COUNT))
 
     def each_known(self) -> list[Designs]:
         return [self._known[row] for row in range(len(self._known))]

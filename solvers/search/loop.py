@@ -37,7 +37,7 @@ class Objective(Protocol):
     is_compiled: bool  # whether it may use the compiled engine
 
     def explore(self, search: "Search", share: float) -> list[Designs]:
-        """Search `search.surrogate`, or glance at it for a share of 0. Returns what to verify."""
+        """Search its surrogate, or glance at it for a share of 0. Returns what to verify."""
 
     def finish(self, search: "Search", is_corrected: bool) -> None:
         """Land on the limits. `is_corrected` if the surrogate has changed since it was explored."""

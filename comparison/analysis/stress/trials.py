@@ -10,7 +10,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.assembly import as_it_is
 from scenarios.case import Contingency
 from scenarios.conditions import Conditions
-from scenarios.contingencies import under, with_minimum
+from scenarios.contingencies import excusing, under
 from scenarios.designs import Designs
 from scenarios.epanet.timeline import RunTooLong, runs_capped_at
 from scenarios.judging.operation import judge_operation, todays_operation
@@ -111,11 +111,8 @@ def _trial(problem: Problem, design: Designs | None, entry: Contingency) -> Tria
         design.setting_m[0, [prv.pipe in entry.closed for prv in problem.case.prvs]] = np.nan
     verdict = judged(changed)
     cut_off = verdict.course.cut_off[:count]
-    least_m = changed.min_pressure_m.copy()
-    least_m[:count][cut_off] = -np.inf
-    # A state in which a junction is cut off is not sound, and would hide what the rest have.
-    if cut_off.any() and np.isfinite(least_m[problem.served]).any():
-        verdict = judged(with_minimum(changed, least_m))
+    if cut_off.any() and (rest := excusing(changed, cut_off)).served.any():
+        verdict = judged(rest)
     return Trial(problem, verdict, cut_off)
 
 
